@@ -1,0 +1,1 @@
+//! Bias measures for distributed simulation.

@@ -1,0 +1,1 @@
+//! Federant's model interface and its executors.

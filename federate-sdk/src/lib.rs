@@ -1,0 +1,1 @@
+//! Write federates for Federant, async or blocking.

@@ -1,0 +1,1 @@
+//! Federant's built-in models and federates.

@@ -1,0 +1,1 @@
+//! What Federant's RTI and SDK share: time, handles, errors, messages and links.

@@ -1,0 +1,1 @@
+//! Federant's run-time infrastructure: the federation state machine and its server.

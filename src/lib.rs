@@ -1,0 +1,1 @@
+//! An HLA-style run-time infrastructure that measures the bias between federates.

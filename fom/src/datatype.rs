@@ -1,0 +1,144 @@
+//! Datatypes, as a module defines them.
+
+use serde::{Deserialize, Serialize};
+
+/// A datatype, for [`Module::datatype`](crate::Module::datatype). It names the datatypes that it
+/// is made of, which any module may define.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Datatype {
+    pub(crate) name: String,
+    pub(crate) line: u32,
+    pub(crate) shape: Shape<String>,
+}
+
+/// What a datatype is made of; `T` refers to another datatype.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) enum Shape<T> {
+    Basic(Basic),
+    Simple(T),
+    Enumerated(T, Vec<(String, i128)>),
+    /// With a length it is an `HLAfixedArray`, and without one an `HLAvariableArray`.
+    Array(T, Option<u32>),
+    Record(Vec<(String, T)>),
+    Variant {
+        discriminant: T,
+        alternatives: Vec<Alternative<T>>,
+        extendable: bool,
+    },
+    /// An encoding that is not implemented; the text says which.
+    Foreign(String),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Basic {
+    pub number: Number,
+    pub bytes: u8,
+    pub big_endian: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) enum Number {
+    Signed,
+    Unsigned,
+    Float,
+}
+
+impl Basic {
+    pub fn is_supported(self) -> bool {
+        matches!((self.number, self.bytes), (_, 4 | 8) | (Number::Signed | Number::Unsigned, 1 | 2))
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Alternative<T> {
+    /// Enumerators and ranges of them (`[A .. C], E`), or `HLAother`.
+    pub enumerators: String,
+    pub datatype: Option<T>,
+}
+
+impl<T> Shape<T> {
+    pub fn map<U>(&self, mut resolve: impl FnMut(&T) -> U) -> Shape<U> {
+        match self {
+            &Self::Basic(basic) => Shape::Basic(basic),
+            Self::Simple(part) => Shape::Simple(resolve(part)),
+            Self::Enumerated(part, names) => Shape::Enumerated(resolve(part), names.clone()),
+            Self::Array(part, length) => Shape::Array(resolve(part), *length),
+            Self::Record(fields) => {
+                Shape::Record(fields.iter().map(|(name, it)| (name.clone(), resolve(it))).collect())
+            }
+            Self::Variant { discriminant, alternatives, extendable } => Shape::Variant {
+                discriminant: resolve(discriminant),
+                alternatives: Vec::from_iter(alternatives.iter().map(|it| Alternative {
+                    enumerators: it.enumerators.clone(),
+                    datatype: it.datatype.as_ref().map(&mut resolve),
+                })),
+                extendable: *extendable,
+            },
+            Self::Foreign(encoding) => Shape::Foreign(encoding.clone()),
+        }
+    }
+
+    pub fn parts(&self) -> Vec<&T> {
+        match self {
+            Self::Basic(_) | Self::Foreign(_) => Vec::new(),
+            Self::Simple(part) | Self::Enumerated(part, _) | Self::Array(part, _) => vec![part],
+            Self::Record(fields) => fields.iter().map(|(_, part)| part).collect(),
+            Self::Variant { discriminant, alternatives, .. } => alternatives
+                .iter()
+                .filter_map(|it| it.datatype.as_ref())
+                .chain([discriminant])
+                .collect(),
+        }
+    }
+}
+
+impl Datatype {
+    pub(crate) fn new(name: &str, shape: Shape<String>) -> Self {
+        Self { name: name.to_owned(), line: 0, shape }
+    }
+
+    /// Another name for a representation such as `HLAfloat64BE`.
+    pub fn simple(name: &str, representation: &str) -> Self {
+        Self::new(name, Shape::Simple(representation.to_owned()))
+    }
+
+    /// Named values of an integer representation.
+    pub fn enumerated<'a>(
+        name: &str,
+        representation: &str,
+        enumerators: impl IntoIterator<Item = (&'a str, i64)>,
+    ) -> Self {
+        let enumerators = enumerators.into_iter().map(|(name, it)| (name.to_owned(), it.into()));
+        Self::new(name, Shape::Enumerated(representation.to_owned(), enumerators.collect()))
+    }
+
+    /// An `HLAfixedArray` of this many elements.
+    pub fn fixed_array(name: &str, element: &str, length: u32) -> Self {
+        Self::new(name, Shape::Array(element.to_owned(), Some(length)))
+    }
+
+    /// An `HLAvariableArray`.
+    pub fn variable_array(name: &str, element: &str) -> Self {
+        Self::new(name, Shape::Array(element.to_owned(), None))
+    }
+
+    /// An `HLAfixedRecord` of fields, each a name and a datatype.
+    pub fn record<'a>(name: &str, fields: impl IntoIterator<Item = (&'a str, &'a str)>) -> Self {
+        let fields = fields.into_iter().map(|(name, it)| (name.to_owned(), it.to_owned()));
+        Self::new(name, Shape::Record(fields.collect()))
+    }
+
+    /// An `HLAvariantRecord` with an enumerated discriminant. Each alternative is the enumerators
+    /// that select it, or `HLAother`, and its datatype if it has one.
+    pub fn variant<'a>(
+        name: &str,
+        discriminant: &str,
+        alternatives: impl IntoIterator<Item = (&'a str, Option<&'a str>)>,
+    ) -> Self {
+        let alternatives = Vec::from_iter(alternatives.into_iter().map(|(enumerators, it)| {
+            Alternative { enumerators: enumerators.to_owned(), datatype: it.map(str::to_owned) }
+        }));
+        let discriminant = discriminant.to_owned();
+        Self::new(name, Shape::Variant { discriminant, alternatives, extendable: false })
+    }
+}

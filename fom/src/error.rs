@@ -1,0 +1,74 @@
+use std::{fmt, sync::Arc};
+
+pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why a module, a name or a value was refused. The message gives the cause and the place.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Error {
+    kind: ErrorKind,
+    message: String,
+}
+
+/// The kinds of [`Error`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// The model has no such name.
+    NameNotFound,
+    /// The file could not be read.
+    Unreadable,
+    /// The module is not well formed.
+    Malformed,
+    /// Two definitions contradict each other.
+    Inconsistent,
+    /// A value does not fit its datatype.
+    Encoding,
+    /// Bytes are no value of their datatype, or a value is not of the Rust type asked for.
+    Decoding,
+}
+
+impl Error {
+    /// What went wrong.
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
+    }
+
+    pub(crate) fn new(kind: ErrorKind, message: String) -> Self {
+        Self { kind, message }
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.message)
+    }
+}
+
+impl std::error::Error for Error {}
+
+macro_rules! error {
+    ($kind:ident, $($message:tt)+) => {
+        $crate::Error::new($crate::ErrorKind::$kind, format!($($message)+))
+    };
+}
+pub(crate) use error;
+
+/// Where something is defined. Modules built in code have no lines.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Place {
+    pub module: Arc<str>,
+    pub line: u32,
+}
+
+impl fmt::Display for Place {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.line {
+            0 => write!(f, "{}", self.module),
+            line => write!(f, "{}:{line}", self.module),
+        }
+    }
+}
+
+pub(crate) fn conflict(what: &str, how: &str, first: &Place, second: &Place) -> Error {
+    error!(Inconsistent, "{second}: {what} differs in {how} from its definition at {first}")
+}

@@ -1,0 +1,187 @@
+use serde::Serialize;
+
+use crate::{
+    AttributeHandle, AttributeInfo, DatatypeHandle, InteractionClassHandle, InteractionClassInfo,
+    Module, ObjectClassHandle, ObjectClassInfo, ParameterHandle, ParameterInfo, Value, codec,
+    error::Result,
+    handle::Handle,
+    module::{Class, Declaration},
+    standard::{INTERACTION_ROOT, OBJECT_ROOT, PRIVILEGE_TO_DELETE},
+    tree::Tree,
+    types::Types,
+};
+
+/// An object model: modules, merged.
+///
+/// A handle never changes when a module is added, and the same merges give the same handles in
+/// every process.
+#[derive(Clone, Debug)]
+pub struct ObjectModel {
+    objects: Tree<ObjectClassHandle, AttributeHandle>,
+    interactions: Tree<InteractionClassHandle, ParameterHandle>,
+    types: Types,
+    warnings: Vec<String>,
+}
+
+/// How much a model declares, leaving out the roots, the privilege to delete and the management
+/// classes. A member counts once, at the class that declares it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+#[expect(missing_docs, reason = "the names say it all")]
+pub struct Counts {
+    pub object_classes: usize,
+    pub interaction_classes: usize,
+    pub attributes: usize,
+    pub parameters: usize,
+}
+
+impl Default for ObjectModel {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl ObjectModel {
+    /// The model that has only what the standard predefines: the roots and the datatypes.
+    pub fn new() -> Self {
+        let mut model = Self {
+            objects: Tree::new(OBJECT_ROOT, ("object class", "attribute")),
+            interactions: Tree::new(INTERACTION_ROOT, ("interaction class", "parameter")),
+            types: Types::standard(),
+            warnings: Vec::new(),
+        };
+        let members =
+            vec![Declaration { name: PRIVILEGE_TO_DELETE.into(), ..Declaration::default() }];
+        let objects = vec![Class { declaration: Declaration::default(), members }];
+        model.add(&[Module { objects, ..Module::default() }]).expect("nothing is there to differ");
+        model
+    }
+
+    /// Adds modules, and returns whether they brought anything new. A module may repeat or extend
+    /// what another defines, and use what a later one will.
+    ///
+    /// # Errors
+    ///
+    /// If two definitions contradict each other. The model is then unchanged.
+    pub fn merge(&mut self, modules: &[Module]) -> Result<bool> {
+        let mut merged = self.clone();
+        let changed = merged.add(modules)?;
+        *self = merged;
+        Ok(changed)
+    }
+
+    fn add(&mut self, modules: &[Module]) -> Result<bool> {
+        let (mut changed, types_before) = (false, self.types.len());
+        for module in modules {
+            let name = module.name.as_str().into();
+            for datatype in &module.datatypes {
+                changed |= self.types.define(&name, datatype)?;
+            }
+            changed |= self.objects.merge(&name, &module.objects, &mut self.types)?;
+            changed |= self.interactions.merge(&name, &module.interactions, &mut self.types)?;
+            self.warnings.extend_from_slice(&module.warnings);
+        }
+        self.objects.inherit();
+        self.interactions.inherit();
+        self.types.align();
+        Ok(changed || self.types.len() > types_before)
+    }
+
+    /// What is odd about the modules without being wrong, each with its file and line.
+    pub fn warnings(&self) -> Vec<String> {
+        self.warnings.iter().cloned().chain(self.types.undefined()).collect()
+    }
+
+    /// How much the model declares.
+    pub fn counts(&self) -> Counts {
+        let (object_classes, attributes) = self.objects.counts();
+        let (interaction_classes, parameters) = self.interactions.counts();
+        Counts { object_classes, interaction_classes, attributes: attributes - 1, parameters }
+    }
+
+    /// An object class by its qualified name, with or without the root, or by a unique last part.
+    pub fn find_object_class(&self, name: &str) -> Result<ObjectClassHandle> {
+        self.objects.find_class(name)
+    }
+
+    /// An attribute that a class declares or inherits.
+    pub fn find_attribute(&self, class: ObjectClassHandle, name: &str) -> Result<AttributeHandle> {
+        self.objects.find_member(class, name)
+    }
+
+    /// An interaction class, named as an [object class](Self::find_object_class) is.
+    pub fn find_interaction_class(&self, name: &str) -> Result<InteractionClassHandle> {
+        self.interactions.find_class(name)
+    }
+
+    /// A parameter that a class declares or inherits.
+    pub fn find_parameter(
+        &self,
+        class: InteractionClassHandle,
+        name: &str,
+    ) -> Result<ParameterHandle> {
+        self.interactions.find_member(class, name)
+    }
+
+    /// A datatype.
+    pub fn find_datatype(&self, name: &str) -> Result<DatatypeHandle> {
+        self.types.find(name)
+    }
+
+    /// The object class that has this handle.
+    #[inline]
+    pub fn object_class(&self, class: ObjectClassHandle) -> Option<&ObjectClassInfo> {
+        self.objects.classes.get(class.index())
+    }
+
+    /// The attribute that has this handle.
+    #[inline]
+    pub fn attribute(&self, attribute: AttributeHandle) -> Option<&AttributeInfo> {
+        self.objects.members.get(attribute.index())
+    }
+
+    /// The interaction class that has this handle.
+    #[inline]
+    pub fn interaction_class(
+        &self,
+        class: InteractionClassHandle,
+    ) -> Option<&InteractionClassInfo> {
+        self.interactions.classes.get(class.index())
+    }
+
+    /// The parameter that has this handle.
+    #[inline]
+    pub fn parameter(&self, parameter: ParameterHandle) -> Option<&ParameterInfo> {
+        self.interactions.members.get(parameter.index())
+    }
+
+    /// Appends a value in a datatype's encoding, aligned from where it starts.
+    ///
+    /// # Errors
+    ///
+    /// If it does not fit, or the encoding is not a standard one. Nothing is then appended.
+    pub fn encode(
+        &self,
+        datatype: DatatypeHandle,
+        value: &Value,
+        bytes: &mut Vec<u8>,
+    ) -> Result<()> {
+        codec::encode(&self.types, datatype, value, bytes)
+    }
+
+    /// The value that these bytes encode.
+    pub fn decode(&self, datatype: DatatypeHandle, bytes: &[u8]) -> Result<Value> {
+        codec::decode(&self.types, datatype, bytes)
+    }
+
+    /// Visits each number in an encoded value, with its path: empty for a scalar, or such as
+    /// `.x` or `[2].y`. Text, opaque data and enumerators are not numbers.
+    pub fn numbers(
+        &self,
+        datatype: DatatypeHandle,
+        bytes: &[u8],
+        mut visit: impl FnMut(&str, f64),
+    ) -> Result<()> {
+        self.decode(datatype, bytes).map(|value| value.numbers(&mut String::new(), &mut visit))
+    }
+}

@@ -1,0 +1,188 @@
+//! One module, as written. Names in it mean something only once it is merged into a model.
+
+use std::{fs::File, io::Read, path::Path};
+
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    Datatype,
+    error::{Result, error},
+    xml,
+};
+
+/// The largest module, in bytes. The largest public ones are about one megabyte.
+const LARGEST: usize = 32 << 20;
+
+/// The order in which a class of message is meant to be received.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Order {
+    /// As it arrives.
+    Receive,
+    /// By timestamp, if the sender regulates and the receiver is constrained.
+    Timestamp,
+}
+
+/// How a class of message travels.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Transportation {
+    /// It arrives, once.
+    Reliable,
+    /// It may be lost, or overtaken.
+    BestEffort,
+}
+
+/// A module of an object model, read from a file or built in code.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[must_use]
+pub struct Module {
+    pub(crate) name: String,
+    pub(crate) objects: Vec<Class>,
+    pub(crate) interactions: Vec<Class>,
+    pub(crate) datatypes: Vec<Datatype>,
+    pub(crate) warnings: Vec<String>,
+}
+
+/// What a class, an attribute or a parameter is declared with. Whatever is open, another module
+/// may settle.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Declaration {
+    /// For a class, qualified from below the root, which is the empty name.
+    pub name: String,
+    pub line: u32,
+    pub datatype: Option<String>,
+    pub order: Option<Order>,
+    pub transportation: Option<Transportation>,
+}
+
+impl Declaration {
+    fn new(name: impl Into<String>) -> Self {
+        Self { name: name.into(), ..Self::default() }
+    }
+
+    fn ordered(self) -> Self {
+        Self {
+            order: Some(Order::Timestamp),
+            transportation: Some(Transportation::Reliable),
+            ..self
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Class {
+    pub declaration: Declaration,
+    pub members: Vec<Declaration>,
+}
+
+impl Module {
+    /// An empty module. Errors call it by this name.
+    pub fn new(name: impl Into<String>) -> Self {
+        Self { name: name.into(), ..Self::default() }
+    }
+
+    /// Reads an IEEE 1516 XML file. No DTD or schema that it names is opened.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        let (name, mut bytes) = (path.as_ref().display().to_string(), Vec::new());
+        (File::open(path).and_then(|file| file.take(LARGEST as u64 + 1).read_to_end(&mut bytes)))
+            .map_err(|cause| error!(Unreadable, "{name}: {cause}"))?;
+        Self::parse(&name, &bytes)
+    }
+
+    /// Reads the contents of an IEEE 1516 XML file.
+    pub fn parse(name: &str, bytes: &[u8]) -> Result<Self> {
+        if bytes.len() > LARGEST {
+            return Err(error!(
+                Malformed,
+                "{name}: larger than the limit of {} MiB",
+                LARGEST >> 20
+            ));
+        }
+        xml::read(name, bytes)
+    }
+
+    /// The module's name: its file, if it has one.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// Adds an object class, such as `Vehicle.Car`, and any of its ancestors that are missing.
+    pub fn object_class(
+        mut self,
+        name: impl Into<String>,
+        attributes: impl IntoIterator<Item = Attribute>,
+    ) -> Self {
+        let members = attributes.into_iter().map(|attribute| attribute.0).collect();
+        self.objects.push(Class { declaration: Declaration::new(name), members });
+        self
+    }
+
+    /// Adds an interaction class, and any of its ancestors that are missing.
+    pub fn interaction_class(mut self, interaction: Interaction) -> Self {
+        self.interactions.push(interaction.0);
+        self
+    }
+
+    /// Adds a datatype.
+    pub fn datatype(mut self, datatype: Datatype) -> Self {
+        self.datatypes.push(datatype);
+        self
+    }
+}
+
+/// An attribute, for [`Module::object_class`].
+#[derive(Clone, Debug, PartialEq)]
+#[must_use]
+pub struct Attribute(Declaration);
+
+impl Attribute {
+    /// A reliable, timestamp-ordered attribute of a datatype such as `HLAfloat64BE`.
+    pub fn new(name: impl Into<String>, datatype: impl Into<String>) -> Self {
+        Self(Declaration { datatype: Some(datatype.into()), ..Declaration::new(name).ordered() })
+    }
+
+    /// Sets its order.
+    pub fn order(mut self, order: Order) -> Self {
+        self.0.order = Some(order);
+        self
+    }
+
+    /// Sets its transportation.
+    pub fn transportation(mut self, transportation: Transportation) -> Self {
+        self.0.transportation = Some(transportation);
+        self
+    }
+}
+
+/// An interaction class, for [`Module::interaction_class`].
+#[derive(Clone, Debug, PartialEq)]
+#[must_use]
+pub struct Interaction(Class);
+
+impl Interaction {
+    /// A reliable, timestamp-ordered class such as `Signal.Honk`, without parameters of its own.
+    pub fn new(name: impl Into<String>) -> Self {
+        Self(Class { declaration: Declaration::new(name).ordered(), members: Vec::new() })
+    }
+
+    /// Sets its order.
+    pub fn order(mut self, order: Order) -> Self {
+        self.0.declaration.order = Some(order);
+        self
+    }
+
+    /// Sets its transportation.
+    pub fn transportation(mut self, transportation: Transportation) -> Self {
+        self.0.declaration.transportation = Some(transportation);
+        self
+    }
+
+    /// Adds a parameter.
+    pub fn parameter(mut self, name: impl Into<String>, datatype: impl Into<String>) -> Self {
+        self.0
+            .members
+            .push(Declaration { datatype: Some(datatype.into()), ..Declaration::new(name) });
+        self
+    }
+}

@@ -1,1 +1,30 @@
-//! What Federant's RTI and SDK share: time, handles, errors, messages and links.
+//! What Federant's RTI and SDK share: time, handles, errors, messages, limits and links.
+//!
+//! This crate is internal. Programs use the types that `federant-sdk` re-exports from it; the
+//! rest may change in any version, together with [`VERSION`].
+
+#[cfg(not(unix))]
+compile_error!("Federant needs a Unix-like system; on Windows, use WSL");
+
+mod clock;
+mod error;
+mod handle;
+mod time;
+mod url;
+
+pub mod frame;
+pub mod limits;
+pub mod link;
+pub mod message;
+pub mod payload;
+pub mod quic;
+pub mod rules;
+
+pub use clock::{WallClock, WallTime};
+pub use error::{Error, ErrorKind, Result};
+pub use handle::{AttributeSet, FederateHandle, ObjectHandle};
+pub use time::{Boundary, Lookahead, Stamp, Ticks, Time, TimeKind};
+pub use url::{Fingerprint, Trust, Url, local_url_file};
+
+/// The version of the wire protocol. Both ends must speak the same one.
+pub const VERSION: u32 = 1;

@@ -1,0 +1,342 @@
+//! Time management: requesting advances, and granting them.
+//!
+//! The ambassador grants by itself, against the latest bound from the RTI, so an advance inside
+//! that bound costs no round trip. In return it reports its [`Progress`].
+
+use federant_fom::Order;
+use federant_protocol::{
+    Boundary, Lookahead, Result, Stamp, Ticks, Time, ensure, error,
+    message::{Progress, ToRti, Wait},
+};
+
+use super::{
+    Ambassador,
+    roles::{Constraint, Regulation},
+};
+use crate::Callback;
+
+/// How many messages one window hands over, so that the rest stay under flow control.
+const WINDOW_MESSAGES: usize = 4096;
+
+/// The five ways to ask for a later time *T*.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Advance {
+    /// To *T*, after every message stamped up to *T* (time advance request).
+    To,
+    /// To *T*; more messages stamped *T* may come after the grant.
+    ToAvailable,
+    /// To the next message's time, after every message stamped so, or else to *T* (next message
+    /// request).
+    NextMessage,
+    /// To the next message's time, or else to *T*; more messages may come at the granted time.
+    NextMessageAvailable,
+    /// Delivers every queued message at once, safe or not, and goes as far towards *T* as is safe.
+    FlushQueue,
+}
+
+/// A stretch of time of which an executor holds every message.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Window {
+    /// The next event, which the federate has been granted.
+    pub start: Stamp,
+    /// The first stamp that is not covered.
+    pub end: Stamp,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Clock {
+    /// The latest grant.
+    pub position: Stamp,
+    /// The time of the latest grant, or of the latest message on the way to the next.
+    pub reached: Ticks,
+    /// The least stamp that can still arrive without lying in this federate's past.
+    pub horizon: Stamp,
+    pub bound: Stamp,
+    pub window_end: Stamp,
+    pub regulation: Regulation,
+    pub constraint: Constraint,
+    pub asynchronous: bool,
+    pub pending: Option<Pending>,
+    pub has_advanced: bool,
+    /// The RTI's latest answer on GALT, and whether a newer one is on its way.
+    pub galt: Stamp,
+    pub refreshing: bool,
+    /// How many ordered messages have been received, and sent.
+    pub seen: u64,
+    pub sent: u64,
+    reported: Progress,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Pending {
+    pub target: Stamp,
+    pub boundary: Boundary,
+    pub goal: Goal,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Goal {
+    /// The target, and nothing less.
+    Target,
+    /// The same, as the time from which a new regulator starts.
+    Regulation,
+    /// The next message, if that is earlier. Once it has come, the goal is its time.
+    NextMessage,
+    /// The same, for an executor.
+    Window,
+    /// Whatever is safe once the RTI has sent what it holds.
+    Flush,
+    /// The target, after this many more messages.
+    Flushing { remaining: usize, optimistic: Ticks },
+}
+
+impl Ambassador {
+    /// The federate's logical time.
+    pub fn time(&self) -> Time {
+        self.timebase.kind.time(self.clock.position.time)
+    }
+
+    /// Whether a grant, or the confirmation of a role, is to come.
+    pub fn awaits_grant(&self) -> bool {
+        self.check_not_advancing().and_then(|()| self.check_roles_settled()).is_err()
+    }
+
+    /// Asks for a later time.
+    pub fn request_advance(&mut self, advance: Advance, time: Time) -> Result<()> {
+        let (goal, boundary) = match advance {
+            Advance::To => (Goal::Target, Boundary::Closed),
+            Advance::ToAvailable => (Goal::Target, Boundary::Open),
+            Advance::NextMessage => (Goal::NextMessage, Boundary::Closed),
+            Advance::NextMessageAvailable => (Goal::NextMessage, Boundary::Open),
+            Advance::FlushQueue => (Goal::Flush, Boundary::Open),
+        };
+        let target = Stamp::at(self.timebase.kind.ticks(time)?);
+        self.begin(Pending { target, boundary, goal })?;
+        if goal == Goal::Flush && self.is_constrained() {
+            self.refresh();
+        }
+        Ok(())
+    }
+
+    /// Asks for the window that starts at `next` or at an earlier message.
+    pub fn request_window(&mut self, next: Stamp) -> Result<()> {
+        let target = next.min(Stamp { time: self.timebase.kind.last(), depth: u32::MAX });
+        self.begin(Pending { target, boundary: Boundary::Exact, goal: Goal::Window })
+    }
+
+    fn begin(&mut self, pending: Pending) -> Result<()> {
+        self.check_not_advancing()?;
+        self.check_roles_settled()?;
+        ensure!(
+            pending.target.time >= self.clock.position.time,
+            LogicalTimeAlreadyPassed,
+            "cannot advance to {}: this federate is at {}",
+            self.timebase.kind.time(pending.target.time),
+            self.time()
+        );
+        (self.clock.pending, self.clock.has_advanced) = (Some(pending), true);
+        self.promise_if_certain();
+        self.queues.hurry();
+        Ok(())
+    }
+
+    pub(super) fn check_not_advancing(&self) -> Result<()> {
+        let advance = self.clock.pending.filter(|pending| pending.goal != Goal::Regulation);
+        let Some(Pending { target, .. }) = advance else { return Ok(()) };
+        let target = self.timebase.kind.time(target.time);
+        Err(error!(InTimeAdvancingState, "the advance to {target} has not been granted yet"))
+    }
+
+    /// Promises from the target on, as soon as no message can make the grant any earlier.
+    pub(super) fn promise_if_certain(&mut self) {
+        if let Some(Pending { target, boundary, goal }) = self.clock.pending
+            && (matches!(goal, Goal::Target | Goal::Flushing { .. }) || !self.is_constrained())
+        {
+            self.promise_after(target, boundary);
+        }
+    }
+
+    pub(super) fn on_bound(&mut self, bound: Stamp) {
+        if matches!(self.clock.constraint, Constraint::Acknowledged | Constraint::On) {
+            self.clock.bound = self.clock.bound.max(bound);
+            self.queues.hurry();
+        }
+    }
+
+    /// The next message or grant of a pending advance, with the bound that it needs.
+    pub(super) fn next_step(&self, pending: Pending) -> (Stamp, Stamp) {
+        let (first, target) = (self.queues.first_stamp(), pending.target);
+        let (stamp, boundary) = match pending.goal {
+            Goal::Window => (first.min(target), pending.boundary),
+            // On the way to the target, each time is complete before its messages are delivered.
+            Goal::Target | Goal::Regulation if first.time < target.time => {
+                (first, Boundary::Closed)
+            }
+            _ if first.time <= target.time => (first, pending.boundary),
+            _ => (target, pending.boundary),
+        };
+        (stamp, boundary.need(stamp))
+    }
+
+    /// Whether the bound, the wall clock and the links allow a step.
+    fn may_take(&self, (stamp, need): (Stamp, Stamp)) -> bool {
+        let crossing = self.queues.first_ordered().filter(|first| first.due > self.now);
+        (!self.is_constrained() || need <= self.clock.bound)
+            && stamp < self.wall_bound()
+            && crossing.is_none_or(|first| first.stamp > stamp)
+    }
+
+    /// The next ordered message, grant or confirmation.
+    pub fn poll_time(&mut self) -> Option<Callback> {
+        loop {
+            let Some(pending) = self.clock.pending else { return self.poll_constrained() };
+            let step = self.next_step(pending);
+            match pending.goal {
+                Goal::Window => return None,
+                Goal::Flush if self.is_constrained() && self.clock.refreshing => return None,
+                Goal::Flush => self.start_flushing(pending),
+                Goal::Flushing { remaining: 0, .. } => return Some(self.grant(pending)),
+                Goal::Flushing { remaining, optimistic } => {
+                    self.queues.first_ordered().filter(|first| first.due <= self.now)?;
+                    let goal = Goal::Flushing { remaining: remaining - 1, optimistic };
+                    self.clock.pending = Some(Pending { goal, ..pending });
+                    if let Some(callback) = self.open_first() {
+                        return Some(callback);
+                    }
+                }
+                Goal::Regulation if !self.is_constrained() => return Some(self.grant(pending)),
+                _ if !self.may_take(step) => return None,
+                _ if self.queues.first_stamp() != step.0 => return Some(self.grant(pending)),
+                _ => {
+                    if let Some(callback) = self.open_first() {
+                        self.after_message(pending, step);
+                        return Some(callback);
+                    }
+                }
+            }
+        }
+    }
+
+    fn open_first(&mut self) -> Option<Callback> {
+        let letter = self.queues.pop_ordered()?.letter;
+        self.open(letter, Order::Timestamp)
+    }
+
+    fn after_message(&mut self, mut pending: Pending, (stamp, need): (Stamp, Stamp)) {
+        self.clock.reached = stamp.time;
+        self.clock.horizon = self.clock.horizon.max(need);
+        if pending.goal == Goal::NextMessage {
+            (pending.goal, pending.target) = (Goal::Target, stamp);
+        } else if stamp.time == pending.target.time {
+            // An answer at the same time must lie deeper than what it answers.
+            pending.target = pending.target.max(stamp);
+        }
+        self.clock.pending = Some(pending);
+        self.promise_if_certain();
+    }
+
+    fn start_flushing(&mut self, pending: Pending) {
+        let now = self.clock.position.time;
+        let optimistic = pending.target.time.min(self.queues.first_stamp().time).max(now);
+        let bound = if self.is_constrained() { self.clock.bound } else { Stamp::NEVER };
+        let wall = Ticks(self.wall_bound().time.0.saturating_sub(1));
+        let target = Stamp::at(optimistic.min(bound.time).min(wall).max(now));
+        let goal = Goal::Flushing { remaining: self.queues.ordered_len(), optimistic };
+        self.clock.pending = Some(Pending { target, goal, ..pending });
+        self.clock.horizon = self.clock.horizon.max(target);
+        self.promise_if_certain();
+    }
+
+    fn grant(&mut self, pending: Pending) -> Callback {
+        self.move_to(pending.target, pending.boundary);
+        let time = self.time();
+        match pending.goal {
+            Goal::Regulation => self.confirm_regulation(),
+            Goal::Flushing { optimistic, .. } => {
+                Callback::FlushQueueGrant { time, optimistic: self.timebase.kind.time(optimistic) }
+            }
+            _ => Callback::TimeAdvanceGrant(time),
+        }
+    }
+
+    fn move_to(&mut self, stamp: Stamp, boundary: Boundary) {
+        let clock = &mut self.clock;
+        clock.position = clock.position.max(stamp);
+        clock.reached = clock.position.time;
+        clock.horizon = clock.horizon.max(boundary.need(stamp));
+        clock.pending = None;
+        self.promise_after(self.clock.position, boundary);
+    }
+
+    /// Grants a requested window once its start is safe. Callbacks are appended meanwhile.
+    pub fn poll_window(&mut self, callbacks: &mut Vec<Callback>) -> Option<Window> {
+        let pending = self.clock.pending.filter(|pending| pending.goal == Goal::Window)?;
+        self.queues.release_due(self.now);
+        callbacks.extend(std::iter::from_fn(|| self.poll_arrival(false)));
+        let step @ (start, _) = self.next_step(pending);
+        if !self.may_take(step) {
+            return None;
+        }
+        self.move_to(start, Boundary::Exact);
+        if !self.is_constrained() {
+            return Some(Window { start, end: self.wall_bound() });
+        }
+        // An executor gets no more messages until it has worked through those that it has.
+        if start >= self.clock.window_end {
+            self.clock.window_end = self.hand_over(callbacks);
+            self.clock.horizon = self.clock.horizon.max(self.clock.window_end);
+        }
+        Some(Window { start, end: self.clock.window_end })
+    }
+
+    /// Appends safe messages, and returns the stamp before which that was all of them.
+    fn hand_over(&mut self, callbacks: &mut Vec<Callback>) -> Stamp {
+        let limit = self.clock.bound.min(self.wall_bound());
+        let (mut count, mut last) = (0, None);
+        while let Some(first) = self.queues.first_ordered()
+            && first.stamp < limit
+            && first.due <= self.now
+            && (count < WINDOW_MESSAGES || last == Some(first.stamp))
+        {
+            (count, last) = (count + 1, Some(first.stamp));
+            callbacks.extend(self.open_first());
+        }
+        limit.min(self.queues.first_stamp())
+    }
+
+    fn wait(&self) -> Option<Wait> {
+        let Some(pending) = self.clock.pending.filter(|_| self.is_constrained()) else {
+            let need = Stamp::at(self.clock.position.time);
+            let confirming = self.clock.constraint == Constraint::Acknowledged;
+            return confirming.then_some(Wait { need, boundary: Boundary::Open, next: None });
+        };
+        let next = match pending.goal {
+            Goal::Flush | Goal::Flushing { .. } => return None,
+            Goal::Target | Goal::Regulation => None,
+            Goal::NextMessage | Goal::Window => self.clock.regulation.lookahead(),
+        };
+        let next = next.map(|interval| (pending.target.min(self.queues.first_stamp()), interval));
+        Some(Wait { need: self.next_step(pending).1, boundary: pending.boundary, next })
+    }
+
+    pub(super) fn report_progress(&mut self) {
+        let floor = self.clock.regulation.floor();
+        let progress = Progress { seen: self.clock.seen, floor, wait: self.wait() };
+        // The count alone matters only to a wait, or to let the RTI forget what it forwarded.
+        let counts = progress.wait.is_some() || self.account.owes_report;
+        let reported = self.clock.reported;
+        let seen = if counts { progress.seen } else { reported.seen };
+        if (Progress { seen, ..progress }) != reported {
+            self.clock.reported = progress;
+            self.outbox.push(&ToRti::Progress(progress));
+        }
+    }
+
+    fn promise_after(&mut self, stamp: Stamp, boundary: Boundary) {
+        if let Regulation::On { lookahead, floor } = &mut self.clock.regulation {
+            let lookahead = Lookahead { interval: *lookahead, boundary };
+            *floor = lookahead.after(stamp, self.timebase.kind).max(*floor);
+        }
+    }
+}

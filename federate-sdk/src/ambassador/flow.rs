@@ -1,0 +1,126 @@
+//! Flow control: the credit that this federate has as a sender, and returns as a receiver.
+
+use federant_protocol::{
+    Error, Result, limits,
+    message::{Delivery, Message, Stall, ToRti},
+};
+
+use super::Ambassador;
+
+/// Totals since joining, in the units of `Message::cost`.
+#[derive(Debug)]
+pub(super) struct Account {
+    spent: u64,
+    pub credit: u64,
+    overflow: Option<Error>,
+    received: u64,
+    consumed: u64,
+    reported: u64,
+    /// Whether the outbox holds a report of consumption, which a sender may be waiting for.
+    pub owes_report: bool,
+    /// The bytes of best-effort messages queued, which no credit bounds.
+    best_effort: u64,
+    stall: Option<Stall>,
+}
+
+impl Default for Account {
+    fn default() -> Self {
+        Self {
+            spent: 0,
+            credit: limits::CREDIT,
+            overflow: None,
+            received: 0,
+            consumed: 0,
+            reported: 0,
+            owes_report: false,
+            best_effort: 0,
+            stall: None,
+        }
+    }
+}
+
+impl Account {
+    pub fn spend(&mut self, cost: u64) {
+        self.spent += cost;
+    }
+
+    pub fn receive(&mut self, cost: u64) {
+        self.received += cost;
+    }
+
+    /// Counts a message in, or returns `false` if it is best-effort and there is no room for it.
+    pub fn admit(&mut self, message: &Message<'_>) -> bool {
+        if best_effort_size(message) > 0 && self.best_effort > limits::BEST_EFFORT_BACKLOG {
+            return false;
+        }
+        self.best_effort += best_effort_size(message);
+        self.receive(message.cost());
+        true
+    }
+
+    pub fn overflow(&mut self, error: Error) {
+        (self.overflow, self.stall) = (Some(error), None);
+    }
+}
+
+fn best_effort_size(message: &Message<'_>) -> u64 {
+    match message.delivery {
+        Delivery::BestEffort(_) => message.payload.0.len() as u64 + limits::MESSAGE_OVERHEAD,
+        _ => 0,
+    }
+}
+
+impl Ambassador {
+    /// Whether a send may start. The services that send leave it to their caller to ask.
+    ///
+    /// # Errors
+    ///
+    /// If no credit will come for as long as this federate only sends.
+    pub fn poll_credit(&mut self) -> Result<bool> {
+        match self.account.overflow.take() {
+            Some(error) if !self.has_credit() => Err(error),
+            _ => Ok(self.has_credit()),
+        }
+    }
+
+    pub(crate) fn has_credit(&self) -> bool {
+        self.account.spent < self.account.credit
+    }
+
+    /// Counts a message out.
+    pub(super) fn settle(&mut self, message: &Message<'_>) {
+        self.account.best_effort -= best_effort_size(message);
+        self.consume(message.cost());
+    }
+
+    pub(super) fn consume(&mut self, cost: u64) {
+        let account = &mut self.account;
+        account.consumed += cost;
+        if account.consumed - account.reported >= limits::CONSUMPTION_STEP {
+            (account.reported, account.owes_report) = (account.consumed, true);
+            self.outbox.push(&ToRti::Consumed(account.consumed));
+        }
+    }
+
+    /// Notes that the caller is blocked, and whether it has been for long.
+    ///
+    /// The RTI needs that to tell a deadlock from a slow receiver. The brief wait of an ordinary
+    /// step is not worth a message, and a wait that the clock will end is no stall.
+    pub fn block(&mut self, stall: Stall, for_long: bool) {
+        let backlogged = self.account.received - self.account.consumed >= limits::CONSUMPTION_STEP;
+        if stall == Stall::Credit || ((for_long || backlogged) && self.deadline().is_none()) {
+            self.report_stall(Some(stall));
+        }
+    }
+
+    /// Notes that the caller is running.
+    pub fn unblock(&mut self) {
+        self.report_stall(None);
+    }
+
+    fn report_stall(&mut self, stall: Option<Stall>) {
+        if std::mem::replace(&mut self.account.stall, stall) != stall {
+            self.outbox.push(&ToRti::Stalled(stall));
+        }
+    }
+}

@@ -1,0 +1,170 @@
+//! The federate's half of every service, as a state machine without I/O.
+//!
+//! The caller's services and the RTI's messages ([`Ambassador::receive`]) go in. Callbacks come
+//! out of [`Ambassador::poll_callback`], and messages for the RTI out of [`Ambassador::outbox`].
+//! The only clock is the reading given to [`Ambassador::set_clock`].
+
+mod advance;
+mod declaration;
+mod delivery;
+mod federation;
+mod flow;
+mod object;
+mod pace;
+mod queue;
+mod roles;
+mod views;
+
+use std::{collections::VecDeque, sync::Arc};
+
+use federant_fom::ObjectModel;
+use federant_protocol::{
+    FederateHandle, ObjectHandle, Result, WallTime, error,
+    frame::{Frame, Inbox, Outbox},
+    limits,
+    message::{Answer, Call, Timebase, ToFederate, ToRti, Welcome},
+    rules::Declarations,
+};
+use rustc_hash::FxHashMap;
+
+use crate::Callback;
+pub use advance::{Advance, Window};
+pub use federation::ResignAction;
+pub use pace::Link;
+
+/// One federate's state.
+#[derive(Debug)]
+pub struct Ambassador {
+    handle: FederateHandle,
+    timebase: Timebase,
+    model: Arc<ObjectModel>,
+    roster: federation::Roster,
+    declarations: Declarations,
+    objects: FxHashMap<ObjectHandle, object::Known>,
+    next_serial: u64,
+    clock: advance::Clock,
+    queues: queue::Queues,
+    account: flow::Account,
+    views: Option<Box<views::Recorder>>,
+    /// The calls that the RTI has yet to answer, each with the object that it would register.
+    calls: VecDeque<Option<(ObjectHandle, object::Known)>>,
+    reply: Option<Result<Answer>>,
+    now: WallTime,
+    outbox: Outbox,
+    /// Kept for its allocation.
+    frame: Frame,
+}
+
+impl Ambassador {
+    /// The state of a federate that has just joined, and goes on with the same outbox.
+    pub fn new(welcome: Welcome, outbox: Outbox) -> Result<Self> {
+        let mut model = ObjectModel::new();
+        for modules in &welcome.modules {
+            model.merge(modules)?;
+        }
+        Ok(Self {
+            handle: welcome.federate,
+            timebase: welcome.timebase,
+            model: Arc::new(model),
+            roster: federation::Roster::new(welcome.members),
+            declarations: Declarations::default(),
+            objects: FxHashMap::default(),
+            next_serial: welcome.first_serial,
+            clock: advance::Clock::default(),
+            queues: queue::Queues::default(),
+            account: flow::Account::default(),
+            views: None,
+            calls: VecDeque::new(),
+            reply: None,
+            now: WallTime::ZERO,
+            outbox,
+            frame: Frame::default(),
+        })
+    }
+
+    /// The federation's object model.
+    pub fn model(&self) -> &Arc<ObjectModel> {
+        &self.model
+    }
+
+    /// How the federation counts time.
+    pub fn timebase(&self) -> Timebase {
+        self.timebase
+    }
+
+    /// Takes in every whole message of the inbox.
+    ///
+    /// # Errors
+    ///
+    /// If the RTI has expelled the federate, or makes no sense. The membership is then over.
+    pub fn receive(&mut self, inbox: &mut Inbox) -> Result<()> {
+        while let Some((message, _)) = inbox.pop(limits::FRAME)? {
+            self.handle_message(message)?;
+        }
+        Ok(())
+    }
+
+    fn handle_message(&mut self, message: ToFederate<'_>) -> Result<()> {
+        match message {
+            ToFederate::Refused(cause) => {
+                return Err(error!(NotConnected, "the RTI expelled this federate: {cause}"));
+            }
+            ToFederate::WrongVersion(_) | ToFederate::Welcome(_) => {
+                return Err(error!(ProtocolViolation, "the RTI greeted a member"));
+            }
+            ToFederate::Reply(reply) => self.on_reply(reply),
+            ToFederate::Joined { federate, name } => self.on_joined(federate, name),
+            ToFederate::Left { federate, lost } => self.on_left(federate, lost),
+            ToFederate::Modules(modules) => drop(Arc::make_mut(&mut self.model).merge(&modules)?),
+            ToFederate::Started { epoch } => self.on_started(epoch),
+            ToFederate::Announce { label, tag } => self.on_announce(label, tag),
+            ToFederate::Synchronized { label, failed } => {
+                self.notify(Callback::FederationSynchronized { label, failed }, 0);
+            }
+            ToFederate::Discover { object, class, name } => self.on_discover(object, class, name),
+            ToFederate::Deliver { sender, message } => self.on_deliver(sender, message),
+            ToFederate::ProvideUpdate { object, attributes } => {
+                let attributes = attributes.iter().collect();
+                let request = Callback::ProvideUpdate { object, attributes };
+                self.notify(request, limits::MESSAGE_OVERHEAD);
+            }
+            ToFederate::Regulating { promise } => self.on_regulating(promise),
+            ToFederate::Constrained => self.on_constrained(),
+            ToFederate::Bound(bound) => self.on_bound(bound),
+            ToFederate::Galt(galt) => self.on_galt(galt),
+            ToFederate::Recall => self.on_recall(),
+            ToFederate::Credit(credit) => self.account.credit = credit,
+            ToFederate::Overflow(error) => self.account.overflow(error),
+        }
+        Ok(())
+    }
+
+    /// What is to be sent to the RTI, ending in where this federate now stands in time.
+    pub fn outbox(&mut self) -> &mut Outbox {
+        self.report_progress();
+        self.account.owes_report = false;
+        &mut self.outbox
+    }
+
+    /// Whether the outbox should be written now, without waiting for the caller to block.
+    pub fn is_outbox_due(&self) -> bool {
+        self.account.owes_report || self.outbox.len() >= limits::BATCH
+    }
+
+    fn call(&mut self, call: Call, registers: Option<(ObjectHandle, object::Known)>) {
+        self.outbox.push(&ToRti::Call(call));
+        self.calls.push_back(registers);
+    }
+
+    fn on_reply(&mut self, reply: Result<Answer>) {
+        if let (Some(Some((handle, object))), Ok(_)) = (self.calls.pop_front(), &reply) {
+            self.objects.insert(handle, object);
+        }
+        self.reply = Some(reply);
+    }
+
+    /// The answer to the latest service that needed one, once it is there.
+    pub fn poll_reply(&mut self) -> Result<Option<Answer>> {
+        self.reply.take_if(|_| self.calls.is_empty()).transpose()
+    }
+}

@@ -1,0 +1,179 @@
+//! Recording what this federate holds for each object, as a function of its own time.
+
+use std::{collections::BTreeMap, mem};
+
+use federant_fom::ObjectModel;
+use federant_protocol::{ObjectHandle, Stamp, Ticks, TimeKind};
+use rustc_hash::FxHashMap;
+
+use super::{Ambassador, object::Known};
+use crate::{
+    AttributeValues,
+    report::{Change, ViewBatch, ViewedObject},
+};
+
+/// From this many changes on, a batch is worth sending.
+const FULL_BATCH: usize = 2048;
+/// No batch has more, so that each is far below the limit on a message.
+const LARGEST_BATCH: usize = 1 << 16;
+
+#[derive(Debug, Default)]
+pub(super) struct Recorder {
+    /// The number of each object, and the time of its latest change.
+    objects: FxHashMap<ObjectHandle, (u32, Ticks)>,
+    objects_seen: u32,
+    fields: FxHashMap<String, u32>,
+    /// The changes that an earlier one could still precede, by time and then as they were made.
+    ahead: BTreeMap<(Ticks, u64), Change>,
+    changes_seen: u64,
+    /// No change will be before this.
+    watermark: Ticks,
+    sent_watermark: Ticks,
+    batch: ViewBatch,
+    /// Kept for its allocation.
+    field: String,
+}
+
+impl Recorder {
+    fn record(
+        &mut self,
+        (handle, known): (ObjectHandle, &Known),
+        (time, kind): (Ticks, TimeKind),
+        values: &AttributeValues,
+        model: &ObjectModel,
+    ) {
+        for (attribute, bytes) in values.iter() {
+            let Some(info) = model.attribute(attribute) else { continue };
+            let Some(datatype) = info.datatype() else { continue };
+            let decoded = model.numbers(datatype, bytes, |path, number| {
+                let field = number.is_finite().then(|| (self.field(info.name(), path), number));
+                let object = self.object(handle, known, time, model);
+                self.push(time, Change { time: kind.time(time).as_f64(), object, field });
+            });
+            if let Err(cause) = decoded {
+                tracing::debug!("{} of {:?} is not recorded: {cause}", info.name(), known.name);
+            }
+        }
+    }
+
+    fn object(
+        &mut self,
+        handle: ObjectHandle,
+        known: &Known,
+        at: Ticks,
+        model: &ObjectModel,
+    ) -> u32 {
+        let (number, latest) = self.objects.entry(handle).or_insert_with(|| {
+            let class = model.object_class(known.class).map_or("", |info| info.name()).to_owned();
+            let (name, owned) = (known.name.clone(), !known.owned.is_empty());
+            self.batch.objects.push(ViewedObject { name, class, owned });
+            self.objects_seen += 1;
+            (self.objects_seen - 1, at)
+        });
+        *latest = at.max(*latest);
+        *number
+    }
+
+    fn field(&mut self, attribute: &str, path: &str) -> u32 {
+        self.field.clear();
+        self.field.extend([attribute, path]);
+        if let Some(&number) = self.fields.get(&self.field) {
+            return number;
+        }
+        let number = self.fields.len() as u32;
+        self.fields.insert(self.field.clone(), number);
+        self.batch.fields.push(self.field.clone());
+        number
+    }
+
+    /// Makes an object unknown, after whatever has been announced for it.
+    fn forget(&mut self, handle: ObjectHandle, time: Ticks, kind: TimeKind) {
+        if let Some((object, latest)) = self.objects.remove(&handle) {
+            let time = time.max(latest);
+            self.push(time, Change { time: kind.time(time).as_f64(), object, field: None });
+        }
+    }
+
+    fn push(&mut self, time: Ticks, change: Change) {
+        self.ahead.insert((time, self.changes_seen), change);
+        self.changes_seen += 1;
+    }
+
+    fn advance(&mut self, now: Ticks) {
+        self.watermark = self.watermark.max(now);
+        while let Some(first) = self.ahead.first_entry().filter(|it| it.key().0 <= self.watermark) {
+            self.batch.changes.push(first.remove());
+        }
+    }
+}
+
+impl Ambassador {
+    /// Records views from now on.
+    pub fn record_views(&mut self) {
+        self.views.get_or_insert_default();
+    }
+
+    /// The time that a view changes at if it changes now. For a federate that takes no part in
+    /// time management, that is the shared clock's.
+    fn view_time(&self) -> Ticks {
+        let logical = self.clock.has_advanced || self.is_regulating() || self.is_constrained();
+        self.next_wall_time().filter(|_| !logical).unwrap_or(self.clock.reached)
+    }
+
+    /// Notes new values, or the end of an object, that take effect at `stamp` or else now.
+    pub(super) fn record_view(
+        &mut self,
+        object: ObjectHandle,
+        stamp: Option<Stamp>,
+        values: Option<&AttributeValues>,
+    ) {
+        let Some(mut views) = self.views.take() else { return };
+        views.advance(self.view_time());
+        let time = views.watermark.max(stamp.unwrap_or_default().time);
+        match (self.objects.get(&object), values) {
+            (Some(known), Some(values)) => {
+                views.record((object, known), (time, self.timebase.kind), values, &self.model);
+            }
+            _ => views.forget(object, time, self.timebase.kind),
+        }
+        self.views = Some(views);
+    }
+
+    /// Whether enough has been recorded that it should be sent before anything more is.
+    pub fn has_full_batch(&self) -> bool {
+        self.views.as_ref().is_some_and(|views| views.batch.changes.len() >= FULL_BATCH)
+    }
+
+    /// Ends every view, so that the batches that follow are the last.
+    pub fn finish_views(&mut self) {
+        let (now, kind) = (self.view_time(), self.timebase.kind);
+        if let Some(views) = &mut self.views {
+            views.advance(now);
+            let mut objects = Vec::from_iter(views.objects.keys().copied());
+            objects.sort_unstable();
+            objects.into_iter().for_each(|object| views.forget(object, views.watermark, kind));
+            views.advance(Ticks::NEVER);
+        }
+    }
+
+    /// What has been recorded, unless there is nothing new to say.
+    pub fn poll_views(&mut self) -> Option<ViewBatch> {
+        let (now, kind) = (self.view_time(), self.timebase.kind);
+        let federate = self.roster.names.get(&self.handle)?;
+        let views = self.views.as_mut()?;
+        views.advance(now);
+        if views.batch.changes.is_empty() && views.watermark == views.sent_watermark {
+            return None;
+        }
+        let mut batch = mem::take(&mut views.batch);
+        batch.federate = federate.to_string();
+        views.batch.changes = batch.changes.split_off(batch.changes.len().min(LARGEST_BATCH));
+        batch.watermark = match (views.batch.changes.first(), views.watermark) {
+            (Some(next), _) => return Some(ViewBatch { watermark: next.time, ..batch }),
+            (None, Ticks::NEVER) => f64::INFINITY,
+            (None, watermark) => kind.time(watermark).as_f64(),
+        };
+        views.sent_watermark = views.watermark;
+        Some(batch)
+    }
+}

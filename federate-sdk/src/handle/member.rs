@@ -1,0 +1,309 @@
+//! The services that never wait.
+
+use std::{fmt::Display, str::FromStr, sync::Arc, time::Instant};
+
+use federant_fom::{
+    AttributeHandle, InteractionClassHandle, ObjectClassHandle, ObjectModel, ParameterHandle,
+};
+use federant_protocol::{FederateHandle, ObjectHandle, Result, Time, TimeKind, ensure, error};
+
+use super::driver::Driver;
+use crate::{
+    Advance,
+    ambassador::Ambassador,
+    join::{Run, knob_key},
+    report::Summary,
+};
+
+/// A federate's membership, with the services that never wait. Both handles dereference to it.
+#[derive(Debug)]
+pub struct Member {
+    pub(super) driver: Driver,
+    pub(super) model: Arc<ObjectModel>,
+    pub(super) run: Run,
+    pub(super) summary: Summary,
+}
+
+impl Member {
+    pub(super) fn act<T>(&self, service: impl FnOnce(&mut Ambassador) -> Result<T>) -> Result<T> {
+        self.driver.act(|core| service(&mut core.ambassador))
+    }
+
+    fn look<T>(&self, query: impl FnOnce(&Ambassador) -> T) -> T {
+        query(&self.driver.lock().ambassador)
+    }
+
+    /// Sends now what would otherwise go out with the next wait, or a moment later.
+    pub fn flush(&mut self) -> Result<()> {
+        self.driver.act(|core| {
+            core.drive(Instant::now());
+            core.check_connected()
+        })
+    }
+}
+
+/// The federation.
+impl Member {
+    /// This federate's name.
+    pub fn name(&self) -> &str {
+        &self.summary.federate
+    }
+
+    /// This federate's handle.
+    pub fn handle(&self) -> FederateHandle {
+        self.look(Ambassador::handle)
+    }
+
+    /// The members as far as this federate has heard, itself included.
+    pub fn federates(&self) -> Vec<FederateHandle> {
+        self.look(|ambassador| ambassador.federates().collect())
+    }
+
+    /// The name of a present or former member.
+    pub fn federate_name(&self, federate: FederateHandle) -> Result<String> {
+        self.look(|ambassador| ambassador.federate_name(federate).map(str::to_owned))
+            .ok_or_else(|| error!(InvalidFederateHandle, "no federate has the handle {federate}"))
+    }
+
+    /// Achieves a synchronization point that has been announced.
+    pub fn achieve_synchronization_point(&mut self, label: &str, success: bool) -> Result<()> {
+        self.act(|ambassador| ambassador.achieve(label, success))
+    }
+}
+
+/// The object model. An unknown name is an error that suggests the nearest spelling.
+impl Member {
+    /// The federation's object model, as of the latest callback.
+    pub fn model(&self) -> &ObjectModel {
+        &self.model
+    }
+
+    /// The object class of this name, such as `Vehicle.Car`.
+    pub fn object_class(&self, name: &str) -> Result<ObjectClassHandle> {
+        Ok(self.model.find_object_class(name)?)
+    }
+
+    /// An attribute that a class declares or inherits.
+    pub fn attribute(&self, class: ObjectClassHandle, name: &str) -> Result<AttributeHandle> {
+        Ok(self.model.find_attribute(class, name)?)
+    }
+
+    /// The interaction class of this name.
+    pub fn interaction_class(&self, name: &str) -> Result<InteractionClassHandle> {
+        Ok(self.model.find_interaction_class(name)?)
+    }
+
+    /// A parameter that a class declares or inherits.
+    pub fn parameter(&self, class: InteractionClassHandle, name: &str) -> Result<ParameterHandle> {
+        Ok(self.model.find_parameter(class, name)?)
+    }
+
+    /// The name of an object that this federate has registered or discovered.
+    pub fn object_name(&self, object: ObjectHandle) -> Result<String> {
+        self.look(|ambassador| ambassador.object(object).map(|(name, _)| name.to_owned()))
+    }
+
+    /// The class as which this federate knows an object.
+    pub fn known_class(&self, object: ObjectHandle) -> Result<ObjectClassHandle> {
+        self.look(|ambassador| ambassador.object(object).map(|(_, class)| class))
+    }
+}
+
+/// Declarations. A subscriber to a class also gets its subclasses, as instances of that class.
+impl Member {
+    /// Publishes attributes of a class, besides those published before. The federate owns them in
+    /// the objects that it then registers.
+    pub fn publish_object_class(
+        &mut self,
+        class: ObjectClassHandle,
+        attributes: &[AttributeHandle],
+    ) -> Result<()> {
+        self.act(|ambassador| ambassador.publish(class, attributes, true))
+    }
+
+    /// Stops publishing attributes of a class, and gives them up in its objects.
+    pub fn unpublish_object_class(
+        &mut self,
+        class: ObjectClassHandle,
+        attributes: &[AttributeHandle],
+    ) -> Result<()> {
+        self.act(|ambassador| ambassador.publish(class, attributes, false))
+    }
+
+    /// Subscribes to attributes of a class, besides those subscribed to before.
+    pub fn subscribe_object_class(
+        &mut self,
+        class: ObjectClassHandle,
+        attributes: &[AttributeHandle],
+    ) -> Result<()> {
+        self.act(|ambassador| ambassador.subscribe(class, attributes, true))
+    }
+
+    /// Stops reflecting attributes of a class, even in updates that are already queued.
+    pub fn unsubscribe_object_class(
+        &mut self,
+        class: ObjectClassHandle,
+        attributes: &[AttributeHandle],
+    ) -> Result<()> {
+        self.act(|ambassador| ambassador.subscribe(class, attributes, false))
+    }
+
+    /// Publishes an interaction class.
+    pub fn publish_interaction_class(&mut self, class: InteractionClassHandle) -> Result<()> {
+        self.act(|ambassador| ambassador.publish_interaction(class, true))
+    }
+
+    /// Stops publishing an interaction class.
+    pub fn unpublish_interaction_class(&mut self, class: InteractionClassHandle) -> Result<()> {
+        self.act(|ambassador| ambassador.publish_interaction(class, false))
+    }
+
+    /// Subscribes to an interaction class.
+    pub fn subscribe_interaction_class(&mut self, class: InteractionClassHandle) -> Result<()> {
+        self.act(|ambassador| ambassador.subscribe_interaction(class, true))
+    }
+
+    /// Stops receiving an interaction class, even what is already queued.
+    pub fn unsubscribe_interaction_class(&mut self, class: InteractionClassHandle) -> Result<()> {
+        self.act(|ambassador| ambassador.subscribe_interaction(class, false))
+    }
+}
+
+/// Time.
+impl Member {
+    /// The federate's logical time.
+    pub fn time(&self) -> Time {
+        self.look(Ambassador::time)
+    }
+
+    /// How the federation counts time.
+    pub fn time_kind(&self) -> TimeKind {
+        self.look(|ambassador| ambassador.timebase().kind)
+    }
+
+    /// The logical time nearest to a number of simulated seconds, by the federation's unit.
+    pub fn time_from_seconds(&self, seconds: f64) -> Result<Time> {
+        let timebase = self.look(Ambassador::timebase);
+        let units = seconds * (1e9 / timebase.unit.as_nanos() as f64);
+        let units = if timebase.kind == TimeKind::Integer { units.round() } else { units };
+        Ok(timebase.kind.time(timebase.kind.ticks(units.into())?))
+    }
+
+    /// A logical time in simulated seconds, by the federation's unit.
+    pub fn seconds(&self, time: impl Into<Time>) -> f64 {
+        time.into().as_f64() / (1e9 / self.look(Ambassador::timebase).unit.as_nanos() as f64)
+    }
+
+    /// The time that the wall clock has reached, once a paced federation has started.
+    pub fn clock(&self) -> Option<Time> {
+        let mut core = self.driver.lock();
+        core.read_clock();
+        core.ambassador.wall_time()
+    }
+
+    /// Asks for a later time. The messages up to it follow as callbacks, and then the grant.
+    pub fn request_advance(&mut self, advance: Advance, time: impl Into<Time>) -> Result<()> {
+        self.driver.act(|core| {
+            core.ambassador.request_advance(advance, time.into())?;
+            core.freshen();
+            Ok(())
+        })
+    }
+
+    /// Asks to regulate with this lookahead, which may be zero.
+    /// [`TimeRegulationEnabled`](crate::Callback::TimeRegulationEnabled) follows, with a time from
+    /// which this federate cannot send into anybody's past.
+    pub fn enable_time_regulation(&mut self, lookahead: impl Into<Time>) -> Result<()> {
+        self.act(|ambassador| ambassador.enable_regulation(lookahead.into()))
+    }
+
+    /// Stops regulating. Later messages go in receive order.
+    pub fn disable_time_regulation(&mut self) -> Result<()> {
+        self.act(Ambassador::disable_regulation)
+    }
+
+    /// Asks to be constrained.
+    /// [`TimeConstrainedEnabled`](crate::Callback::TimeConstrainedEnabled) follows once the
+    /// regulators have caught up with this federate.
+    pub fn enable_time_constrained(&mut self) -> Result<()> {
+        self.act(Ambassador::enable_constraint)
+    }
+
+    /// Stops being constrained. Queued and later messages come in receive order.
+    pub fn disable_time_constrained(&mut self) -> Result<()> {
+        self.act(Ambassador::disable_constraint)
+    }
+
+    /// Whether the federate is regulating.
+    pub fn is_regulating(&self) -> bool {
+        self.look(Ambassador::is_regulating)
+    }
+
+    /// Whether the federate is constrained.
+    pub fn is_constrained(&self) -> bool {
+        self.look(Ambassador::is_constrained)
+    }
+
+    /// Lets a constrained federate take receive-order messages while it is not advancing.
+    pub fn enable_asynchronous_delivery(&mut self) -> Result<()> {
+        self.act(|ambassador| ambassador.set_asynchronous_delivery(true))
+    }
+
+    /// Holds a constrained federate's receive-order messages until it advances, as by default.
+    pub fn disable_asynchronous_delivery(&mut self) -> Result<()> {
+        self.act(|ambassador| ambassador.set_asynchronous_delivery(false))
+    }
+
+    /// The lookahead last asked for. [`earliest_time`](Self::earliest_time) shows its effect.
+    pub fn lookahead(&self) -> Result<Time> {
+        self.look(Ambassador::lookahead)
+    }
+
+    /// Changes the lookahead. An increase holds at once; a decrease takes back no promise, and so
+    /// takes effect as time advances.
+    pub fn modify_lookahead(&mut self, lookahead: impl Into<Time>) -> Result<()> {
+        self.act(|ambassador| ambassador.modify_lookahead(lookahead.into()))
+    }
+
+    /// The earliest timestamp that a regulating federate can send now. In float time, use this
+    /// rather than a sum of your own, which may round the other way.
+    pub fn earliest_time(&self) -> Result<Time> {
+        self.look(Ambassador::earliest_time)
+    }
+}
+
+/// The run that the federate is part of.
+impl Member {
+    /// The run's seed.
+    pub fn seed(&self) -> u64 {
+        self.run.seed
+    }
+
+    /// The time at which the run ends, if one is set.
+    pub fn until(&self) -> Option<Time> {
+        self.run.until
+    }
+
+    /// The value of one of the run's knobs, if it is set.
+    pub fn knob<T: FromStr<Err: Display>>(&self, name: &str) -> Result<Option<T>> {
+        let Some(text) = self.run.knobs.get(&knob_key(name)) else { return Ok(None) };
+        (text.parse().map(Some))
+            .map_err(|cause| error!(InvalidSetting, "the knob {name} is {text:?}: {cause}"))
+    }
+
+    /// Sets a result, which goes into the [summary](crate::report::Summary) on resigning.
+    pub fn report_metric(&mut self, name: impl Into<String>, value: f64) {
+        self.summary.metrics.insert(name.into(), value);
+    }
+
+    /// Adds bytes to the summary, for a collector that knows what they mean.
+    pub fn attach(&mut self, key: impl Into<String>, bytes: Vec<u8>) {
+        self.summary.attachments.insert(key.into(), bytes);
+    }
+
+    pub(super) fn check_awaits_grant(&self) -> Result<()> {
+        let awaits = self.look(Ambassador::awaits_grant);
+        ensure!(awaits, NotInTimeAdvancingState, "no advance or change of role has been requested");
+        Ok(())
+    }
+}

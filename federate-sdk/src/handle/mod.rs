@@ -1,0 +1,29 @@
+//! The async and the blocking handle: one ambassador, one set of services, two ways to wait.
+
+mod driver;
+mod keeper;
+mod member;
+mod services;
+mod waiter;
+mod waits;
+
+pub use member::Member;
+pub(crate) use waiter::{Pause, Style, Waiter};
+
+/// A joined federate whose services wait asynchronously, on a tokio runtime with I/O and time.
+///
+/// The services that never wait are on [`Member`]. Dropping the future of `next_callback` or of a
+/// send loses nothing. Dropping the handle without resigning makes the federate *lost*.
+#[derive(Debug)]
+pub struct Federate(Member);
+
+pub mod blocking {
+    use super::Member;
+
+    /// A joined federate whose services block the calling thread. It needs no async runtime.
+    ///
+    /// The services that never wait are on [`Member`]. Dropping the handle without resigning makes
+    /// the federate *lost*.
+    #[derive(Debug)]
+    pub struct Federate(pub(super) Member);
+}

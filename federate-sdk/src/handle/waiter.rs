@@ -1,0 +1,166 @@
+//! Waiting for a link: the only difference between the async and the blocking handle.
+
+use std::{
+    future::poll_fn,
+    os::fd::OwnedFd,
+    pin::{Pin, pin},
+    sync::Arc,
+    task::{Context, Poll, Wake, Waker},
+    thread::{self, Thread},
+    time::{Duration, Instant},
+};
+
+use federant_protocol::{
+    Error, Result, error,
+    link::{Link, Readiness, Signal},
+};
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use tokio::{
+    io::{Interest, unix::AsyncFd},
+    time::Sleep,
+};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Style {
+    Async,
+    /// Every wait blocks inside its future, which is therefore ready when first polled.
+    Blocking,
+}
+
+impl Style {
+    pub async fn sleep(self, duration: Duration) {
+        match self {
+            Self::Async => tokio::time::sleep(duration).await,
+            Self::Blocking => thread::sleep(duration),
+        }
+    }
+}
+
+/// Runs a service in the [`Style::Blocking`].
+pub(super) fn finish<T>(service: impl Future<Output = T>) -> T {
+    match pin!(service).poll(&mut Context::from_waker(Waker::noop())) {
+        Poll::Ready(outcome) => outcome,
+        Poll::Pending => unreachable!("a blocking wait does not return before it is over"),
+    }
+}
+
+/// What ends a wait, besides something arriving.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Pause {
+    writable: bool,
+    deadline: Option<Instant>,
+}
+
+impl Pause {
+    pub fn of(link: &mut dyn Link) -> Self {
+        Self { writable: link.is_congested(), deadline: link.deadline() }
+    }
+
+    pub fn at_most(self, deadline: Option<Instant>) -> Self {
+        Self { deadline: self.deadline.into_iter().chain(deadline).min(), ..self }
+    }
+
+    fn timeout(self) -> Option<Duration> {
+        self.deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()))
+    }
+}
+
+/// Waits on one link. A wait may end early for no reason.
+#[derive(Debug)]
+pub(crate) enum Waiter {
+    ThreadOnSocket(Arc<OwnedFd>),
+    ThreadOnSignal(Arc<Signal>),
+    TaskOnSocket(AsyncFd<Arc<OwnedFd>>, Timer),
+    TaskOnSignal(Arc<Signal>, Timer),
+}
+
+impl Waiter {
+    pub fn new(style: Style, readiness: Readiness) -> Result<Self> {
+        let outside = style == Style::Async && tokio::runtime::Handle::try_current().is_err();
+        Ok(match (style, readiness) {
+            _ if outside => return Err(error!(InvalidSetting, "the async handle needs tokio")),
+            (Style::Blocking, Readiness::Socket(socket)) => Self::ThreadOnSocket(socket),
+            (Style::Blocking, Readiness::Signal(signal)) => Self::ThreadOnSignal(signal),
+            (Style::Async, Readiness::Socket(socket)) => {
+                let socket = AsyncFd::with_interest(socket, Interest::READABLE).map_err(failed)?;
+                Self::TaskOnSocket(socket, Timer::default())
+            }
+            (Style::Async, Readiness::Signal(signal)) => {
+                Self::TaskOnSignal(signal, Timer::default())
+            }
+        })
+    }
+
+    pub async fn pause(&mut self, pause: Pause) -> Result<()> {
+        match self {
+            Self::ThreadOnSocket(socket) => {
+                let writable = if pause.writable { PollFlags::OUT } else { PollFlags::empty() };
+                let timeout = pause.timeout().and_then(|timeout| Timespec::try_from(timeout).ok());
+                match poll(&mut [PollFd::new(socket, PollFlags::IN | writable)], timeout.as_ref()) {
+                    Ok(_) | Err(rustix::io::Errno::INTR) => {}
+                    Err(cause) => return Err(failed(cause.into())),
+                }
+            }
+            Self::ThreadOnSignal(signal) => {
+                if UNPARK.with(|waker| signal.poll(&Context::from_waker(waker)).is_pending()) {
+                    pause.timeout().map_or_else(thread::park, thread::park_timeout);
+                    signal.lower();
+                }
+            }
+            Self::TaskOnSocket(socket, timer) => {
+                // Watching for room in the socket would cost a wake-up for every write.
+                let retry = pause.writable.then(|| Instant::now() + Duration::from_millis(1));
+                let pause = pause.at_most(retry);
+                poll_fn(|context| match socket.poll_read_ready(context) {
+                    Poll::Ready(guard) => Poll::Ready(guard.map(|mut guard| guard.clear_ready())),
+                    Poll::Pending => timer.poll(context, pause.deadline).map(Ok),
+                })
+                .await
+                .map_err(failed)?;
+            }
+            Self::TaskOnSignal(signal, timer) => {
+                poll_fn(|context| match signal.poll(context) {
+                    Poll::Pending => timer.poll(context, pause.deadline),
+                    ready => ready,
+                })
+                .await;
+            }
+        }
+        Ok(())
+    }
+}
+
+fn failed(cause: std::io::Error) -> Error {
+    error!(NotConnected, "cannot wait for the RTI: {cause}")
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Timer(Option<Pin<Box<Sleep>>>);
+
+impl Timer {
+    fn poll(&mut self, context: &mut Context<'_>, deadline: Option<Instant>) -> Poll<()> {
+        let Some(deadline) = deadline else { return Poll::Pending };
+        let sleep =
+            self.0.get_or_insert_with(|| Box::pin(tokio::time::sleep_until(deadline.into())));
+        // Every packet moves the deadline on. One early wake-up is cheaper than following it.
+        if sleep.is_elapsed() || deadline < sleep.deadline().into_std() {
+            if deadline <= Instant::now() {
+                return Poll::Ready(());
+            }
+            sleep.as_mut().reset(deadline.into());
+        }
+        sleep.as_mut().poll(context)
+    }
+}
+
+struct Unpark(Thread);
+
+impl Wake for Unpark {
+    fn wake(self: Arc<Self>) {
+        self.0.unpark();
+    }
+}
+
+thread_local! {
+    static UNPARK: Waker = Arc::new(Unpark(thread::current())).into();
+}

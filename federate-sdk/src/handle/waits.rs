@@ -1,0 +1,185 @@
+//! The ways in which services wait, written once as futures.
+
+use std::{sync::Arc, time::Instant};
+
+use federant_fom::ObjectModel;
+use federant_protocol::{
+    Result, Stamp, Time, error, limits,
+    message::{Answer, Request, Stall},
+};
+
+use super::{
+    Member, Style,
+    driver::{Core, Driver},
+};
+use crate::{
+    Advance, Callback, Grant, Join, ResignAction, SyncMode,
+    ambassador::{Ambassador, Window},
+    report::{self, Reporter, Summary},
+};
+
+impl Member {
+    pub(super) async fn join(style: Style, mut join: Join) -> Result<Self> {
+        limits::check_name("federate's name", &join.name)?;
+        let reports = join.record_views || !join.run.roster.is_empty();
+        join.charter.modules.extend(reports.then(report::module));
+        let Join { name, charter, create, .. } = join;
+        let request = Request::Join { name: name.clone(), charter, create };
+        let connection = join.rti.open(style, &join.federation, request).await?;
+        let welcome = connection.welcome.ok_or_else(|| error!(ProtocolViolation, "no welcome"))?;
+
+        let mut ambassador = Ambassador::new(welcome, connection.outbox)?;
+        join.links.iter().for_each(|(sender, &link)| ambassador.set_link(sender, link));
+        if join.record_views {
+            ambassador.record_views();
+        }
+        let has_roster = !join.run.roster.is_empty();
+        let reporter =
+            reports.then(|| Reporter::new(&mut ambassador, join.sync, has_roster)).transpose()?;
+        let model = ambassador.model().clone();
+        let driver = Driver::new(
+            ambassador,
+            reporter,
+            connection.link,
+            connection.inbox,
+            connection.waiter,
+        )?;
+        let summary = Summary { federate: name, ..Summary::default() };
+        let mut member = Self { driver, model, run: join.run, summary };
+
+        let constrained = join.constrained.unwrap_or(join.sync == SyncMode::Timestamp);
+        match member.take_roles(join.lookahead, constrained).await {
+            Ok(()) => Ok(member),
+            Err(error) => member.leave(ResignAction::default()).await.and(Err(error)),
+        }
+    }
+
+    async fn take_roles(&mut self, lookahead: Option<Time>, constrained: bool) -> Result<()> {
+        if let Some(lookahead) = lookahead {
+            self.enable_time_regulation(lookahead)?;
+        }
+        if constrained {
+            self.enable_time_constrained()?;
+        }
+        // Nothing is subscribed to yet, so all that time management can deliver is confirmations.
+        let confirmed = |core: &mut Core| {
+            while core.ambassador.poll_time().is_some() {}
+            Ok((!core.ambassador.awaits_grant()).then_some(()))
+        };
+        self.driver.wait_for(Stall::Callback, confirmed).await
+    }
+
+    pub(super) async fn wait_for_start(&mut self) -> Result<()> {
+        self.act(|ambassador| {
+            ambassador.start(self.run.roster.clone());
+            Ok(())
+        })?;
+        let timeout = self.run.start_timeout;
+        let limit = timeout.and_then(|timeout| Instant::now().checked_add(timeout));
+        let model = &mut self.model;
+        let mut started = |core: &mut Core| {
+            follow(model, &core.ambassador);
+            Ok(core.ambassador.has_started().then_some(()))
+        };
+        if self.driver.wait(Stall::Callback, limit, &mut started).await?.is_some() {
+            return Ok(());
+        }
+        self.driver.lock().ambassador.ask_for_absentees();
+        match self.driver.wait_for(Stall::Callback, |core| core.ambassador.poll_reply()).await? {
+            Answer::Names(absent) if !absent.is_empty() => {
+                let (waited, absent) = (timeout.unwrap_or_default(), absent.join(", "));
+                Err(error!(TimedOut, "after {waited:?}, these are not ready to start: {absent}"))
+            }
+            _ => self.driver.wait_for(Stall::Callback, started).await,
+        }
+    }
+
+    /// Runs a service that sends, once there is credit for it.
+    pub(super) async fn spend<T>(
+        &mut self,
+        mut service: impl FnMut(&mut Ambassador) -> Result<T>,
+    ) -> Result<T> {
+        let attempt = |core: &mut Core| {
+            core.check_connected()?;
+            core.ambassador.poll_credit()?.then(|| service(&mut core.ambassador)).transpose()
+        };
+        self.driver.wait_for(Stall::Credit, attempt).await
+    }
+
+    /// Waits for the RTI's answer to the latest service.
+    pub(super) async fn reply(&mut self) -> Result<()> {
+        self.driver.wait_for(Stall::Callback, |core| core.ambassador.poll_reply()).await.map(drop)
+    }
+
+    pub(super) async fn callback(&mut self, limit: Option<Instant>) -> Result<Option<Callback>> {
+        let next = |core: &mut Core| {
+            follow(&mut self.model, &core.ambassador);
+            Ok(core.ambassador.poll_callback())
+        };
+        self.driver.wait(Stall::Callback, limit, next).await
+    }
+
+    pub(super) async fn callback_before(&mut self, time: Time) -> Result<Option<Callback>> {
+        let limit =
+            self.driver.act(|core| Ok(core.clock.when(core.ambassador.wall_time_of(time)?)))?;
+        if limit.is_some_and(|limit| limit <= Instant::now()) {
+            return Ok(None);
+        }
+        self.callback(limit).await
+    }
+
+    pub(super) async fn grant(&mut self, request: Option<(Advance, Time)>) -> Result<Grant> {
+        match request {
+            Some((advance, time)) => self.request_advance(advance, time)?,
+            None => self.check_awaits_grant()?,
+        }
+        let mut callbacks = Vec::new();
+        let granted = |Core { ambassador, .. }: &mut Core| {
+            follow(&mut self.model, ambassador);
+            while let Some(callback) = ambassador.poll_callback() {
+                if !ambassador.awaits_grant() {
+                    return Ok(Some(ambassador.time()));
+                }
+                callbacks.push(callback);
+            }
+            Ok(None)
+        };
+        let time = self.driver.wait_for(Stall::Callback, granted).await?;
+        Ok(Grant { time, callbacks })
+    }
+
+    pub(super) async fn window(&mut self, next: Stamp, into: &mut Vec<Callback>) -> Result<Window> {
+        self.driver.act(|core| {
+            core.ambassador.request_window(next)?;
+            core.freshen();
+            Ok(())
+        })?;
+        self.driver.wait_for(Stall::Callback, |core| Ok(core.ambassador.poll_window(into))).await
+    }
+
+    pub(super) async fn galt_and_lits(&mut self) -> Result<(Option<Time>, Option<Time>)> {
+        self.driver.lock().ambassador.refresh();
+        self.driver.wait_for(Stall::Callback, |core| Ok(core.ambassador.poll_galt_and_lits())).await
+    }
+
+    pub(super) async fn report_and_leave(mut self, action: ResignAction) -> Result<()> {
+        let summary = std::mem::take(&mut self.summary);
+        self.driver.act(|core| match core.reporter.take() {
+            Some(reporter) => reporter.finish(&mut core.ambassador, summary),
+            None => Ok(()),
+        })?;
+        self.leave(action).await
+    }
+
+    async fn leave(mut self, action: ResignAction) -> Result<()> {
+        self.driver.lock().ambassador.resign(action);
+        self.reply().await
+    }
+}
+
+/// Keeps the handle's copy of the object model current, so that reading it takes no lock.
+fn follow(model: &mut Arc<ObjectModel>, ambassador: &Ambassador) {
+    if !Arc::ptr_eq(model, ambassador.model()) {
+        *model = ambassador.model().clone();
+    }
+}

@@ -1,0 +1,328 @@
+//! How a federate joins, and how a launcher passes that on through the environment.
+
+use std::{collections::BTreeMap, env, fmt, str::FromStr, time::Duration};
+
+use federant_fom::Module;
+use federant_protocol::{Error, Result, Time, TimeKind, error, message::Charter};
+
+use crate::{Link, Rti, transport::URL_VARIABLE};
+
+const PREFIX: &str = "FEDERANT_";
+const KNOB: &str = "KNOB_";
+
+/// In which order a federate receives messages.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub enum SyncMode {
+    /// `timestamp`: by timestamp, and never in its past. The federate is constrained.
+    Timestamp,
+    /// `receive`: as they arrive. The federate is not constrained.
+    #[default]
+    Receive,
+}
+
+impl fmt::Display for SyncMode {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Timestamp => "timestamp",
+            Self::Receive => "receive",
+        })
+    }
+}
+
+impl FromStr for SyncMode {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        ([Self::Timestamp, Self::Receive].into_iter().find(|mode| mode.to_string() == text))
+            .ok_or_else(|| error!(InvalidSetting, "{text:?} is no mode: use timestamp or receive"))
+    }
+}
+
+/// A federation to create ahead of its federates, with `create_federation`.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Federation {
+    pub(crate) name: String,
+    pub(crate) charter: Charter,
+}
+
+impl Federation {
+    /// A federation with an empty object model and integer time in seconds, without a pace.
+    pub fn new(name: impl Into<String>) -> Self {
+        Self { name: name.into(), charter: Charter::default() }
+    }
+}
+
+/// The settings of a federation. A joiner that gives one must agree with the federation.
+macro_rules! charter_settings {
+    ($builder:ty) => {
+        impl $builder {
+            /// Adds a module to the federation's object model.
+            pub fn module(mut self, module: Module) -> Self {
+                self.charter.modules.push(module);
+                self
+            }
+
+            /// Sets how the federation counts time; by default in integers.
+            pub fn time_kind(mut self, kind: TimeKind) -> Self {
+                self.charter.time_kind = Some(kind);
+                self
+            }
+
+            /// Sets the simulated duration of one unit of time; by default a second.
+            pub fn unit(mut self, unit: Duration) -> Self {
+                self.charter.unit = Some(unit);
+                self
+            }
+
+            /// Has the federation follow the wall clock from its start, at this many units of time
+            /// a second: no message is delivered in order, and no time granted, ahead of it.
+            pub fn pace(mut self, units_per_second: f64) -> Self {
+                self.charter.pace = Some(units_per_second);
+                self
+            }
+        }
+    };
+}
+
+charter_settings!(Federation);
+charter_settings!(Join);
+
+/// Where and how to join.
+///
+/// If the federation does not exist it is created, and then goes with its last member. If it does,
+/// the kind of time, unit and pace given here must be its own.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Join {
+    pub(crate) rti: Rti,
+    pub(crate) federation: String,
+    pub(crate) name: String,
+    pub(crate) charter: Charter,
+    pub(crate) create: bool,
+    pub(crate) lookahead: Option<Time>,
+    pub(crate) sync: SyncMode,
+    pub(crate) constrained: Option<bool>,
+    pub(crate) links: BTreeMap<String, Link>,
+    pub(crate) record_views: bool,
+    pub(crate) run: Run,
+}
+
+/// What a federate is told about the run that it is part of.
+#[derive(Clone, Debug)]
+pub(crate) struct Run {
+    pub roster: Vec<String>,
+    pub start_timeout: Option<Duration>,
+    pub seed: u64,
+    pub until: Option<Time>,
+    /// By [`knob_key`].
+    pub knobs: BTreeMap<String, String>,
+}
+
+/// A knob's name as it stands in an environment variable.
+pub(crate) fn knob_key(name: &str) -> String {
+    name.replace(|c: char| !c.is_ascii_alphanumeric(), "_").to_ascii_uppercase()
+}
+
+impl Join {
+    /// Joins `federation` as `name`, neither regulating nor constrained.
+    pub fn new(rti: Rti, federation: impl Into<String>, name: impl Into<String>) -> Self {
+        Self {
+            rti,
+            federation: federation.into(),
+            name: name.into(),
+            charter: Charter::default(),
+            create: true,
+            lookahead: None,
+            sync: SyncMode::default(),
+            constrained: None,
+            links: BTreeMap::new(),
+            record_views: false,
+            run: Run {
+                roster: Vec::new(),
+                start_timeout: Some(Duration::from_secs(60)),
+                seed: 1,
+                until: None,
+                knobs: BTreeMap::new(),
+            },
+        }
+    }
+
+    /// Joins as the environment says, and with these names where it is silent.
+    ///
+    /// | Variable | Sets |
+    /// |---|---|
+    /// | `FEDERANT_URL` | The RTI; see [`Rti::discover`] |
+    /// | `FEDERANT_FEDERATION`, `FEDERANT_NAME` | The names |
+    /// | `FEDERANT_SYNC` | [`sync`](Self::sync) |
+    /// | `FEDERANT_SEED`, `FEDERANT_UNTIL` | [`seed`](Self::seed), [`until`](Self::until) |
+    /// | `FEDERANT_KNOB_<NAME>` | A [`knob`](Self::knob) |
+    /// | `FEDERANT_ROSTER` | The [`roster`](Self::roster), a name a line |
+    /// | `FEDERANT_TIME`, `FEDERANT_PACE` | [`time_kind`](Self::time_kind), [`pace`](Self::pace) |
+    /// | `FEDERANT_RECORD` | [`record_views`](Self::record_views): `true` or `false` |
+    /// | `FEDERANT_LINKS` | A [`link`](Self::link) a line: `delay=SECONDS`, a tab, the sender |
+    ///
+    /// # Errors
+    ///
+    /// If a variable is malformed. An empty one counts as absent.
+    pub fn from_env(federation: &str, name: &str) -> Result<Self> {
+        let mut join = Self::new(Rti::discover()?, federation, name);
+        for (variable, value) in env::vars_os() {
+            let Some(key) = variable.to_str().and_then(|it| it.strip_prefix(PREFIX)) else {
+                continue;
+            };
+            let value = value.to_str().ok_or_else(|| "it is not Unicode".to_owned());
+            (value.and_then(|value| join.set(key, value)))
+                .map_err(|cause| error!(InvalidSetting, "{PREFIX}{key}: {cause}"))?;
+        }
+        Ok(join)
+    }
+
+    fn set(&mut self, key: &str, value: &str) -> Result<(), String> {
+        fn parse<T: FromStr<Err: fmt::Display>>(text: &str) -> Result<T, String> {
+            text.trim().parse().map_err(|cause| format!("cannot read {text:?}: {cause}"))
+        }
+        match key {
+            _ if key.starts_with(KNOB) => {
+                self.run.knobs.insert(key[KNOB.len()..].to_owned(), value.to_owned());
+            }
+            _ if value.is_empty() => {}
+            "FEDERATION" => value.clone_into(&mut self.federation),
+            "NAME" => value.clone_into(&mut self.name),
+            "SYNC" => self.sync = parse(value)?,
+            "SEED" => self.run.seed = parse(value)?,
+            "UNTIL" => self.run.until = Some(parse(value)?),
+            "ROSTER" => self.run.roster = value.lines().map(str::to_owned).collect(),
+            "TIME" => self.charter.time_kind = Some(parse(value)?),
+            "PACE" => self.charter.pace = Some(parse(value)?),
+            "RECORD" => self.record_views = parse(value)?,
+            "LINKS" => {
+                for line in value.lines() {
+                    let parts = line.strip_prefix("delay=").and_then(|it| it.split_once('\t'));
+                    let (delay, sender) = parts.ok_or_else(|| format!("{line:?} is no link"))?;
+                    let delay = Duration::try_from_secs_f64(parse(delay)?);
+                    let link = Link::new().delay(delay.map_err(|cause| cause.to_string())?);
+                    self.links.insert(sender.to_owned(), link);
+                }
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// The variables from which another process's [`Join::from_env`] gets these settings. They
+    /// hold the token.
+    pub fn environment(&self) -> Vec<(String, String)> {
+        fn text(value: Option<impl ToString>) -> String {
+            value.map(|value| value.to_string()).unwrap_or_default()
+        }
+        let link = |(sender, link): (&String, &Link)| {
+            format!("delay={}\t{sender}\n", link.delay.as_secs_f64())
+        };
+        let settings = [
+            ("FEDERATION", self.federation.clone()),
+            ("NAME", self.name.clone()),
+            ("SYNC", self.sync.to_string()),
+            ("SEED", self.run.seed.to_string()),
+            ("UNTIL", text(self.run.until)),
+            ("ROSTER", self.run.roster.join("\n")),
+            ("TIME", text(self.charter.time_kind)),
+            ("PACE", text(self.charter.pace)),
+            ("RECORD", self.record_views.to_string()),
+            ("LINKS", self.links.iter().map(link).collect()),
+        ];
+        let knobs =
+            self.run.knobs.iter().map(|(key, it)| (format!("{PREFIX}{KNOB}{key}"), it.clone()));
+        (settings.into_iter().map(|(key, value)| (format!("{PREFIX}{key}"), value)))
+            .chain(knobs)
+            .chain(self.rti.url().map(|url| (URL_VARIABLE.to_owned(), url)))
+            .collect()
+    }
+
+    /// Sets whether a federation that does not exist is created, as by default, or is an error.
+    pub fn create(self, create: bool) -> Self {
+        Self { create, ..self }
+    }
+
+    /// Makes the federate regulating, with this lookahead. If others have advanced, its time
+    /// starts where it cannot send into their past.
+    pub fn regulating(self, lookahead: impl Into<Time>) -> Self {
+        Self { lookahead: Some(lookahead.into()), ..self }
+    }
+
+    /// Sets the order in which the federate receives.
+    pub fn sync(self, sync: SyncMode) -> Self {
+        Self { sync, ..self }
+    }
+
+    /// Sets whether the federate is constrained, whatever its mode. One that receives nothing
+    /// keeps any mode's promise without waiting for anybody.
+    pub fn constrained(self, constrained: bool) -> Self {
+        Self { constrained: Some(constrained), ..self }
+    }
+
+    /// Impairs the link over which this federate hears from `sender`.
+    pub fn link(mut self, sender: impl Into<String>, link: Link) -> Self {
+        self.links.insert(sender.into(), link);
+        self
+    }
+
+    /// Sets whether the federate records its views of numeric attributes, as owner and as replica,
+    /// and sends them to whoever [collects](crate::report::Collector) them.
+    pub fn record_views(self, record_views: bool) -> Self {
+        Self { record_views, ..self }
+    }
+
+    /// Names the federates for which `start` waits.
+    pub fn roster(mut self, names: impl IntoIterator<Item: Into<String>>) -> Self {
+        self.run.roster = names.into_iter().map(Into::into).collect();
+        self
+    }
+
+    /// Sets how long `start` waits for the roster: by default a minute, with `None` for ever.
+    pub fn start_timeout(mut self, timeout: Option<Duration>) -> Self {
+        self.run.start_timeout = timeout;
+        self
+    }
+
+    /// Sets what [`Member::seed`](crate::Member::seed) returns; by default 1.
+    pub fn seed(mut self, seed: u64) -> Self {
+        self.run.seed = seed;
+        self
+    }
+
+    /// Sets what [`Member::until`](crate::Member::until) returns.
+    pub fn until(mut self, until: impl Into<Time>) -> Self {
+        self.run.until = Some(until.into());
+        self
+    }
+
+    /// Sets a value for [`Member::knob`](crate::Member::knob).
+    pub fn knob(mut self, name: &str, value: &str) -> Self {
+        self.run.knobs.insert(knob_key(name), value.to_owned());
+        self
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn settings_survive_the_environment() {
+        let bare = || Join::new(Rti::embedded(federant_rti::Embedded::new()), "f", "a");
+        let join = (bare().sync(SyncMode::Timestamp).seed(7).until(2.5).pace(0.1))
+            .time_kind(TimeKind::Float)
+            .roster(["a", "b, c"])
+            .knob("top-speed", "3")
+            .link("b, c", Link::new().delay(Duration::from_micros(1500)))
+            .record_views(true);
+        let mut read = bare();
+        for (variable, value) in join.environment() {
+            read.set(variable.strip_prefix(PREFIX).unwrap(), &value).unwrap();
+        }
+        assert_eq!(format!("{read:?}"), format!("{join:?}"));
+        assert!(read.set("SEED", "x").unwrap_err().contains("\"x\""));
+    }
+}

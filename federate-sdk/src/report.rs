@@ -1,0 +1,211 @@
+//! What federates tell an analyzer about themselves: their views, and a summary as they resign.
+//!
+//! Reports are ordinary receive-order interactions, so collecting them holds no time back and
+//! changes no result.
+
+use std::{
+    collections::BTreeMap,
+    time::{Duration, Instant},
+};
+
+use federant_fom::{
+    self as fom, InteractionClassHandle, Module, ObjectModel, Order, ParameterHandle,
+};
+use federant_protocol::{Result, error};
+use serde::{Deserialize, Serialize};
+
+use crate::{Callback, Member, ParameterValues, SyncMode, ambassador::Ambassador};
+
+const VIEWS: &str = "FederantViews";
+const SUMMARY: &str = "FederantSummary";
+const BODY: &str = "body";
+
+/// How often views go out although few have changed, so that the analyzer can fold the others'.
+const VIEWS_PERIOD: Duration = Duration::from_millis(50);
+
+/// One federate's report.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Report {
+    /// More of its views.
+    Views(ViewBatch),
+    /// Its last word.
+    Summary(Summary),
+}
+
+/// The changes to one federate's views since its last batch.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ViewBatch {
+    /// The federate's name.
+    pub federate: String,
+    /// No later change is before this time. It is infinite in the last batch.
+    pub watermark: f64,
+    /// The objects that are new in this batch. A federate numbers its objects on from 0.
+    pub objects: Vec<ViewedObject>,
+    /// The fields that are new in this batch, such as `length` or `position.x`, numbered likewise.
+    pub fields: Vec<String>,
+    /// The changes, in order of time.
+    pub changes: Vec<Change>,
+}
+
+/// An object of which a federate has a view.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ViewedObject {
+    /// Its name.
+    pub name: String,
+    /// The class as which the federate knows it.
+    pub class: String,
+    /// Whether the federate is its owner.
+    pub owned: bool,
+}
+
+/// A change to a view.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Change {
+    /// The federate's logical time from which it holds.
+    pub time: f64,
+    /// The object's number.
+    pub object: u32,
+    /// A field's number and its new value; or `None` if the object is unknown from then on,
+    /// because it is gone or a value is not finite.
+    pub field: Option<(u32, f64)>,
+}
+
+/// What a federate says of itself as it resigns.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Summary {
+    /// Its name.
+    pub federate: String,
+    /// Its process.
+    pub pid: u32,
+    /// Its synchronization mode, as a scenario would spell it.
+    pub sync: String,
+    /// Whether it was regulating at the end.
+    pub regulating: bool,
+    /// Whether it was constrained at the end.
+    pub constrained: bool,
+    /// What it gave to [`Member::report_metric`].
+    pub metrics: BTreeMap<String, f64>,
+    /// What it gave to [`Member::attach`].
+    pub attachments: BTreeMap<String, Vec<u8>>,
+}
+
+/// The receiving end of reports.
+#[derive(Clone, Copy, Debug)]
+pub struct Collector {
+    views: Channel,
+    summary: Channel,
+}
+
+impl Collector {
+    /// Subscribes to summaries and, if `views`, to views. A collector must be on the roster and
+    /// subscribe before it starts, since batches build on one another.
+    pub fn subscribe(federate: &mut Member, views: bool) -> Result<Self> {
+        let collector = Self::find(federate.model())?;
+        federate.subscribe_interaction_class(collector.summary.class)?;
+        if views {
+            federate.subscribe_interaction_class(collector.views.class)?;
+        }
+        Ok(collector)
+    }
+
+    fn find(model: &ObjectModel) -> Result<Self> {
+        Ok(Self { views: Channel::find(model, VIEWS)?, summary: Channel::find(model, SUMMARY)? })
+    }
+
+    /// The report that a callback holds, if it is one.
+    pub fn read(&self, callback: &Callback) -> Result<Option<Report>> {
+        let Callback::Receive(interaction) = callback else { return Ok(None) };
+        let body = |channel: Channel| interaction.values.bytes(channel.body).unwrap_or_default();
+        let report = match interaction.class {
+            class if class == self.views.class => {
+                postcard::from_bytes(body(self.views)).map(Report::Views)
+            }
+            class if class == self.summary.class => {
+                postcard::from_bytes(body(self.summary)).map(Report::Summary)
+            }
+            _ => return Ok(None),
+        };
+        report.map(Some).map_err(|cause| error!(CouldNotDecode, "a report is malformed: {cause}"))
+    }
+}
+
+/// The classes that reports are sent as.
+pub(crate) fn module() -> Module {
+    let class =
+        |name| fom::Interaction::new(name).order(Order::Receive).parameter(BODY, "HLAopaqueData");
+    Module::new("Federant reports")
+        .interaction_class(class(VIEWS))
+        .interaction_class(class(SUMMARY))
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Channel {
+    class: InteractionClassHandle,
+    body: ParameterHandle,
+}
+
+impl Channel {
+    fn find(model: &ObjectModel, name: &str) -> Result<Self> {
+        let class = model.find_interaction_class(name)?;
+        Ok(Self { class, body: model.find_parameter(class, BODY)? })
+    }
+
+    fn send(self, ambassador: &mut Ambassador, report: &impl Serialize) -> Result<()> {
+        let body = postcard::to_stdvec(report).map_err(|e| error!(CouldNotEncode, "{e}"))?;
+        ambassador.send(self.class, ParameterValues::new().set_bytes(self.body, &body), None)
+    }
+}
+
+/// The sending end of reports.
+#[derive(Debug)]
+pub(crate) struct Reporter {
+    channels: Collector,
+    sync: SyncMode,
+    /// Whether views wait for the start, before which the collector may not have subscribed.
+    waits_for_start: bool,
+    next_views: Instant,
+}
+
+impl Reporter {
+    pub fn new(ambassador: &mut Ambassador, sync: SyncMode, waits_for_start: bool) -> Result<Self> {
+        let channels = Collector::find(ambassador.model())?;
+        ambassador.publish_interaction(channels.views.class, true)?;
+        ambassador.publish_interaction(channels.summary.class, true)?;
+        Ok(Self { channels, sync, waits_for_start, next_views: Instant::now() })
+    }
+
+    /// Sends views if it is time to. Returns `false` if some must go first and there is no credit.
+    pub fn send_views(&mut self, ambassador: &mut Ambassador, now: Instant) -> Result<bool> {
+        let full = ambassador.has_full_batch();
+        if (!full && now < self.next_views) || (self.waits_for_start && !ambassador.has_started()) {
+            return Ok(true);
+        }
+        if !ambassador.has_credit() {
+            return Ok(!full);
+        }
+        self.next_views = now + VIEWS_PERIOD;
+        if let Some(batch) = ambassador.poll_views() {
+            self.channels.views.send(ambassador, &batch)?;
+        }
+        Ok(true)
+    }
+
+    /// Sends the last views and the summary.
+    pub fn finish(&self, ambassador: &mut Ambassador, mut summary: Summary) -> Result<()> {
+        ambassador.finish_views();
+        while let Some(batch) = ambassador.poll_views() {
+            self.channels.views.send(ambassador, &batch)?;
+        }
+        summary.pid = std::process::id();
+        summary.regulating = ambassador.is_regulating();
+        summary.constrained = ambassador.is_constrained();
+        let sync = if summary.constrained { SyncMode::Timestamp } else { self.sync };
+        summary.sync = sync.to_string();
+        self.channels.summary.send(ambassador, &summary)
+    }
+}

@@ -1,0 +1,201 @@
+//! Finding an RTI, and opening a connection to it.
+
+mod quic;
+mod tls;
+
+use std::{
+    env, fmt, fs,
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use federant_protocol::{
+    Result, Url, VERSION, ensure, error,
+    frame::{Inbox, Outbox},
+    limits,
+    link::{Connect, Link},
+    local_url_file,
+    message::{Request, ToFederate, ToRti, Welcome},
+};
+
+use crate::handle::{Pause, Style, Waiter};
+use quic::QuicLink;
+
+pub(crate) const URL_VARIABLE: &str = "FEDERANT_URL";
+
+/// How long the first attempt to connect waits for any answer. Each further one waits longer.
+const FIRST_ATTEMPT: Duration = Duration::from_millis(500);
+/// How often to look for the file of a local server that is yet to start.
+const LOOK_AGAIN: Duration = Duration::from_millis(50);
+
+/// Where an RTI is. Nothing is connected until a federate joins.
+#[derive(Clone)]
+pub struct Rti {
+    place: Place,
+    timeout: Duration,
+}
+
+#[derive(Clone)]
+enum Place {
+    Url(Url),
+    /// Wherever the local server's file says at the time of each attempt.
+    Advertised,
+    Embedded(Arc<dyn Connect>),
+}
+
+/// A connection whose request has been granted.
+pub(crate) struct Connection {
+    pub link: Box<dyn Link>,
+    pub waiter: Waiter,
+    pub inbox: Inbox,
+    pub outbox: Outbox,
+    /// The answer to a join.
+    pub welcome: Option<Welcome>,
+}
+
+impl Rti {
+    fn new(place: Place) -> Self {
+        Self { place, timeout: Duration::from_secs(10) }
+    }
+
+    /// The RTI at a URL, as `federant serve` prints it: `federant://TOKEN@HOST:PORT?fingerprint=HEX`.
+    /// With `?ca=FILE` instead, the server is verified by the certificate authority in that file.
+    pub fn at(url: &str) -> Result<Self> {
+        Ok(Self::new(Place::Url(url.parse()?)))
+    }
+
+    /// The RTI that `FEDERANT_URL` names or, without that, this user's `federant serve` on this host.
+    pub fn discover() -> Result<Self> {
+        match env::var_os(URL_VARIABLE).filter(|url| !url.is_empty()) {
+            Some(url) => Self::at(&url.to_string_lossy())
+                .map_err(|cause| error!(InvalidSetting, "{URL_VARIABLE}: {cause}")),
+            None => Ok(Self::new(Place::Advertised)),
+        }
+    }
+
+    /// An RTI in this process: a `federant_rti::Embedded`.
+    pub fn embedded(rti: impl Connect) -> Self {
+        Self::new(Place::Embedded(Arc::new(rti)))
+    }
+
+    /// Sets how long to keep trying an RTI that is not there yet; by default 10 seconds.
+    #[must_use]
+    pub fn connect_timeout(self, timeout: Duration) -> Self {
+        Self { timeout, ..self }
+    }
+
+    pub(crate) fn url(&self) -> Option<String> {
+        if let Place::Url(url) = &self.place { Some(url.reveal()) } else { None }
+    }
+
+    /// Makes a request, trying until the RTI answers or the time is up.
+    pub(crate) async fn open(
+        &self,
+        style: Style,
+        federation: &str,
+        request: Request,
+    ) -> Result<Connection> {
+        limits::check_name("federation's name", federation)?;
+        let (began, request) = (Instant::now(), ToRti::Request(Box::new(request)));
+        let (mut patience, mut warned) = (FIRST_ATTEMPT, false);
+        loop {
+            let left = self.timeout.saturating_sub(began.elapsed());
+            let trouble = match self.dial()? {
+                Ok((link, token, silence)) => {
+                    let mut connection = Connection::new(link, style)?;
+                    connection.outbox.push(&ToRti::Hello {
+                        version: VERSION,
+                        token: &token,
+                        federation,
+                    });
+                    connection.outbox.push(&request);
+                    if connection.exchange(Instant::now() + patience.min(left)).await? {
+                        return Ok(connection);
+                    }
+                    patience = (patience * 2).min(FIRST_ATTEMPT * 8);
+                    silence
+                }
+                Err(absence) => {
+                    style.sleep(LOOK_AGAIN.min(left)).await;
+                    absence
+                }
+            };
+            let timeout = self.timeout;
+            ensure!(
+                began.elapsed() < timeout,
+                ConnectionFailed,
+                "{trouble} (tried for {timeout:?})"
+            );
+            if began.elapsed() >= FIRST_ATTEMPT && !std::mem::replace(&mut warned, true) {
+                tracing::warn!("{trouble}; trying for {timeout:?}");
+            }
+        }
+    }
+
+    /// A link with its token and what to say if it stays silent; or why there is none yet.
+    fn dial(&self) -> Result<Result<(Box<dyn Link>, String, String), String>> {
+        let url = match &self.place {
+            Place::Embedded(rti) => return Ok(Ok((rti.connect()?, String::new(), String::new()))),
+            Place::Url(url) => url.clone(),
+            Place::Advertised => {
+                let file = local_url_file().map_err(|cause| error!(ConnectionFailed, "{cause}"))?;
+                let Ok(url) = fs::read_to_string(file) else {
+                    let advice = format!("start `federant serve`, or set {URL_VARIABLE}");
+                    return Ok(Err(format!("this user runs no RTI on this host: {advice}")));
+                };
+                url.parse()?
+            }
+        };
+        let silence = format!(
+            "no RTI answers at {}; it uses UDP, which a firewall or a port mapping must let through",
+            url.address
+        );
+        Ok(Ok((Box::new(QuicLink::connect(&url)?), url.token, silence)))
+    }
+}
+
+impl fmt::Debug for Rti {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.place {
+            Place::Url(url) => write!(f, "Rti({url:?})"),
+            Place::Advertised => f.write_str("Rti(this user's local server)"),
+            Place::Embedded(_) => f.write_str("Rti(embedded)"),
+        }
+    }
+}
+
+impl Connection {
+    fn new(link: Box<dyn Link>, style: Style) -> Result<Self> {
+        let waiter = Waiter::new(style, link.readiness())?;
+        Ok(Self { link, waiter, inbox: Inbox::default(), outbox: Outbox::default(), welcome: None })
+    }
+
+    /// Sends the outbox and reads the answer. Returns `false` if nobody is there by `deadline`.
+    async fn exchange(&mut self, deadline: Instant) -> Result<bool> {
+        loop {
+            let received = self.link.receive(&mut self.inbox, Instant::now());
+            match self.inbox.pop(limits::FRAME)?.map(|(answer, _)| answer) {
+                Some(ToFederate::Welcome(welcome)) => {
+                    self.welcome = Some(*welcome);
+                    return Ok(true);
+                }
+                Some(ToFederate::Reply(reply)) => return reply.map(|_| true),
+                Some(ToFederate::Refused(error)) => return Err(error),
+                Some(ToFederate::WrongVersion(theirs)) => {
+                    let versions = format!("the RTI speaks {theirs} and this federate {VERSION}");
+                    return Err(error!(ConnectionFailed, "protocol versions differ: {versions}"));
+                }
+                // A datagram for the new member has overtaken its welcome.
+                Some(_) => continue,
+                None => received.map_err(|cause| error!(ConnectionFailed, "{cause}"))?,
+            }
+            let now = Instant::now();
+            self.link.send(&mut self.outbox, now)?;
+            let deadline = Some(deadline).filter(|_| !self.link.is_established());
+            if deadline.is_some_and(|deadline| deadline <= now) {
+                return Ok(false);
+            }
+            self.waiter.pause(Pause::of(self.link.as_mut()).at_most(deadline)).await?;
+        }
+    }
+}

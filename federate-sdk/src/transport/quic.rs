@@ -1,0 +1,116 @@
+//! The federate's end of the `quic` transport.
+
+use std::{
+    fmt::Display,
+    net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs, UdpSocket},
+    os::fd::AsFd,
+    sync::Arc,
+    time::Instant,
+};
+
+use federant_protocol::{
+    Error, Result, Url, error,
+    frame::{Inbox, Outbox},
+    link::{DROPPED, Link, Readiness},
+    quic::{
+        self, Channel, Socket,
+        proto::{ClientConfig, DatagramEvent, Endpoint, Side},
+    },
+};
+
+use super::tls;
+
+pub(super) struct QuicLink {
+    address: String,
+    socket: Socket,
+    readiness: Readiness,
+    endpoint: Endpoint,
+    channel: Channel,
+    events: Vec<DatagramEvent>,
+    heard: bool,
+}
+
+impl QuicLink {
+    /// Begins the handshake, which the first sends and receives complete.
+    pub fn connect(url: &Url) -> Result<Self> {
+        let address = &url.address;
+        let failed =
+            |cause: &dyn Display| error!(ConnectionFailed, "cannot reach {address}: {cause}");
+        // Servers listen on IPv4 by default, and `localhost` may name ::1 first.
+        let candidates = address.to_socket_addrs().map_err(|cause| failed(&cause))?;
+        let server =
+            candidates.min_by_key(SocketAddr::is_ipv6).ok_or_else(|| failed(&"no address"))?;
+        let own: IpAddr = match server.ip() {
+            IpAddr::V4(ip) if ip.is_loopback() => Ipv4Addr::LOCALHOST.into(),
+            IpAddr::V6(ip) if ip.is_loopback() => Ipv6Addr::LOCALHOST.into(),
+            IpAddr::V4(_) => Ipv4Addr::UNSPECIFIED.into(),
+            IpAddr::V6(_) => Ipv6Addr::UNSPECIFIED.into(),
+        };
+        let socket = UdpSocket::bind((own, 0)).and_then(Socket::new).map_err(|e| failed(&e))?;
+        let watched = socket.as_fd().try_clone_to_owned().map_err(|cause| failed(&cause))?;
+
+        let mut config = ClientConfig::new(Arc::new(tls::client_config(&url.trust)?));
+        config.transport_config(quic::transport_config(Side::Client, server));
+        let settings = Arc::new(quic::endpoint_config());
+        let mut endpoint = Endpoint::new(settings, None, socket.allows_mtu_discovery(), None);
+        let host = address.rsplit_once(':').map_or("", |(host, _)| host).trim_matches(['[', ']']);
+        let (handle, connection) =
+            endpoint.connect(Instant::now(), config, server, host).map_err(|e| failed(&e))?;
+        Ok(Self {
+            address: address.clone(),
+            socket,
+            readiness: Readiness::Socket(Arc::new(watched)),
+            endpoint,
+            channel: Channel::new(handle, connection),
+            events: Vec::new(),
+            heard: false,
+        })
+    }
+
+    fn lost(&self, cause: &dyn Display) -> Error {
+        error!(NotConnected, "no connection to the RTI at {}: {cause}", self.address)
+    }
+}
+
+impl Link for QuicLink {
+    fn send(&mut self, outbox: &mut Outbox, now: Instant) -> Result<()> {
+        self.channel.write(outbox, now);
+        self.channel.transmit(&mut self.endpoint, &mut self.socket, now);
+        Ok(())
+    }
+
+    fn receive(&mut self, inbox: &mut Inbox, now: Instant) -> Result<()> {
+        let mut more = true;
+        while more {
+            let batch = self.socket.receive(&mut self.endpoint, now, &mut self.events);
+            more = batch.map_err(|cause| self.lost(&cause))?;
+            for event in self.events.drain(..) {
+                if let DatagramEvent::ConnectionEvent(_, event) = event {
+                    self.channel.connection.handle_event(event);
+                    self.heard = true;
+                }
+            }
+        }
+        self.channel.read(inbox, now).map_err(|cause| self.lost(&cause))
+    }
+
+    fn readiness(&self) -> Readiness {
+        self.readiness.clone()
+    }
+
+    fn deadline(&mut self) -> Option<Instant> {
+        self.channel.deadline()
+    }
+
+    fn is_established(&self) -> bool {
+        self.heard
+    }
+}
+
+impl Drop for QuicLink {
+    fn drop(&mut self) {
+        let now = Instant::now();
+        self.channel.close(DROPPED, now);
+        self.channel.transmit(&mut self.endpoint, &mut self.socket, now);
+    }
+}

@@ -1,0 +1,84 @@
+use std::{fmt, sync::Arc};
+
+use federant_fom::AttributeHandle;
+use serde::{Deserialize, Serialize};
+
+/// A member of a federation. A federation never gives out the same handle twice.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct FederateHandle(#[doc(hidden)] pub u32);
+
+impl fmt::Display for FederateHandle {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+/// An object instance.
+// Each federate numbers its own objects, so that registering one needs no round trip.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct ObjectHandle {
+    #[doc(hidden)]
+    pub registrar: FederateHandle,
+    #[doc(hidden)]
+    pub serial: u64,
+}
+
+impl ObjectHandle {
+    /// What the names that the RTI chooses begin with, and users' names may not.
+    #[doc(hidden)]
+    pub const RESERVED_PREFIX: &str = "HLA";
+
+    /// The name of an object registered without one. It does not depend on the order of joining,
+    /// so it is the same in every run.
+    #[doc(hidden)]
+    pub fn default_name(self, registrar: &str) -> String {
+        format!("{}.{registrar}.{}", Self::RESERVED_PREFIX, self.serial)
+    }
+}
+
+impl fmt::Display for ObjectHandle {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}.{}", self.registrar, self.serial)
+    }
+}
+
+/// A set of attributes that is cheap to clone, since all objects of a class tend to share one.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(from = "Vec<AttributeHandle>")]
+pub struct AttributeSet(Arc<[AttributeHandle]>);
+
+impl AttributeSet {
+    /// Whether the attribute is in the set.
+    pub fn contains(&self, attribute: AttributeHandle) -> bool {
+        self.0.binary_search(&attribute).is_ok()
+    }
+
+    /// Whether the set has no attribute.
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// The attributes, in order.
+    pub fn iter(&self) -> impl Iterator<Item = AttributeHandle> + '_ {
+        self.0.iter().copied()
+    }
+
+    /// The attributes that are in both sets.
+    pub fn intersection(&self, other: &Self) -> Self {
+        self.iter().filter(|&attribute| other.contains(attribute)).collect()
+    }
+}
+
+impl From<Vec<AttributeHandle>> for AttributeSet {
+    fn from(mut attributes: Vec<AttributeHandle>) -> Self {
+        attributes.sort_unstable();
+        attributes.dedup();
+        Self(attributes.into())
+    }
+}
+
+impl FromIterator<AttributeHandle> for AttributeSet {
+    fn from_iter<I: IntoIterator<Item = AttributeHandle>>(attributes: I) -> Self {
+        Vec::from_iter(attributes).into()
+    }
+}

@@ -1,0 +1,93 @@
+//! A federate's end of a transport.
+
+use std::{
+    os::fd::OwnedFd,
+    sync::{Arc, Mutex, PoisonError},
+    task::{Context, Poll, Waker},
+    time::Instant,
+};
+
+use crate::{
+    Result,
+    frame::{Inbox, Outbox},
+};
+
+/// Why a federate is lost whose link was dropped before it had resigned.
+pub const DROPPED: &str = "it closed its connection without resigning";
+
+/// A connection to an RTI. No method blocks, so whichever thread is free can drive it.
+///
+/// Dropping a link closes it.
+pub trait Link: Send {
+    /// Takes as much from the outbox as the transport will, and puts it on its way.
+    fn send(&mut self, outbox: &mut Outbox, now: Instant) -> Result<()>;
+
+    /// Adds all that has arrived to the inbox, even if it then reports the connection lost.
+    fn receive(&mut self, inbox: &mut Inbox, now: Instant) -> Result<()>;
+
+    /// What to wait on before calling [`receive`](Self::receive) and [`send`](Self::send) again.
+    fn readiness(&self) -> Readiness;
+
+    /// When to call them at the latest.
+    fn deadline(&mut self) -> Option<Instant> {
+        None
+    }
+
+    /// Whether the last send stopped because the socket was full.
+    fn is_congested(&self) -> bool {
+        false
+    }
+
+    /// Whether the RTI has answered at all.
+    fn is_established(&self) -> bool {
+        true
+    }
+}
+
+/// An RTI in the same process.
+pub trait Connect: Send + Sync + 'static {
+    /// Opens a connection.
+    #[doc(hidden)]
+    fn connect(&self) -> Result<Box<dyn Link>>;
+}
+
+/// How a [`Link`] says that something has arrived.
+#[derive(Clone, Debug)]
+pub enum Readiness {
+    /// This socket becomes readable.
+    Socket(Arc<OwnedFd>),
+    /// This signal is raised.
+    Signal(Arc<Signal>),
+}
+
+/// Wakes one task or thread. A signal raised while nobody waits is kept for the next wait.
+#[derive(Debug, Default)]
+pub struct Signal(Mutex<(bool, Option<Waker>)>);
+
+impl Signal {
+    /// Ends the current or next wait.
+    pub fn raise(&self) {
+        let mut state = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        state.0 = true;
+        let waker = state.1.take();
+        drop(state);
+        if let Some(waker) = waker {
+            waker.wake();
+        }
+    }
+
+    /// Lowers the signal. Whoever does so must then look at what it stands for.
+    pub fn lower(&self) {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).0 = false;
+    }
+
+    /// Lowers the signal if it is raised, or else arranges to be woken when it is.
+    pub fn poll(&self, context: &Context<'_>) -> Poll<()> {
+        let mut state = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        if std::mem::take(&mut state.0) {
+            return Poll::Ready(());
+        }
+        state.1 = Some(context.waker().clone());
+        Poll::Pending
+    }
+}

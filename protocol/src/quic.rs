@@ -1,0 +1,275 @@
+//! The half of QUIC that is the same at both ends.
+//!
+//! Federant drives `quinn-proto` itself, rather than through `quinn`'s tasks, so that a packet is
+//! read, handled and answered on one thread without a wake-up in between.
+
+use std::{
+    io::{self, IoSliceMut},
+    net::{SocketAddr, UdpSocket},
+    os::fd::{AsFd, BorrowedFd},
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use bytes::BytesMut;
+use quinn_proto::{
+    Connection, ConnectionError, ConnectionHandle, DatagramEvent, Dir, EcnCodepoint, Endpoint,
+    EndpointConfig, Event, MtuDiscoveryConfig, ReadError, Side, StreamEvent, StreamId, Transmit,
+    TransportConfig, WriteError,
+};
+use quinn_udp::{RecvMeta, UdpSocketState};
+
+use crate::{
+    frame::{Inbox, Outbox, Part},
+    limits,
+};
+
+pub use quinn_proto as proto;
+
+/// The application protocol, as TLS negotiates it.
+pub const ALPN: &[u8] = b"federant";
+
+/// The most bytes that one system call sends or receives, however many packets they make.
+const UDP_PAYLOAD: usize = 65_000;
+/// The largest packet to probe for on loopback, where larger packets are simply cheaper.
+const LOOPBACK_MTU: u16 = 16_000;
+/// Room for the burst that follows a common grant. The kernel may give less.
+const SOCKET_BUFFER: usize = 4 << 20;
+/// How many datagrams one system call receives.
+const RECEIVE_BATCH: usize = 8;
+
+/// The settings of an endpoint.
+pub fn endpoint_config() -> EndpointConfig {
+    let mut config = EndpointConfig::default();
+    config.max_udp_payload_size(LOOPBACK_MTU).expect("within QUIC's range");
+    config
+}
+
+/// The settings of a connection to `peer`, as seen from `side`.
+pub fn transport_config(side: Side, peer: SocketAddr) -> Arc<TransportConfig> {
+    let mut discovery = MtuDiscoveryConfig::default();
+    if peer.ip().is_loopback() {
+        discovery.upper_bound(LOOPBACK_MTU).minimum_change(1000);
+    }
+    let mut config = TransportConfig::default();
+    config
+        .max_concurrent_bidi_streams(u8::from(side.is_server()).into())
+        .max_concurrent_uni_streams(0u8.into())
+        .max_idle_timeout(limits::SILENCE.try_into().ok())
+        .keep_alive_interval(side.is_client().then_some(limits::SILENCE / 5))
+        // The default, made for the Internet, waits a second before it repeats a first packet.
+        .initial_rtt(Duration::from_millis(30))
+        .mtu_discovery_config(Some(discovery));
+    Arc::new(config)
+}
+
+/// A UDP socket with segmentation offload, where the system has it.
+#[derive(Debug)]
+pub struct Socket {
+    socket: UdpSocket,
+    state: UdpSocketState,
+    incoming: Box<[u8]>,
+    /// Where `quinn-proto` writes the packets of the next [`Socket::transmit`].
+    pub outgoing: Vec<u8>,
+}
+
+impl Socket {
+    /// Makes a bound socket non-blocking and gives it large buffers.
+    pub fn new(socket: UdpSocket) -> io::Result<Self> {
+        let state = UdpSocketState::new((&socket).into())?;
+        let sized = (state.set_recv_buffer_size((&socket).into(), SOCKET_BUFFER))
+            .and_then(|()| state.set_send_buffer_size((&socket).into(), SOCKET_BUFFER));
+        if let Err(cause) = sized {
+            tracing::debug!("the UDP socket keeps its default buffers: {cause}");
+        }
+        let incoming = vec![0; RECEIVE_BATCH << 16].into();
+        Ok(Self { socket, state, incoming, outgoing: Vec::new() })
+    }
+
+    /// Whether packets go unfragmented, which probing for larger ones relies on.
+    pub fn allows_mtu_discovery(&self) -> bool {
+        !self.state.may_fragment()
+    }
+
+    /// Passes one batch of packets through the endpoint. Returns whether more may be waiting.
+    pub fn receive(
+        &mut self,
+        endpoint: &mut Endpoint,
+        now: Instant,
+        events: &mut Vec<DatagramEvent>,
+    ) -> io::Result<bool> {
+        let mut metas = [RecvMeta::default(); RECEIVE_BATCH];
+        let mut slots = self.incoming.chunks_mut(1 << 16);
+        let mut buffers: [_; RECEIVE_BATCH] =
+            std::array::from_fn(|_| IoSliceMut::new(slots.next().unwrap_or_default()));
+        let count = match self.state.recv((&self.socket).into(), &mut buffers, &mut metas) {
+            Ok(count) => count,
+            Err(cause) if cause.kind() == io::ErrorKind::WouldBlock => return Ok(false),
+            Err(cause) => return Err(cause),
+        };
+        for (slot, meta) in metas[..count].iter().enumerate() {
+            let mut packets = BytesMut::from(&self.incoming[slot << 16..][..meta.len]);
+            let ecn = meta.ecn.and_then(|ecn| EcnCodepoint::from_bits(ecn as u8));
+            while !packets.is_empty() {
+                let packet = match meta.stride.max(1) {
+                    stride if stride < packets.len() => packets.split_to(stride),
+                    _ => std::mem::take(&mut packets),
+                };
+                match endpoint.handle(now, meta.addr, meta.dst_ip, ecn, packet, &mut self.outgoing)
+                {
+                    Some(DatagramEvent::Response(transmit)) => self.transmit(&transmit),
+                    event => events.extend(event),
+                }
+            }
+        }
+        Ok(count == RECEIVE_BATCH.min(quinn_udp::BATCH_SIZE))
+    }
+
+    /// Sends what is in [`Socket::outgoing`]. A packet that the kernel refuses is as good as lost
+    /// on the way, which QUIC repairs.
+    pub fn transmit(&mut self, transmit: &Transmit) {
+        let packets = quinn_udp::Transmit {
+            destination: transmit.destination,
+            ecn: transmit.ecn.and_then(|ecn| quinn_udp::EcnCodepoint::from_bits(ecn as u8)),
+            contents: &self.outgoing[..transmit.size],
+            segment_size: transmit.segment_size,
+            src_ip: transmit.src_ip,
+        };
+        if let Err(cause) = self.state.try_send((&self.socket).into(), &packets) {
+            tracing::trace!("a packet to {} was not sent: {cause}", transmit.destination);
+        }
+        self.outgoing.clear();
+    }
+}
+
+impl AsFd for Socket {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.socket.as_fd()
+    }
+}
+
+/// One connection, with its one stream and its datagrams.
+#[derive(Debug)]
+pub struct Channel {
+    handle: ConnectionHandle,
+    /// The connection, for its timers and the packets that arrive.
+    pub connection: Connection,
+    stream: Option<StreamId>,
+    /// When and why a write failed, until the next read reports it.
+    failure: Option<(Instant, String)>,
+}
+
+impl Channel {
+    /// Wraps a new connection.
+    pub fn new(handle: ConnectionHandle, connection: Connection) -> Self {
+        Self { handle, connection, stream: None, failure: None }
+    }
+
+    /// Runs the timers that are due, and moves what has arrived to the inbox.
+    ///
+    /// # Errors
+    ///
+    /// Says once why the connection has ended.
+    pub fn read(&mut self, inbox: &mut Inbox, now: Instant) -> Result<(), String> {
+        if self.connection.poll_timeout().is_some_and(|deadline| deadline <= now) {
+            self.connection.handle_timeout(now);
+        }
+        let mut outcome = self.failure.take().map_or(Ok(()), |(_, reason)| Err(reason));
+        while let Some(event) = self.connection.poll() {
+            match event {
+                // The client opens the stream. It has its greeting to write, without which the
+                // server would never see the stream.
+                Event::Connected if self.connection.side().is_client() => {
+                    self.stream = self.connection.streams().open(Dir::Bi);
+                }
+                Event::Stream(StreamEvent::Opened { .. } | StreamEvent::Readable { .. }) => {
+                    self.stream = self.stream.or_else(|| self.connection.streams().accept(Dir::Bi));
+                    outcome = outcome.and(self.read_stream(inbox));
+                }
+                Event::DatagramReceived => {
+                    while let Some(datagram) = self.connection.datagrams().recv() {
+                        inbox.push_datagram(datagram);
+                    }
+                }
+                Event::ConnectionLost { reason } => outcome = Err(describe(reason)),
+                _ => {}
+            }
+        }
+        outcome
+    }
+
+    fn read_stream(&mut self, inbox: &mut Inbox) -> Result<(), String> {
+        let Some(stream) = self.stream else { return Ok(()) };
+        let mut stream = self.connection.recv_stream(stream);
+        let mut chunks = stream.read(true).map_err(|cause| cause.to_string())?;
+        loop {
+            match chunks.next(usize::MAX) {
+                Ok(Some(chunk)) => inbox.extend(&chunk.bytes),
+                Err(ReadError::Blocked) => return Ok(()),
+                Ok(None) | Err(ReadError::Reset(_)) => return Err("the stream was closed".into()),
+            }
+        }
+    }
+
+    /// Hands the connection as much of the outbox as its flow control allows.
+    pub fn write(&mut self, outbox: &mut Outbox, now: Instant) {
+        let Some(stream) = self.stream.filter(|_| !self.connection.is_closed()) else { return };
+        let limit = self.connection.datagrams().max_size().unwrap_or(0);
+        outbox.set_datagram_limit(limit);
+        while let Some(datagram) = outbox.pop_datagram() {
+            if datagram.len() > limit {
+                // The path has narrowed since it was queued.
+                outbox.push_shared(datagram);
+            } else if let Err(cause) = self.connection.datagrams().send(datagram, true) {
+                tracing::debug!("a best-effort message was dropped: {cause}");
+            }
+        }
+        let mut stream = self.connection.send_stream(stream);
+        let outcome = outbox.drain(|part| {
+            let written = match part {
+                Part::Shared(bytes) => stream.write_chunks(&mut [bytes.clone()]).map(|w| w.bytes),
+                Part::Borrowed(bytes) => stream.write(bytes),
+            };
+            match written {
+                Err(WriteError::Blocked) => Ok(0),
+                written => written,
+            }
+        });
+        self.failure = outcome.err().map(|cause| (now, cause.to_string()));
+    }
+
+    /// When to [read](Channel::read) again at the latest.
+    pub fn deadline(&mut self) -> Option<Instant> {
+        self.failure.as_ref().map(|&(at, _)| at).or_else(|| self.connection.poll_timeout())
+    }
+
+    /// Sends every packet that the connection has ready.
+    pub fn transmit(&mut self, endpoint: &mut Endpoint, socket: &mut Socket, now: Instant) {
+        while let Some(event) = self.connection.poll_endpoint_events() {
+            if let Some(event) = endpoint.handle_event(self.handle, event) {
+                self.connection.handle_event(event);
+            }
+        }
+        let fitting = UDP_PAYLOAD / usize::from(self.connection.current_mtu());
+        let segments = socket.state.max_gso_segments().min(fitting).max(1);
+        while let Some(packets) = self.connection.poll_transmit(now, segments, &mut socket.outgoing)
+        {
+            socket.transmit(&packets);
+        }
+    }
+
+    /// Ends the connection at the next [`Channel::transmit`], discarding whatever is unsent.
+    pub fn close(&mut self, reason: &str, now: Instant) {
+        self.connection.close(now, 0u8.into(), reason.to_owned().into());
+    }
+}
+
+fn describe(reason: ConnectionError) -> String {
+    match reason {
+        ConnectionError::ApplicationClosed(close) => {
+            String::from_utf8_lossy(&close.reason).replace(char::is_control, " ")
+        }
+        ConnectionError::TimedOut => "it has gone silent".into(),
+        other => other.to_string(),
+    }
+}

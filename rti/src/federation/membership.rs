@@ -1,0 +1,128 @@
+//! Federation management: creating, joining and leaving.
+
+use std::{fmt::Debug, time::Duration};
+
+use federant_fom::{Module, ObjectModel};
+use federant_protocol::{
+    FederateHandle, Result, ensure, error,
+    frame::Outbox,
+    limits,
+    message::{Charter, Timebase, ToFederate, Welcome},
+};
+
+use super::Federation;
+
+impl Federation {
+    pub(crate) fn new(charter: &Charter) -> Result<Self> {
+        let timebase = Timebase {
+            kind: charter.time_kind.unwrap_or_default(),
+            unit: charter.unit.unwrap_or(Duration::from_secs(1)),
+            pace: charter.pace,
+            epoch: None,
+        };
+        ensure!(!timebase.unit.is_zero(), InvalidSetting, "the unit of time must not be zero");
+        if let Some(pace) = timebase.pace {
+            let valid = pace > 0.0 && pace.is_finite();
+            ensure!(valid, InvalidSetting, "the pace must be a positive number, not {pace}");
+        }
+        let mut federation = Self {
+            timebase,
+            model: ObjectModel::new(),
+            modules: Vec::new(),
+            members: Default::default(),
+            points: Default::default(),
+            subscribers: Default::default(),
+            objects: Default::default(),
+            bounds: Default::default(),
+            admission: Default::default(),
+            flow: Default::default(),
+            frame: Default::default(),
+            receivers: Vec::new(),
+        };
+        federation.add_modules(&charter.modules)?;
+        Ok(federation)
+    }
+
+    pub(crate) fn join(&mut self, name: &str, charter: &Charter) -> Result<FederateHandle> {
+        limits::check_name("federate's name", name)?;
+        let taken = self.member_names().any(|member| member == name);
+        ensure!(!taken, FederateNameAlreadyInUse, "a federate named {name:?} has already joined");
+        agree("kind of time", charter.time_kind.map(Some), Some(self.timebase.kind))?;
+        agree("unit of time", charter.unit.map(Some), Some(self.timebase.unit))?;
+        agree("pace", charter.pace.map(Some), self.timebase.pace)?;
+        self.add_modules(&charter.modules)?;
+
+        let first_serial = self.objects.first_serial(name);
+        let others = self.members.select(|_| true);
+        let federate = (self.members.insert(name.to_owned(), first_serial))
+            .ok_or_else(|| error!(LimitExceeded, "the federation has run out of handles"))?;
+        for &other in &others {
+            self.members.tell(other, &ToFederate::Joined { federate, name: name.to_owned() });
+        }
+        let named = |member: FederateHandle| (member, self.members[member].name.clone());
+        let welcome = Welcome {
+            federate,
+            timebase: self.timebase,
+            modules: self.modules.clone(),
+            members: others.into_iter().chain([federate]).map(named).collect(),
+            first_serial,
+        };
+        self.members.tell(federate, &ToFederate::Welcome(Box::new(welcome)));
+        self.announce_open_points(federate);
+        Ok(federate)
+    }
+
+    fn add_modules(&mut self, modules: &[Module]) -> Result<()> {
+        let known = |module: &Module| self.modules.iter().flatten().any(|known| known == module);
+        let new: Vec<_> = modules.iter().filter(|module| !known(module)).cloned().collect();
+        if !new.is_empty() && self.model.merge(&new)? {
+            self.members.broadcast(&ToFederate::Modules(new.clone()));
+            self.modules.push(new);
+        }
+        Ok(())
+    }
+
+    /// Removes a federate that did not resign, and returns what was still to be sent to it.
+    pub(crate) fn lose(&mut self, federate: FederateHandle, reason: &str) -> Outbox {
+        self.remove(federate, true, Some(reason.to_owned()))
+    }
+
+    /// The one way out, whether by resignation or by loss.
+    pub(super) fn remove(
+        &mut self,
+        federate: FederateHandle,
+        delete_objects: bool,
+        lost: Option<String>,
+    ) -> Outbox {
+        self.leave_objects(federate, delete_objects);
+        self.subscribers.forget(federate);
+        self.leave_time(federate);
+        self.flow.forget(federate);
+        let member = self.members.remove(federate);
+        match &lost {
+            Some(reason) => tracing::warn!("federate {:?} is lost: {reason}", member.name),
+            None => tracing::debug!("federate {:?} has resigned", member.name),
+        }
+        self.members.broadcast(&ToFederate::Left { federate, lost });
+        self.leave_points(federate);
+        member.outbox
+    }
+}
+
+fn agree<T: PartialEq + Debug>(
+    setting: &str,
+    expected: Option<Option<T>>,
+    actual: Option<T>,
+) -> Result<()> {
+    let show = |value: &Option<T>| match value {
+        Some(value) => format!("{value:?}").to_lowercase(),
+        None => "not set".to_owned(),
+    };
+    match expected {
+        Some(expected) if expected != actual => {
+            let (actual, expected) = (show(&actual), show(&expected));
+            Err(error!(InvalidSetting, "the federation's {setting} is {actual}, not {expected}"))
+        }
+        _ => Ok(()),
+    }
+}

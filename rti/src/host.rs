@@ -1,0 +1,265 @@
+//! Connections and the federations that they lead to, as a state machine without I/O.
+//!
+//! A transport [opens](Host::open) a session for each connection and [feeds](Host::receive) it
+//! what arrives. After each batch it writes the [outbox](Host::outbox) of every session that
+//! [`Host::poll_ready`] names.
+
+use std::collections::{BTreeMap, VecDeque};
+
+use federant_protocol::{
+    Error, FederateHandle, Result, VERSION, WallTime, ensure, error,
+    frame::{Inbox, Outbox},
+    limits,
+    message::{Answer, Delivery, Message, Request, ToFederate, ToRti},
+};
+use rustc_hash::FxHashMap;
+use slab::Slab;
+use subtle::ConstantTimeEq;
+
+use crate::federation::{Federation, Outcome};
+
+/// One connection to a [`Host`]. A closed session's number is used again.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Session(pub usize);
+
+/// Any number of federations, and the sessions of their federates.
+#[derive(Debug, Default)]
+pub struct Host {
+    /// `None` where only this process can connect.
+    token: Option<String>,
+    sessions: Slab<State>,
+    federations: Slab<Hosted>,
+    by_name: BTreeMap<String, usize>,
+    /// The federations that have had messages since they last settled.
+    stirred: Vec<usize>,
+    ready: VecDeque<Session>,
+}
+
+#[derive(Debug)]
+enum State {
+    Greeting(Outbox),
+    Requesting(Outbox, String),
+    Joined {
+        federation: usize,
+        federate: FederateHandle,
+    },
+    /// The last answer is in the outbox. The peer closes the connection once it has read it.
+    Over(Outbox),
+}
+
+#[derive(Debug)]
+struct Hosted {
+    name: String,
+    federation: Federation,
+    sessions: FxHashMap<FederateHandle, Session>,
+    /// Whether it was created by a join, and so goes with its last member.
+    transient: bool,
+}
+
+impl Host {
+    /// A host that admits only those who present this token.
+    pub fn with_token(token: String) -> Self {
+        Self { token: Some(token), ..Self::default() }
+    }
+
+    /// Starts a session.
+    pub fn open(&mut self) -> Session {
+        Session(self.sessions.insert(State::Greeting(Outbox::default())))
+    }
+
+    /// Whether the session is a member's. Any other should be over soon.
+    pub fn is_joined(&self, session: Session) -> bool {
+        matches!(self.sessions[session.0], State::Joined { .. })
+    }
+
+    /// Handles every whole message in the inbox. One that breaks a rule ends the session.
+    pub fn receive(&mut self, session: Session, inbox: &mut Inbox, now: WallTime) {
+        if let Err(error) = self.try_receive(session, inbox, now) {
+            self.refuse(session, error);
+        }
+        if matches!(self.sessions[session.0], State::Over(_)) {
+            *inbox = Inbox::default();
+        }
+    }
+
+    fn try_receive(&mut self, session: Session, inbox: &mut Inbox, now: WallTime) -> Result<()> {
+        loop {
+            match &mut self.sessions[session.0] {
+                State::Greeting(_) => match inbox.pop(limits::GREETING)? {
+                    Some((hello, _)) => self.greet(session, &hello)?,
+                    None => return Ok(()),
+                },
+                State::Requesting(_, name) => match inbox.pop(limits::FRAME)? {
+                    Some((ToRti::Request(request), _)) => {
+                        let name = name.clone();
+                        self.request(session, &name, *request)?;
+                    }
+                    Some(_) => return Err(error!(ProtocolViolation, "a request was expected")),
+                    None => return Ok(()),
+                },
+                &mut State::Joined { federation, federate } => {
+                    return self.serve(session, federation, federate, inbox, now);
+                }
+                State::Over(_) => return Ok(()),
+            }
+        }
+    }
+
+    fn greet(&mut self, session: Session, hello: &ToRti<'_>) -> Result<()> {
+        let &ToRti::Hello { version, token, federation } = hello else {
+            return Err(error!(ProtocolViolation, "a greeting was expected"));
+        };
+        if version != VERSION {
+            self.conclude(session, &ToFederate::WrongVersion(VERSION));
+            return Ok(());
+        }
+        let admitted = |own: &String| bool::from(own.as_bytes().ct_eq(token.as_bytes()));
+        ensure!(self.token.as_ref().is_none_or(admitted), Unauthorized, "the token is wrong");
+        limits::check_name("federation's name", federation)?;
+        self.sessions[session.0] = State::Requesting(Outbox::default(), federation.to_owned());
+        Ok(())
+    }
+
+    fn request(&mut self, session: Session, name: &str, request: Request) -> Result<()> {
+        let existing = self.by_name.get(name).copied();
+        let absent = || error!(FederationExecutionDoesNotExist, "there is no federation {name:?}");
+        match request {
+            Request::Create(charter) => {
+                let free = existing.is_none();
+                ensure!(free, FederationExecutionAlreadyExists, "the federation {name:?} exists");
+                self.insert(name, Federation::new(&charter)?, false);
+            }
+            Request::Destroy => {
+                let index = existing.ok_or_else(absent)?;
+                let mut members: Vec<_> =
+                    self.federations[index].federation.member_names().collect();
+                members.sort_unstable();
+                let empty = members.is_empty();
+                ensure!(empty, FederatesCurrentlyJoined, "{name:?} still has members: {members:?}");
+                self.destroy(index);
+            }
+            Request::Join { name: federate, charter, create } => {
+                let (index, federate) = match existing {
+                    Some(index) => {
+                        (index, self.federations[index].federation.join(&federate, &charter)?)
+                    }
+                    None if create => {
+                        let mut federation = Federation::new(&charter)?;
+                        let federate = federation.join(&federate, &charter)?;
+                        (self.insert(name, federation, true), federate)
+                    }
+                    None => return Err(absent()),
+                };
+                self.federations[index].sessions.insert(federate, session);
+                self.sessions[session.0] = State::Joined { federation: index, federate };
+                return Ok(());
+            }
+        }
+        self.conclude(session, &ToFederate::Reply(Ok(Answer::Done)));
+        Ok(())
+    }
+
+    fn serve(
+        &mut self,
+        session: Session,
+        index: usize,
+        federate: FederateHandle,
+        inbox: &mut Inbox,
+        now: WallTime,
+    ) -> Result<()> {
+        self.stir(index);
+        let federation = &mut self.federations[index].federation;
+        while let Some((message, datagram)) = inbox.pop(limits::FRAME)? {
+            let droppable =
+                matches!(message, ToRti::Send(Message { delivery: Delivery::BestEffort(_), .. }));
+            ensure!(droppable || !datagram, ProtocolViolation, "reliable data came as a datagram");
+            if let Outcome::Resigned(outbox) = federation.handle(federate, message, now)? {
+                self.part(session, *outbox);
+                self.ready.push_back(session);
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Ends a session whose connection is gone. If it was a member's, the others learn the reason.
+    pub fn close(&mut self, session: Session, reason: &str) {
+        self.expel(session, reason);
+        self.sessions.remove(session.0);
+        self.ready.retain(|&ready| ready != session);
+    }
+
+    fn refuse(&mut self, session: Session, error: Error) {
+        tracing::debug!("refused: {error}");
+        self.expel(session, &format!("it was expelled: {error}"));
+        self.conclude(session, &ToFederate::Refused(error));
+    }
+
+    fn expel(&mut self, session: Session, reason: &str) {
+        if let State::Joined { federation, federate } = self.sessions[session.0] {
+            self.stir(federation);
+            let outbox = self.federations[federation].federation.lose(federate, reason);
+            self.part(session, outbox);
+        }
+    }
+
+    /// Takes the session of a federate that has left out of its federation.
+    fn part(&mut self, session: Session, outbox: Outbox) {
+        let state = std::mem::replace(&mut self.sessions[session.0], State::Over(outbox));
+        if let State::Joined { federation, federate } = state {
+            let hosted = &mut self.federations[federation];
+            hosted.sessions.remove(&federate);
+            if hosted.transient && hosted.sessions.is_empty() {
+                self.destroy(federation);
+            }
+        }
+    }
+
+    fn conclude(&mut self, session: Session, last: &ToFederate<'_>) {
+        let mut outbox = std::mem::take(self.outbox(session));
+        outbox.push(last);
+        self.sessions[session.0] = State::Over(outbox);
+        self.ready.push_back(session);
+    }
+
+    fn insert(&mut self, name: &str, federation: Federation, transient: bool) -> usize {
+        let sessions = FxHashMap::default();
+        let hosted = Hosted { name: name.to_owned(), federation, sessions, transient };
+        let index = self.federations.insert(hosted);
+        self.by_name.insert(name.to_owned(), index);
+        index
+    }
+
+    fn destroy(&mut self, index: usize) {
+        self.by_name.remove(&self.federations.remove(index).name);
+        self.stirred.retain(|&stirred| stirred != index);
+    }
+
+    fn stir(&mut self, index: usize) {
+        if !self.stirred.contains(&index) {
+            self.stirred.push(index);
+        }
+    }
+
+    /// The next session whose outbox should be written. The first call ends the batch.
+    pub fn poll_ready(&mut self) -> Option<Session> {
+        while let Some(index) = self.stirred.pop() {
+            let Hosted { federation, sessions, .. } = &mut self.federations[index];
+            federation.settle();
+            while let Some(federate) = federation.poll_ready() {
+                self.ready.push_back(sessions[&federate]);
+            }
+        }
+        self.ready.pop_front()
+    }
+
+    /// What is to be sent to a session.
+    pub fn outbox(&mut self, session: Session) -> &mut Outbox {
+        match &mut self.sessions[session.0] {
+            State::Greeting(outbox) | State::Requesting(outbox, _) | State::Over(outbox) => outbox,
+            State::Joined { federation, federate } => {
+                self.federations[*federation].federation.outbox(*federate)
+            }
+        }
+    }
+}

@@ -1,0 +1,153 @@
+//! The RTI as a server for other processes.
+
+mod identity;
+mod quic;
+mod worker;
+
+use std::{
+    fmt, fs,
+    io::{self, Write},
+    net::{Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket},
+    path::PathBuf,
+    sync::OnceLock,
+};
+
+use federant_protocol::{Result, Trust, Url, error, local_url_file};
+
+use crate::host::Host;
+use identity::Identity;
+use worker::Worker;
+
+/// How to run a [`Server`]. The default is a free port on loopback, with a new certificate and a
+/// new token.
+#[derive(Clone)]
+pub struct ServerConfig {
+    listen: SocketAddr,
+    token: Option<String>,
+    certificate: Option<(Vec<u8>, Vec<u8>)>,
+}
+
+impl Default for ServerConfig {
+    fn default() -> Self {
+        Self { listen: (Ipv4Addr::LOCALHOST, 0).into(), token: None, certificate: None }
+    }
+}
+
+impl ServerConfig {
+    /// Listens on this UDP address. Port 0 is any free one.
+    #[must_use]
+    pub fn listen(self, listen: SocketAddr) -> Self {
+        Self { listen, ..self }
+    }
+
+    /// Asks clients for this token: up to 256 letters, digits and characters of `-._~`.
+    #[must_use]
+    pub fn token(self, token: impl Into<String>) -> Self {
+        Self { token: Some(token.into()), ..self }
+    }
+
+    /// Presents this certificate chain, whose private key is `key`. Both are PEM.
+    #[must_use]
+    pub fn certificate(self, chain: impl Into<Vec<u8>>, key: impl Into<Vec<u8>>) -> Self {
+        Self { certificate: Some((chain.into(), key.into())), ..self }
+    }
+}
+
+impl fmt::Debug for ServerConfig {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("ServerConfig").field("listen", &self.listen).finish_non_exhaustive()
+    }
+}
+
+/// A running RTI. Dropping it tells every federate so, and frees the port.
+#[derive(Debug)]
+pub struct Server {
+    address: SocketAddr,
+    url: Url,
+    advertised: OnceLock<PathBuf>,
+    worker: Worker,
+}
+
+impl Server {
+    /// Starts serving in the background.
+    ///
+    /// # Errors
+    ///
+    /// If the port is taken, or the token or the certificate cannot be used.
+    pub fn start(config: ServerConfig) -> Result<Self> {
+        let token = config.token.map_or_else(identity::generate_token, Ok)?;
+        Url::check_token(&token)?;
+        let identity = match &config.certificate {
+            Some((chain, key)) => Identity::from_pem(chain, key)?,
+            None => Identity::generate()?,
+        };
+        let listen = config.listen;
+        let failed = |cause| error!(ConnectionFailed, "cannot listen on UDP {listen}: {cause}");
+        let socket = UdpSocket::bind(listen).map_err(failed)?;
+        let address = socket.local_addr().map_err(failed)?;
+        let listener = quic::Listener::new(socket, identity.tls).map_err(failed)?;
+        let worker = Worker::spawn(Host::with_token(token.clone()), listener).map_err(failed)?;
+        let trust = Trust::Pinned(identity.fingerprint);
+        let url = Url { address: reachable(address).to_string(), token, trust };
+        Ok(Self { address, url, advertised: OnceLock::new(), worker })
+    }
+
+    /// The address that it listens on.
+    pub fn address(&self) -> SocketAddr {
+        self.address
+    }
+
+    /// The address, fingerprint and token in one string. It is a password: keep it out of logs
+    /// and of process arguments.
+    ///
+    /// A server that listens on every interface gives its loopback address; federates on other
+    /// hosts put this host's name in its place.
+    pub fn url(&self) -> String {
+        self.url.reveal()
+    }
+
+    /// Leaves the URL, until the server is dropped, in a file that only this user can read.
+    /// The user's federates on this host then find the server without any setting.
+    pub fn advertise(&self) -> Result<()> {
+        let write = || -> io::Result<PathBuf> {
+            let path = local_url_file()?;
+            let mut file = tempfile::NamedTempFile::new_in(path.parent().unwrap_or(&path))?;
+            writeln!(file, "{}", self.url())?;
+            file.persist(&path)?;
+            Ok(path)
+        };
+        let path = write().map_err(|e| error!(InvalidSetting, "cannot leave the URL: {e}"))?;
+        self.advertised.get_or_init(|| path);
+        Ok(())
+    }
+
+    /// Blocks for as long as the server runs.
+    ///
+    /// # Errors
+    ///
+    /// It returns only if the server fails, and says why.
+    pub fn wait(mut self) -> Result<()> {
+        self.worker.join()
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        // A later server may have taken the file over.
+        if let Some(path) = self.advertised.get()
+            && fs::read_to_string(path).is_ok_and(|text| text.trim() == self.url())
+            && let Err(cause) = fs::remove_file(path)
+        {
+            tracing::warn!("cannot remove {}: {cause}", path.display());
+        }
+    }
+}
+
+fn reachable(mut address: SocketAddr) -> SocketAddr {
+    match address {
+        _ if !address.ip().is_unspecified() => {}
+        SocketAddr::V4(_) => address.set_ip(Ipv4Addr::LOCALHOST.into()),
+        SocketAddr::V6(_) => address.set_ip(Ipv6Addr::LOCALHOST.into()),
+    }
+    address
+}

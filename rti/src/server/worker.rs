@@ -1,0 +1,79 @@
+//! The thread that reads packets, runs federations and writes packets, with no hop in between.
+
+use std::{
+    io,
+    os::fd::{AsFd, AsRawFd},
+    thread::{self, JoinHandle},
+    time::Instant,
+};
+
+use federant_protocol::{Result, WallClock, error};
+use mio::{Events, Interest, Poll, Token, Waker, unix::SourceFd};
+
+use super::quic::Listener;
+use crate::host::Host;
+
+const STOP: Token = Token(0);
+const QUIC: Token = Token(1);
+
+/// Stops the thread when dropped.
+#[derive(Debug)]
+pub(super) struct Worker {
+    stop: Waker,
+    thread: Option<JoinHandle<io::Result<()>>>,
+}
+
+impl Worker {
+    pub fn spawn(host: Host, quic: Listener) -> io::Result<Self> {
+        let poll = Poll::new()?;
+        let stop = Waker::new(poll.registry(), STOP)?;
+        let socket = quic.as_fd().as_raw_fd();
+        poll.registry().register(&mut SourceFd(&socket), QUIC, Interest::READABLE)?;
+        let thread = thread::Builder::new().name("rti".into()).spawn(|| run(poll, host, quic))?;
+        Ok(Self { stop, thread: Some(thread) })
+    }
+
+    pub fn join(&mut self) -> Result<()> {
+        match self.thread.take().map(JoinHandle::join) {
+            None | Some(Ok(Ok(()))) => Ok(()),
+            Some(Ok(Err(cause))) => Err(error!(NotConnected, "the server failed: {cause}")),
+            Some(Err(_)) => Err(error!(NotConnected, "the server panicked")),
+        }
+    }
+}
+
+impl Drop for Worker {
+    fn drop(&mut self) {
+        if self.stop.wake().is_ok()
+            && let Err(error) = self.join()
+        {
+            tracing::error!("{error}");
+        }
+    }
+}
+
+fn run(mut poll: Poll, mut host: Host, mut quic: Listener) -> io::Result<()> {
+    let (mut events, clock) = (Events::with_capacity(256), WallClock::default());
+    loop {
+        let timeout = quic.deadline().map(|at| at.saturating_duration_since(Instant::now()));
+        match poll.poll(&mut events, timeout) {
+            Err(cause) if cause.kind() == io::ErrorKind::Interrupted => continue,
+            outcome => outcome?,
+        }
+        let now = Instant::now();
+        for event in &events {
+            match event.token() {
+                QUIC => quic.notice_packets(),
+                _ => {
+                    quic.shut_down(now);
+                    return Ok(());
+                }
+            }
+        }
+        quic.receive(&mut host, now, clock.at(now))?;
+        while let Some(session) = host.poll_ready() {
+            quic.send(session);
+        }
+        quic.finish_batch(&mut host, now);
+    }
+}

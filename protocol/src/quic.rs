@@ -38,6 +38,12 @@ const SOCKET_BUFFER: usize = 4 << 20;
 /// How many datagrams one system call receives.
 const RECEIVE_BATCH: usize = 8;
 
+/// The cryptography under TLS.
+#[allow(deprecated, reason = "ring lacks post-quantum key exchange, but builds with less")]
+pub fn crypto_provider() -> Arc<rustls::crypto::CryptoProvider> {
+    Arc::new(rustls::crypto::ring::default_provider())
+}
+
 /// The settings of an endpoint.
 pub fn endpoint_config() -> EndpointConfig {
     let mut config = EndpointConfig::default();

@@ -82,6 +82,7 @@ impl Waiter {
             (Style::Blocking, Readiness::Socket(socket)) => Self::ThreadOnSocket(socket),
             (Style::Blocking, Readiness::Signal(signal)) => Self::ThreadOnSignal(signal),
             (Style::Async, Readiness::Socket(socket)) => {
+                #[allow(deprecated, reason = "sound here: an `OwnedFd` stays open and the same")]
                 let socket = AsyncFd::with_interest(socket, Interest::READABLE).map_err(failed)?;
                 Self::TaskOnSocket(socket, Timer::default())
             }

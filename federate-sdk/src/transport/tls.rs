@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use federant_protocol::{
     Fingerprint, Result, Trust, error,
-    quic::{ALPN, proto::crypto::rustls::QuicClientConfig},
+    quic::{ALPN, crypto_provider, proto::crypto::rustls::QuicClientConfig},
 };
 use rustls::{
     ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme,
@@ -14,7 +14,7 @@ use rustls::{
 };
 
 pub(super) fn client_config(trust: &Trust) -> Result<QuicClientConfig> {
-    let provider = Arc::new(crypto::ring::default_provider());
+    let provider = crypto_provider();
     let algorithms = provider.signature_verification_algorithms;
     let builder = ClientConfig::builder_with_provider(provider)
         .with_protocol_versions(&[&rustls::version::TLS13])

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use federant_protocol::{
     Fingerprint, Result, error,
-    quic::{ALPN, proto::crypto::rustls::QuicServerConfig},
+    quic::{ALPN, crypto_provider, proto::crypto::rustls::QuicServerConfig},
 };
 use ring::rand::{SecureRandom, SystemRandom};
 use rustls::pki_types::{CertificateDer, PrivateKeyDer, PrivatePkcs8KeyDer, pem::PemObject};
@@ -39,8 +39,7 @@ impl Identity {
         };
         let fingerprint =
             Fingerprint::of(chain.first().ok_or_else(|| unusable(&"no certificate"))?);
-        let provider = Arc::new(rustls::crypto::ring::default_provider());
-        let mut tls = rustls::ServerConfig::builder_with_provider(provider)
+        let mut tls = rustls::ServerConfig::builder_with_provider(crypto_provider())
             .with_protocol_versions(&[&rustls::version::TLS13])
             .and_then(|builder| builder.with_no_client_auth().with_single_cert(chain, key))
             .map_err(|cause| unusable(&cause))?;

@@ -1,1 +1,3 @@
-//! Bias measures for distributed simulation.
+//! The mathematics of Federant: how far apart the federates' replicated states are.
+
+pub mod bias;

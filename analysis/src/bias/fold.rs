@@ -1,0 +1,211 @@
+//! From changes of views to changes of distance.
+//!
+//! A pair's weights depend on how many objects it ever shares, which is known only at the end. So
+//! the distances go into a journal, and [`tally`](super::tally) weighs them afterwards.
+
+use std::io;
+
+use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
+
+use super::{Change, Field, Object, Settings, settings::covers, spool::Spool};
+
+#[derive(Debug)]
+pub(super) struct Fold {
+    pub settings: Settings,
+    /// The federates, and `None` for the reference.
+    pub holders: Vec<Option<String>>,
+    pub objects: Vec<Replicated>,
+    pub comparisons: Vec<Comparison>,
+    pub journal: Spool<Entry>,
+    fields: Vec<String>,
+    field_numbers: FxHashMap<String, Field>,
+    object_numbers: FxHashMap<String, Object>,
+    /// The time being applied, and the comparisons that its changes have touched.
+    now: f64,
+    touched: Vec<usize>,
+}
+
+#[derive(Debug)]
+pub(super) struct Replicated {
+    pub name: String,
+    pub class: String,
+    views: Vec<View>,
+}
+
+#[derive(Debug)]
+struct View {
+    holder: usize,
+    /// In the order of their fields. Empty while the object is unknown.
+    values: Vec<(Field, f64)>,
+    comparisons: Vec<usize>,
+}
+
+/// Two views of one object.
+#[derive(Debug)]
+pub(super) struct Comparison {
+    pub object: usize,
+    pub holders: (usize, usize),
+    views: (usize, usize),
+    distance: Option<f64>,
+    touched: bool,
+}
+
+/// From this time on, a comparison has this distance, or none because a view is unknown.
+#[derive(Debug, Serialize, Deserialize)]
+pub(super) struct Entry {
+    pub time: f64,
+    pub comparison: usize,
+    pub distance: Option<f64>,
+}
+
+impl Fold {
+    pub fn new(settings: Settings) -> Self {
+        Self {
+            settings,
+            holders: Vec::new(),
+            objects: Vec::new(),
+            comparisons: Vec::new(),
+            journal: Spool::default(),
+            fields: Vec::new(),
+            field_numbers: FxHashMap::default(),
+            object_numbers: FxHashMap::default(),
+            now: f64::MIN,
+            touched: Vec::new(),
+        }
+    }
+
+    pub fn holder(&mut self, name: Option<&str>) -> usize {
+        self.holders.iter().position(|holder| holder.as_deref() == name).unwrap_or_else(|| {
+            self.holders.push(name.map(str::to_owned));
+            self.holders.len() - 1
+        })
+    }
+
+    pub fn object(&mut self, name: &str, class: &str) -> Object {
+        let object = self.object_numbers.get(name).copied().unwrap_or_else(|| {
+            let object = Object(self.objects.len() as u32);
+            self.objects.push(Replicated {
+                name: name.into(),
+                class: String::new(),
+                views: Vec::new(),
+            });
+            self.object_numbers.insert(name.to_owned(), object);
+            object
+        });
+        let known = &mut self.objects[object.0 as usize].class;
+        if class.len() > known.len() {
+            class.clone_into(known);
+        }
+        object
+    }
+
+    pub fn field(&mut self, name: &str) -> Field {
+        *self.field_numbers.entry(name.to_owned()).or_insert_with(|| {
+            self.fields.push(name.to_owned());
+            Field(self.fields.len() as u32 - 1)
+        })
+    }
+
+    pub fn knows(&self, change: &Change) -> bool {
+        (change.object.0 as usize) < self.objects.len()
+            && change.field.is_none_or(|(field, _)| (field.0 as usize) < self.fields.len())
+    }
+
+    pub fn apply(&mut self, holder: usize, change: Change) -> io::Result<()> {
+        if change.time > self.now {
+            self.settle()?;
+            self.now = change.time;
+        }
+        let object = change.object.0 as usize;
+        let view = match self.objects[object].views.iter().position(|view| view.holder == holder) {
+            Some(view) => view,
+            None if change.field.is_some() => self.add_view(object, holder),
+            None => return Ok(()),
+        };
+        let View { values, comparisons, .. } = &mut self.objects[object].views[view];
+        match change.field {
+            Some((field, value)) => {
+                match values.binary_search_by_key(&field, |&(field, _)| field) {
+                    Ok(at) => values[at].1 = value,
+                    Err(at) => values.insert(at, (field, value)),
+                }
+            }
+            None => values.clear(),
+        }
+        for &comparison in comparisons.iter() {
+            if !std::mem::replace(&mut self.comparisons[comparison].touched, true) {
+                self.touched.push(comparison);
+            }
+        }
+        Ok(())
+    }
+
+    fn add_view(&mut self, object: usize, holder: usize) -> usize {
+        let views = &mut self.objects[object].views;
+        let (new, mut comparisons) = (views.len(), Vec::new());
+        for (old, view) in views.iter_mut().enumerate() {
+            view.comparisons.push(self.comparisons.len());
+            comparisons.push(self.comparisons.len());
+            let (holders, views) = ((view.holder, holder), (old, new));
+            self.comparisons.push(Comparison {
+                object,
+                holders,
+                views,
+                distance: None,
+                touched: false,
+            });
+        }
+        views.push(View { holder, values: Vec::new(), comparisons });
+        new
+    }
+
+    /// Notes the distances that differ once all changes of one time are in.
+    pub fn settle(&mut self) -> io::Result<()> {
+        while let Some(index) = self.touched.pop() {
+            let distance = self.distance(&self.comparisons[index]);
+            let comparison = &mut self.comparisons[index];
+            comparison.touched = false;
+            if std::mem::replace(&mut comparison.distance, distance) != distance {
+                self.journal.push(Entry { time: self.now, comparison: index, distance })?;
+            }
+        }
+        Ok(())
+    }
+
+    fn distance(&self, comparison: &Comparison) -> Option<f64> {
+        let object = &self.objects[comparison.object];
+        let (a, b) = (&object.views[comparison.views.0], &object.views[comparison.views.1]);
+        let class = self.settings.class(&object.class);
+        let differences = a.values.iter().filter_map(|&(field, value)| {
+            let other = b.values.binary_search_by_key(&field, |&(field, _)| field).ok()?;
+            let scale = class.map_or(1.0, |class| class.scale(&self.fields[field.0 as usize]));
+            Some((value * scale - b.values[other].1 * scale).abs())
+        });
+        let rule = class.map(|class| class.distance).unwrap_or_default();
+        differences.fold(None, |sum, difference| Some(rule.extend(sum.unwrap_or(0.0), difference)))
+    }
+
+    /// A warning for each setting whose name never came up.
+    pub fn unmatched_settings(&self) -> Vec<String> {
+        let mut warnings = Vec::new();
+        let mut check = |what: &str, keys: Vec<&String>, names: Vec<&String>| {
+            for key in keys.into_iter().filter(|key| !names.iter().any(|name| covers(key, name))) {
+                let nearest = names.iter().min_by_key(|name| strsim::osa_distance(key, name));
+                let hint =
+                    nearest.map(|name| format!("; the nearest is `{name}`")).unwrap_or_default();
+                warnings.push(format!(
+                    "the bias settings name the {what} `{key}`, which never occurred{hint}"
+                ));
+            }
+        };
+        let Settings { objects, classes, pairs, federates } = &self.settings;
+        check("object", objects.keys().collect(), self.objects.iter().map(|it| &it.name).collect());
+        check("class", classes.keys().collect(), self.objects.iter().map(|it| &it.class).collect());
+        let scales = classes.values().flat_map(|class| class.scales.keys());
+        check("attribute", scales.collect(), self.fields.iter().collect());
+        let named = pairs.iter().flat_map(|pair| [&pair.a, &pair.b]).chain(federates.keys());
+        check("federate", named.collect(), self.holders.iter().flatten().collect());
+        warnings
+    }
+}

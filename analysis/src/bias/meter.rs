@@ -1,0 +1,163 @@
+//! Taking in the federates' changes, and merging them by time.
+
+use std::{cmp::Reverse, collections::BinaryHeap};
+
+use serde::{Deserialize, Serialize};
+
+use super::{Bias, Error, Settings, fold::Fold, spool::Spool, tally};
+
+/// One stream of changes in order of time, from [`Meter::federate`] or [`Meter::reference`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Feed(usize);
+
+/// An object, from [`Meter::object`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Object(pub(super) u32);
+
+/// A numeric field, from [`Meter::field`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Field(pub(super) u32);
+
+/// A change to a view, which holds from its time on.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Change {
+    pub(super) time: f64,
+    pub(super) object: Object,
+    pub(super) field: Option<(Field, f64)>,
+}
+
+impl Change {
+    /// A field has this value.
+    pub fn set(time: f64, object: Object, field: Field, value: f64) -> Self {
+        Self { time, object, field: Some((field, value)) }
+    }
+
+    /// The object is unknown, in all its fields.
+    pub fn unknown(time: f64, object: Object) -> Self {
+        Self { time, object, field: None }
+    }
+
+    /// When it takes effect.
+    pub fn time(&self) -> f64 {
+        self.time
+    }
+}
+
+/// Measures bias over the times from `start` up to `until`, in memory that does not grow with them.
+///
+/// It works through the changes as far as every feed's watermark allows, and keeps those of a feed
+/// that runs ahead in a temporary file. So make all feeds before any has its watermark raised.
+#[derive(Debug)]
+pub struct Meter {
+    feeds: Vec<Queue>,
+    fold: Fold,
+    start: f64,
+    until: f64,
+    folded: f64,
+}
+
+#[derive(Debug)]
+struct Queue {
+    holder: usize,
+    changes: Spool<Change>,
+    watermark: f64,
+}
+
+impl Meter {
+    /// A meter without feeds.
+    pub fn new(settings: Settings, start: f64, until: f64) -> Result<Self, Error> {
+        settings.check()?;
+        if !(0.0..=f64::MAX).contains(&(until - start)) {
+            return Err(Error::Invalid(format!("cannot measure from {start} until {until}")));
+        }
+        Ok(Self { feeds: Vec::new(), fold: Fold::new(settings), start, until, folded: f64::MIN })
+    }
+
+    /// A feed of this federate's views.
+    pub fn federate(&mut self, name: &str) -> Feed {
+        self.feed(Some(name))
+    }
+
+    /// A feed of the reference's views. There may be several, for different objects.
+    pub fn reference(&mut self) -> Feed {
+        self.feed(None)
+    }
+
+    fn feed(&mut self, federate: Option<&str>) -> Feed {
+        let holder = self.fold.holder(federate);
+        self.feeds.push(Queue { holder, changes: Spool::default(), watermark: self.folded });
+        Feed(self.feeds.len() - 1)
+    }
+
+    /// The object of this name. Of the classes given for it, the most specific counts.
+    pub fn object(&mut self, name: &str, class: &str) -> Object {
+        self.fold.object(name, class)
+    }
+
+    /// The field of this name.
+    pub fn field(&mut self, name: &str) -> Field {
+        self.fold.field(name)
+    }
+
+    /// Adds changes in order of time, with the promise that no later one is before `watermark`.
+    ///
+    /// # Errors
+    ///
+    /// If they are out of order or not finite, or cannot be spilled.
+    pub fn push(&mut self, feed: Feed, changes: &[Change], watermark: f64) -> Result<(), Error> {
+        let foreign = || Error::Invalid("a feed, object or field is another meter's".into());
+        let queue = self.feeds.get_mut(feed.0).ok_or_else(foreign)?;
+        for &change in changes {
+            let (time, value) = (change.time, change.field.map_or(0.0, |(_, value)| value));
+            if !(time >= queue.watermark && value.is_finite()) {
+                let last = queue.watermark;
+                return Err(Error::Invalid(format!(
+                    "{value} at time {time} cannot follow time {last}"
+                )));
+            }
+            if !self.fold.knows(&change) {
+                return Err(foreign());
+            }
+            queue.watermark = time;
+            if time < self.until {
+                queue.changes.push(change)?;
+            }
+        }
+        queue.watermark = queue.watermark.max(watermark);
+        self.merge(self.feeds.iter().map(|queue| queue.watermark).fold(f64::INFINITY, f64::min))
+    }
+
+    fn merge(&mut self, watermark: f64) -> Result<(), Error> {
+        let mut heads = BinaryHeap::new();
+        let head = |queue: &mut Queue, index: usize| {
+            let due = queue.changes.first()?.filter(|change| change.time <= watermark);
+            Ok::<_, Error>(due.map(|change| Reverse((rank(change.time), index))))
+        };
+        for (index, queue) in self.feeds.iter_mut().enumerate() {
+            heads.extend(head(queue, index)?);
+        }
+        while let Some(Reverse((_, index))) = heads.pop() {
+            let queue = &mut self.feeds[index];
+            if let Some(change) = queue.changes.pop()? {
+                self.folded = change.time;
+                self.fold.apply(queue.holder, change)?;
+            }
+            heads.extend(head(queue, index)?);
+        }
+        Ok(())
+    }
+
+    /// The bias, with every view holding its last value to the end. With `detail`, each measure
+    /// has its series over time, and each pair its objects.
+    pub fn finish(mut self, detail: bool) -> Result<Bias, Error> {
+        self.merge(f64::INFINITY)?;
+        self.fold.settle()?;
+        Ok(tally::tally(self.fold, self.start..self.until, detail)?)
+    }
+}
+
+/// An integer in the same order as the float.
+fn rank(time: f64) -> i64 {
+    let bits = (time + 0.0).to_bits().cast_signed();
+    if bits < 0 { bits ^ i64::MAX } else { bits }
+}

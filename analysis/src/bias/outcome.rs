@@ -1,0 +1,78 @@
+use serde::{Deserialize, Serialize};
+
+/// The bias of a run. It displays as a matrix of the pairs.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Bias {
+    /// The model bias: the mean of `over_pairs`.
+    pub model: f64,
+    /// The weighted mean over the pairs.
+    pub over_pairs: Measure,
+    /// Every two federates that share an object, in the order of their names.
+    pub pairs: Vec<PairBias>,
+    /// The weighted mean over the federates, against the reference.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub over_reference: Option<Measure>,
+    /// Every federate that shares an object with the reference, if there is one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reference: Option<Vec<ReferenceBias>>,
+    /// Settings that had no effect.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub warnings: Vec<String>,
+}
+
+/// A bias over time.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Measure {
+    /// The time-weighted mean.
+    pub mean: f64,
+    /// The greatest value that held for any length of time.
+    pub max: f64,
+    /// The share of time for which both views were known. Knowing nothing has no bias either.
+    pub known: f64,
+    /// The means over equal stretches of time, if detail was asked for.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub series: Vec<f64>,
+}
+
+/// The bias between two federates.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct PairBias {
+    /// The one whose name sorts first.
+    pub a: String,
+    /// The other.
+    pub b: String,
+    /// The weighted mean over their objects.
+    #[serde(flatten)]
+    pub measure: Measure,
+    /// Each object's, if detail was asked for.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub objects: Vec<ObjectBias>,
+}
+
+/// The bias between a federate and the reference.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ReferenceBias {
+    /// The federate.
+    pub federate: String,
+    /// The weighted mean over its objects.
+    #[serde(flatten)]
+    pub measure: Measure,
+    /// Each object's, if detail was asked for.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub objects: Vec<ObjectBias>,
+}
+
+/// The distance between two views of one object.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ObjectBias {
+    /// The object.
+    pub object: String,
+    /// The distance.
+    #[serde(flatten)]
+    pub measure: Measure,
+}

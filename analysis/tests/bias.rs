@@ -1,3 +1,5 @@
+//! The meter, against the definitions.
+
 use federant_analysis::bias::{Change, ClassSettings, Distance, Meter, PairWeight, Settings};
 use proptest::{collection::vec, prelude::*, test_runner::RngSeed};
 

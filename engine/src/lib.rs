@@ -1,1 +1,95 @@
-//! Federant's model interface and its executors.
+//! Write a model once, and run it under any executor.
+//!
+//! A [`Model`] is a state, and a handler that takes an event and schedules others. An instance of
+//! one is a *logical process* (LP). A [`Network`] wires LPs together and places them on federates.
+//!
+//! ```
+//! use federant_engine::{Context, Lp, Metrics, Model, Network, Time, TimeKind};
+//! use serde::{Deserialize, Serialize};
+//!
+//! /// Returns a ball after one to three units of time.
+//! #[derive(Clone, Serialize, Deserialize)]
+//! struct Player {
+//!     serves: bool,
+//!     hits: u32,
+//! }
+//!
+//! impl Model for Player {
+//!     type Event = ();
+//!
+//!     fn lookahead(&self) -> Time {
+//!         1.into()
+//!     }
+//!
+//!     fn start(&mut self, context: &mut Context<'_, ()>) {
+//!         if self.serves {
+//!             context.schedule(0, &());
+//!         }
+//!     }
+//!
+//!     fn handle(&mut self, (): (), context: &mut Context<'_, ()>) {
+//!         self.hits += 1;
+//!         let flight = 1 + context.random().below(3) as i64;
+//!         context.send(0, flight, &());
+//!     }
+//!
+//!     fn finish(&self, metrics: &mut Metrics<'_>) {
+//!         metrics.report("hits", self.hits.into());
+//!     }
+//! }
+//!
+//! let players = vec![
+//!     Lp::new("ann", Player { serves: true, hits: 0 }).outputs(["bob"]),
+//!     Lp::new("bob", Player { serves: false, hits: 0 }).outputs(["ann"]),
+//! ];
+//! let results = Network::new(players, TimeKind::Integer, 1, 1000.into())?.run_sequential()?;
+//! assert!((220.0..280.0).contains(&results.metrics["ann.hits"]));
+//! # Ok::<(), federant_engine::Error>(())
+//! ```
+//!
+//! # Guarantees
+//!
+//! An LP handles its events by time; at one time, by the number of zero delays behind them; then by
+//! the sending LP's name; and then as that sent them. Its random stream comes from the seed and its
+//! name. None of this depends on placement, so every executor gives the same [`Results`].
+
+mod kernel;
+mod model;
+mod network;
+mod random;
+mod results;
+mod sequential;
+mod timestamp;
+
+pub use federant_sdk::{Time, TimeKind};
+pub use model::{Context, Metrics, Model, Object};
+pub use network::{Lp, Network};
+pub use random::Random;
+pub use results::Results;
+
+/// Why a network could not be built or run.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The network is miswired, or a model has broken a rule.
+    #[error("LP `{lp}`: {cause}")]
+    #[non_exhaustive]
+    Lp {
+        /// The LP at fault.
+        lp: String,
+        /// What it did.
+        cause: String,
+    },
+    /// The federation has failed.
+    #[error(transparent)]
+    Federation(#[from] federant_sdk::Error),
+    /// Another federate was lost, and its events with it.
+    #[error("federate `{0}` was lost: {1}")]
+    Lost(String, String),
+}
+
+impl Error {
+    fn lp(lp: &str, cause: impl ToString) -> Self {
+        Self::Lp { lp: lp.to_owned(), cause: cause.to_string() }
+    }
+}

@@ -14,7 +14,7 @@ use federant_fom::{
 use federant_protocol::{Result, error};
 use serde::{Deserialize, Serialize};
 
-use crate::{Callback, Member, ParameterValues, SyncMode, ambassador::Ambassador};
+use crate::{Callback, Member, ParameterValues, ambassador::Ambassador};
 
 const VIEWS: &str = "FederantViews";
 const SUMMARY: &str = "FederantSummary";
@@ -72,6 +72,20 @@ pub struct Change {
     /// A field's number and its new value; or `None` if the object is unknown from then on,
     /// because it is gone or a value is not finite.
     pub field: Option<(u32, f64)>,
+}
+
+impl ViewedObject {
+    /// An object, for a batch that does not come from a federate.
+    pub fn new(name: String, class: String, owned: bool) -> Self {
+        Self { name, class, owned }
+    }
+}
+
+impl Change {
+    /// A change, for a batch that does not come from a federate.
+    pub fn new(time: f64, object: u32, field: Option<(u32, f64)>) -> Self {
+        Self { time, object, field }
+    }
 }
 
 /// What a federate says of itself as it resigns.
@@ -165,18 +179,17 @@ impl Channel {
 #[derive(Debug)]
 pub(crate) struct Reporter {
     channels: Collector,
-    sync: SyncMode,
     /// Whether views wait for the start, before which the collector may not have subscribed.
     waits_for_start: bool,
     next_views: Instant,
 }
 
 impl Reporter {
-    pub fn new(ambassador: &mut Ambassador, sync: SyncMode, waits_for_start: bool) -> Result<Self> {
+    pub fn new(ambassador: &mut Ambassador, waits_for_start: bool) -> Result<Self> {
         let channels = Collector::find(ambassador.model())?;
         ambassador.publish_interaction(channels.views.class, true)?;
         ambassador.publish_interaction(channels.summary.class, true)?;
-        Ok(Self { channels, sync, waits_for_start, next_views: Instant::now() })
+        Ok(Self { channels, waits_for_start, next_views: Instant::now() })
     }
 
     /// Sends views if it is time to. Returns `false` if some must go first and there is no credit.
@@ -196,16 +209,11 @@ impl Reporter {
     }
 
     /// Sends the last views and the summary.
-    pub fn finish(&self, ambassador: &mut Ambassador, mut summary: Summary) -> Result<()> {
+    pub fn finish(&self, ambassador: &mut Ambassador, summary: &Summary) -> Result<()> {
         ambassador.finish_views();
         while let Some(batch) = ambassador.poll_views() {
             self.channels.views.send(ambassador, &batch)?;
         }
-        summary.pid = std::process::id();
-        summary.regulating = ambassador.is_regulating();
-        summary.constrained = ambassador.is_constrained();
-        let sync = if summary.constrained { SyncMode::Timestamp } else { self.sync };
-        summary.sync = sync.to_string();
-        self.channels.summary.send(ambassador, &summary)
+        self.channels.summary.send(ambassador, summary)
     }
 }

@@ -1,1 +1,30 @@
-//! Federant's built-in models and federates.
+//! Federant's built-in models and federates. Scenarios are the way to use them; this interface
+//! serves the `federant` crate, and may change in any version.
+
+pub mod analyzer;
+pub mod atm;
+pub mod observer;
+pub mod recording;
+
+/// Why a built-in federate failed.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// A service failed.
+    #[error(transparent)]
+    Federation(#[from] federant_sdk::Error),
+    /// The views could not be measured.
+    #[error(transparent)]
+    Bias(#[from] federant_analysis::bias::Error),
+    /// A federate left before it had reported.
+    #[error("federate `{name}` was lost: {reason}")]
+    Lost {
+        /// Its name.
+        name: String,
+        /// What is known of why.
+        reason: String,
+    },
+    /// The reference's views could not be written or read.
+    #[error("the recording of the reference run: {0}")]
+    Recording(#[from] std::io::Error),
+}

@@ -9,7 +9,7 @@ use federant_protocol::{FederateHandle, ObjectHandle, Result, Time, TimeKind, en
 
 use super::driver::Driver;
 use crate::{
-    Advance,
+    Advance, SyncMode,
     ambassador::Ambassador,
     join::{Run, knob_key},
     report::Summary,
@@ -299,6 +299,14 @@ impl Member {
     /// Adds bytes to the summary, for a collector that knows what they mean.
     pub fn attach(&mut self, key: impl Into<String>, bytes: Vec<u8>) {
         self.summary.attachments.insert(key.into(), bytes);
+    }
+
+    /// What the federate would say of itself if it resigned now.
+    pub fn summary(&self) -> Summary {
+        let (regulating, constrained) = (self.is_regulating(), self.is_constrained());
+        let sync = constrained.then(|| SyncMode::Timestamp.to_string());
+        let sync = sync.unwrap_or_else(|| self.summary.sync.clone());
+        Summary { pid: std::process::id(), sync, regulating, constrained, ..self.summary.clone() }
     }
 
     pub(super) fn check_awaits_grant(&self) -> Result<()> {

@@ -34,8 +34,7 @@ impl Member {
             ambassador.record_views();
         }
         let has_roster = !join.run.roster.is_empty();
-        let reporter =
-            reports.then(|| Reporter::new(&mut ambassador, join.sync, has_roster)).transpose()?;
+        let reporter = reports.then(|| Reporter::new(&mut ambassador, has_roster)).transpose()?;
         let model = ambassador.model().clone();
         let driver = Driver::new(
             ambassador,
@@ -44,7 +43,7 @@ impl Member {
             connection.inbox,
             connection.waiter,
         )?;
-        let summary = Summary { federate: name, ..Summary::default() };
+        let summary = Summary { federate: name, sync: join.sync.to_string(), ..Summary::default() };
         let mut member = Self { driver, model, run: join.run, summary };
 
         let constrained = join.constrained.unwrap_or(join.sync == SyncMode::Timestamp);
@@ -162,10 +161,10 @@ impl Member {
         self.driver.wait_for(Stall::Callback, |core| Ok(core.ambassador.poll_galt_and_lits())).await
     }
 
-    pub(super) async fn report_and_leave(mut self, action: ResignAction) -> Result<()> {
-        let summary = std::mem::take(&mut self.summary);
+    pub(super) async fn report_and_leave(self, action: ResignAction) -> Result<()> {
+        let summary = self.summary();
         self.driver.act(|core| match core.reporter.take() {
-            Some(reporter) => reporter.finish(&mut core.ambassador, summary),
+            Some(reporter) => reporter.finish(&mut core.ambassador, &summary),
             None => Ok(()),
         })?;
         self.leave(action).await

@@ -1,0 +1,127 @@
+//! What a model is, and what it can do.
+
+use std::{collections::BTreeMap, marker::PhantomData};
+
+use federant_sdk::Time;
+use serde::{Serialize, de::DeserializeOwned};
+
+use crate::{Random, kernel::Turn};
+
+/// A state, and how events change it.
+///
+/// All of the state must be in the value, and all chance must come from [`Context::random`]:
+/// executors copy and store models, and results repeat only so.
+pub trait Model: Clone + Send + Serialize + DeserializeOwned + 'static {
+    /// What it handles and sends. LPs that are wired together share this type.
+    type Event: Serialize + DeserializeOwned + 'static;
+
+    /// The least delay of anything that it sends or publishes. It may be zero, but the greater it
+    /// is, the further federates run without waiting for each other. It is read once.
+    fn lookahead(&self) -> Time;
+
+    /// The objects in which it publishes its state for others to replicate. They are read once.
+    fn objects(&self) -> Vec<Object> {
+        Vec::new()
+    }
+
+    /// Schedules the first events, at time 0.
+    fn start(&mut self, _context: &mut Context<'_, Self::Event>) {}
+
+    /// Handles an event.
+    fn handle(&mut self, event: Self::Event, context: &mut Context<'_, Self::Event>);
+
+    /// Reports results, once every event before the end has been handled.
+    fn finish(&self, _metrics: &mut Metrics<'_>) {}
+}
+
+/// An object with numeric attributes that a model publishes.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Object {
+    pub(crate) name: String,
+    pub(crate) class: String,
+    pub(crate) attributes: Vec<String>,
+}
+
+impl Object {
+    /// An object of an HLA class. The federation knows it as `LP.name`.
+    pub fn new<'a>(name: &str, class: &str, attributes: impl IntoIterator<Item = &'a str>) -> Self {
+        let attributes = attributes.into_iter().map(str::to_owned).collect();
+        Self { name: name.to_owned(), class: class.to_owned(), attributes }
+    }
+}
+
+/// What a model can see and do while it handles an event.
+///
+/// A delay that is negative, not of the run's kind of time or below the lookahead ends the run
+/// with an error, as does an output or object that the LP does not have.
+pub struct Context<'a, E> {
+    pub(crate) turn: Turn<'a>,
+    pub(crate) event: PhantomData<fn(&E)>,
+}
+
+impl<E: Serialize> Context<'_, E> {
+    /// The time of the event.
+    #[inline]
+    pub fn now(&self) -> Time {
+        self.turn.now()
+    }
+
+    /// This LP's name.
+    pub fn name(&self) -> &str {
+        &self.turn.wiring.name
+    }
+
+    /// The run's seed.
+    pub fn seed(&self) -> u64 {
+        self.turn.run.seed
+    }
+
+    /// This LP's own random stream.
+    #[inline]
+    pub fn random(&mut self) -> &mut Random {
+        &mut self.turn.state.random
+    }
+
+    /// How many outputs this LP has been wired with.
+    pub fn outputs(&self) -> usize {
+        self.turn.wiring.outputs.len()
+    }
+
+    /// Schedules an event for this LP, after any delay. After none, it follows all events that
+    /// were already due now.
+    #[inline]
+    pub fn schedule(&mut self, delay: impl Into<Time>, event: &E) {
+        self.turn.attempt(|turn| turn.emit(None, delay.into(), event));
+    }
+
+    /// Sends an event to the LP at an output, counted from 0.
+    #[inline]
+    pub fn send(&mut self, output: usize, delay: impl Into<Time>, event: &E) {
+        self.turn.attempt(|turn| turn.emit(Some(output), delay.into(), event));
+    }
+
+    /// Gives the attributes of one of [`Model::objects`], counted from 0, these values after a delay.
+    pub fn publish(&mut self, object: usize, delay: impl Into<Time>, values: &[f64]) {
+        self.turn.attempt(|turn| turn.publish(object, delay.into(), values));
+    }
+}
+
+/// Where a model reports its results.
+#[derive(Debug)]
+pub struct Metrics<'a> {
+    pub(crate) lp: &'a str,
+    pub(crate) until: Time,
+    pub(crate) values: &'a mut BTreeMap<String, f64>,
+}
+
+impl Metrics<'_> {
+    /// The time at which the run ended.
+    pub fn until(&self) -> Time {
+        self.until
+    }
+
+    /// Reports a result, as `LP.name`.
+    pub fn report(&mut self, name: &str, value: f64) {
+        self.values.insert(format!("{}.{name}", self.lp), value);
+    }
+}

@@ -1,0 +1,123 @@
+//! Every executor and placement gives the results of the sequential run.
+
+use std::thread;
+
+use federant_engine::{Context, Lp, Metrics, Model, Network, Random, Results, Time, TimeKind};
+use federant_rti::Embedded;
+use federant_sdk::{Join, Rti, blocking::Federate};
+use serde::{Deserialize, Serialize};
+
+/// Passes events on after short, often equal or zero, delays. Its state depends on their order.
+#[derive(Clone, Serialize, Deserialize)]
+struct Relay {
+    lookahead: f64,
+    step: f64,
+    memory: u32,
+}
+
+impl Model for Relay {
+    type Event = u32;
+
+    fn lookahead(&self) -> Time {
+        self.lookahead.into()
+    }
+
+    fn start(&mut self, context: &mut Context<'_, u32>) {
+        (0..3).for_each(|event| self.handle(event, context));
+    }
+
+    fn handle(&mut self, event: u32, context: &mut Context<'_, u32>) {
+        self.memory = self.memory.wrapping_mul(31).wrapping_add(event);
+        let (delay, outputs) = (context.random().below(3) as f64 * self.step, context.outputs());
+        match context.random().below(outputs + 1) {
+            own if own == outputs => context.schedule(delay, &self.memory),
+            output => context.send(output, self.lookahead + delay, &self.memory),
+        }
+    }
+
+    fn finish(&self, metrics: &mut Metrics<'_>) {
+        metrics.report("memory", self.memory.into());
+    }
+}
+
+fn random_network(seed: u64, federates: usize) -> (Network, Vec<String>) {
+    let mut random = Random::new(seed, b"network");
+    let (kind, step) = [(TimeKind::Integer, 1.0), (TimeKind::Float, 0.7)][random.below(2)];
+    let size = federates + 4 * (seed as usize % 4);
+    let names = Vec::from_iter((0..federates).map(|index| format!("f{index}")));
+    let lps = (0..size).map(|index| {
+        let lookahead = random.below(3) as f64 * step;
+        let outputs =
+            Vec::from_iter((0..random.below(4)).map(|_| format!("lp{}", random.below(size))));
+        let relay = Relay { lookahead, step, memory: 0 };
+        Lp::new(format!("lp{index}"), relay).outputs(outputs).on(&names[index % federates])
+    });
+    (Network::new(lps.collect(), kind, seed, 60.into()).unwrap(), names)
+}
+
+fn run_federated(network: &Network, names: &[String]) -> Results {
+    let rti = Rti::embedded(Embedded::new());
+    let mut total = Results::default();
+    thread::scope(|threads| {
+        let federates = Vec::from_iter(names.iter().map(|name| {
+            let (network, join) =
+                (network.clone(), Join::new(rti.clone(), "run", name).roster(names));
+            threads.spawn(move || {
+                let mut federate = Federate::join(network.join_timestamp(name, join)).unwrap();
+                let results = network.run_timestamp(&mut federate).unwrap();
+                federate.resign().unwrap();
+                results
+            })
+        }));
+        federates.into_iter().for_each(|federate| total.add(federate.join().unwrap()));
+    });
+    total
+}
+
+#[test]
+fn random_networks_with_ties_and_zero_delays_give_the_sequential_results() {
+    let mut digests = std::collections::BTreeSet::new();
+    for seed in 0..60 {
+        let (network, names) = random_network(seed, 1 + seed as usize % 5);
+        let federated = run_federated(&network, &names);
+        assert!(federated.events > 50);
+        assert_eq!(federated, network.run_sequential().unwrap(), "seed {seed}");
+        assert!(digests.insert(federated.digest()));
+    }
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+struct Hasty;
+
+impl Model for Hasty {
+    type Event = ();
+
+    fn lookahead(&self) -> Time {
+        2.into()
+    }
+
+    fn start(&mut self, context: &mut Context<'_, ()>) {
+        context.schedule(5, &());
+    }
+
+    fn handle(&mut self, (): (), context: &mut Context<'_, ()>) {
+        context.send(0, 1, &());
+    }
+}
+
+#[test]
+fn a_broken_rule_names_the_lp() {
+    let run = |lps| Network::new(lps, TimeKind::Integer, 1, 9.into())?.run_sequential();
+    let relay = Lp::new("b", Relay { lookahead: 1.0, step: 1.0, memory: 0 });
+    for (lps, expected) in [
+        (
+            vec![Lp::new("a", Hasty).outputs(["a"])],
+            "at time 5, the delay 1 is below its lookahead of 2",
+        ),
+        (vec![Lp::new("a", Hasty)], "at time 5, it sent to output 0, but has 0"),
+        (vec![Lp::new("a", Hasty).outputs(["b"]), relay], "it sends (), but `b` takes u32"),
+        (vec![Lp::new("a", Hasty), Lp::new("a", Hasty)], "two LPs have this name"),
+    ] {
+        assert_eq!(run(lps).unwrap_err().to_string(), format!("LP `a`: {expected}"));
+    }
+}

@@ -1,0 +1,88 @@
+use federant_engine::{Context, Metrics, Model, Object, Random, Time};
+use serde::{Deserialize, Serialize};
+
+use super::{Cell, Event};
+
+/// The slots from a cell's arrival at an empty buffer until it joins the next switch's.
+const TRANSIT: i64 = 4;
+const BUFFERS: [&str; 2] = ["buffer1", "buffer2"];
+
+/// A switch with two output buffers. In each slot each buffer sends its head cell, and then the
+/// slot's arrivals join. Cells leave the network at an output that is not wired.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Switch {
+    buffers: [Buffer; 2],
+    /// Whether the current slot's departures have happened.
+    in_slot: bool,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+struct Buffer {
+    length: i64,
+    published: i64,
+    /// The sum of the length over the slots so far.
+    area: i64,
+}
+
+impl Switch {
+    fn arrive(&mut self, cell: Cell, context: &mut Context<'_, Event>) {
+        // A draw from the switch's own stream would let any reordering reshuffle all later routes,
+        // and sampling noise would then pass for bias.
+        let identity = [cell.source.into(), cell.number, cell.hops.into()].map(u64::to_le_bytes);
+        let output = Random::new(context.seed(), identity.as_flattened()).below(BUFFERS.len());
+        let buffer = &mut self.buffers[output];
+        if output < context.outputs() {
+            let cell = Cell { hops: cell.hops.wrapping_add(1), ..cell };
+            context.send(output, buffer.length + TRANSIT, &Event::Cell(cell));
+        }
+        buffer.length += 1;
+    }
+
+    fn settle(&mut self, context: &mut Context<'_, Event>) {
+        self.in_slot = false;
+        for (index, buffer) in self.buffers.iter_mut().enumerate() {
+            buffer.area += buffer.length;
+            if std::mem::replace(&mut buffer.published, buffer.length) != buffer.length {
+                context.publish(index, 1, &[buffer.length as f64]);
+            }
+        }
+        if self.buffers.iter().any(|buffer| buffer.length > 0) {
+            context.schedule(1, &Event::Slot);
+        }
+    }
+}
+
+impl Model for Switch {
+    type Event = Event;
+
+    /// A slot's lengths are published for the next slot.
+    fn lookahead(&self) -> Time {
+        1.into()
+    }
+
+    fn objects(&self) -> Vec<Object> {
+        BUFFERS.map(|name| Object::new(name, "Buffer", ["length"])).into()
+    }
+
+    fn start(&mut self, context: &mut Context<'_, Event>) {
+        (0..BUFFERS.len()).for_each(|index| context.publish(index, 1, &[0.0]));
+    }
+
+    fn handle(&mut self, event: Event, context: &mut Context<'_, Event>) {
+        if !std::mem::replace(&mut self.in_slot, true) {
+            self.buffers.iter_mut().for_each(|buffer| buffer.length = (buffer.length - 1).max(0));
+            context.schedule(0, &Event::Settle);
+        }
+        match event {
+            Event::Cell(cell) => self.arrive(cell, context),
+            Event::Slot => {}
+            Event::Settle => self.settle(context),
+        }
+    }
+
+    fn finish(&self, metrics: &mut Metrics<'_>) {
+        for (name, buffer) in BUFFERS.into_iter().zip(&self.buffers) {
+            metrics.report(name, buffer.area as f64 / metrics.until().as_f64().ceil().max(1.0));
+        }
+    }
+}

@@ -1,1 +1,18 @@
-//! An HLA-style run-time infrastructure that measures the bias between federates.
+//! The `federant` command as a library, so that a program can add its own models to it.
+//!
+//! Implement [`engine::Model`], add it to a [`Registry`], and call [`main`]. The program then has
+//! every command, and its scenarios can name the model. `examples/own_model.rs` does so.
+
+mod bench;
+mod cli;
+mod failure;
+mod processes;
+mod registry;
+mod run;
+mod scenario;
+mod views_csv;
+
+pub use cli::main;
+pub use federant_engine as engine;
+pub use federant_sdk as sdk;
+pub use registry::Registry;

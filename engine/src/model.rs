@@ -11,7 +11,7 @@ use crate::{Random, kernel::Turn};
 ///
 /// All of the state must be in the value, and all chance must come from [`Context::random`]:
 /// executors copy and store models, and results repeat only so.
-pub trait Model: Clone + Send + Serialize + DeserializeOwned + 'static {
+pub trait Model: Clone + Send + Sync + Serialize + DeserializeOwned + 'static {
     /// What it handles and sends. LPs that are wired together share this type.
     type Event: Serialize + DeserializeOwned + 'static;
 

@@ -15,7 +15,7 @@ use federant_sdk::{
 use crate::{Context, Error, Metrics, Model, Object, kernel::Turn};
 
 /// A model of any type.
-pub(crate) trait Process: Send {
+pub(crate) trait Process: Send + Sync {
     fn duplicate(&self) -> Box<dyn Process>;
     /// Handles an encoded event or, without one, starts.
     fn run(&mut self, event: Option<&[u8]>, turn: Turn<'_>);
@@ -160,11 +160,6 @@ impl Network {
             wirings,
             processes: lps.into_iter().map(|lp| lp.process).collect(),
         })
-    }
-
-    /// Whether any LP publishes an object.
-    pub fn has_objects(&self) -> bool {
-        self.wirings.iter().any(|wiring| !wiring.objects.is_empty())
     }
 }
 

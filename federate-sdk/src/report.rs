@@ -102,6 +102,10 @@ pub struct Summary {
     pub regulating: bool,
     /// Whether it was constrained at the end.
     pub constrained: bool,
+    /// How many messages it took in receive order whose timestamps were already in its past.
+    pub late_messages: u64,
+    /// How far in its past the latest of them was.
+    pub max_lateness: f64,
     /// What it gave to [`Member::report_metric`].
     pub metrics: BTreeMap<String, f64>,
     /// What it gave to [`Member::attach`].

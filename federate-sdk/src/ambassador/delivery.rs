@@ -2,7 +2,7 @@
 
 use federant_fom::{ObjectClassHandle, Order, Transportation};
 use federant_protocol::{
-    AttributeSet, FederateHandle, ObjectHandle, limits,
+    AttributeSet, FederateHandle, ObjectHandle, Ticks, limits,
     message::{Delivery, Message, Subject},
 };
 
@@ -101,6 +101,9 @@ impl Ambassador {
             Delivery::BestEffort(ticks) => (None, ticks, Transportation::BestEffort),
         };
         let time = ticks.map(|ticks| self.timebase.kind.time(ticks));
+        if let Some(ticks) = ticks.filter(|_| order == Order::Receive) {
+            self.count_if_late(ticks);
+        }
         let takes_effect = stamp.filter(|_| order == Order::Timestamp);
         Some(match subject {
             Subject::Interaction(sent) => {
@@ -127,6 +130,18 @@ impl Ambassador {
                 Callback::Remove(Removal { object, time, order, sender })
             }
         })
+    }
+
+    fn count_if_late(&mut self, timestamp: Ticks) {
+        let (now, units) = (self.view_time(), |it| self.timebase.kind.time(it).as_f64());
+        if timestamp < now {
+            self.late = (self.late.0 + 1, self.late.1.max(units(now) - units(timestamp)));
+        }
+    }
+
+    /// How many messages have come with a timestamp in this federate's past, and how far at most.
+    pub fn lateness(&self) -> (u64, f64) {
+        self.late
     }
 
     /// Takes an update off its object's count, and keeps the values that are subscribed to.

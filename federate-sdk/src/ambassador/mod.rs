@@ -49,6 +49,7 @@ pub struct Ambassador {
     /// The calls that the RTI has yet to answer, each with the object that it would register.
     calls: VecDeque<Option<(ObjectHandle, object::Known)>>,
     reply: Option<Result<Answer>>,
+    late: (u64, f64),
     now: WallTime,
     outbox: Outbox,
     /// Kept for its allocation.
@@ -76,6 +77,7 @@ impl Ambassador {
             views: None,
             calls: VecDeque::new(),
             reply: None,
+            late: (0, 0.0),
             now: WallTime::ZERO,
             outbox,
             frame: Frame::default(),

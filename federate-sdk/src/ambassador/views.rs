@@ -115,7 +115,7 @@ impl Ambassador {
 
     /// The time that a view changes at if it changes now. For a federate that takes no part in
     /// time management, that is the shared clock's.
-    fn view_time(&self) -> Ticks {
+    pub(super) fn view_time(&self) -> Ticks {
         let logical = self.clock.has_advanced || self.is_regulating() || self.is_constrained();
         self.next_wall_time().filter(|_| !logical).unwrap_or(self.clock.reached)
     }

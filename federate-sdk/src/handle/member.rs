@@ -306,7 +306,10 @@ impl Member {
         let (regulating, constrained) = (self.is_regulating(), self.is_constrained());
         let sync = constrained.then(|| SyncMode::Timestamp.to_string());
         let sync = sync.unwrap_or_else(|| self.summary.sync.clone());
-        Summary { pid: std::process::id(), sync, regulating, constrained, ..self.summary.clone() }
+        let (pid, (late_messages, max_lateness)) =
+            (std::process::id(), self.look(Ambassador::lateness));
+        let summary = self.summary.clone();
+        Summary { pid, sync, regulating, constrained, late_messages, max_lateness, ..summary }
     }
 
     pub(super) fn check_awaits_grant(&self) -> Result<()> {

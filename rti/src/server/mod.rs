@@ -121,11 +121,13 @@ impl Server {
         Ok(())
     }
 
-    /// Blocks for as long as the server runs.
-    ///
-    /// # Errors
-    ///
-    /// It returns only if the server fails, and says why.
+    /// A function that stops the server from any thread.
+    pub fn stopper(&self) -> impl Fn() + Send + Sync + use<> {
+        let stop = self.worker.stop.clone();
+        move || stop.wake().unwrap_or_else(|cause| tracing::error!("cannot stop: {cause}"))
+    }
+
+    /// Blocks until the server is [stopped](Self::stopper), or fails and says why.
     pub fn wait(mut self) -> Result<()> {
         self.worker.join()
     }

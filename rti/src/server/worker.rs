@@ -3,6 +3,7 @@
 use std::{
     io,
     os::fd::{AsFd, AsRawFd},
+    sync::Arc,
     thread::{self, JoinHandle},
     time::Instant,
 };
@@ -19,14 +20,14 @@ const QUIC: Token = Token(1);
 /// Stops the thread when dropped.
 #[derive(Debug)]
 pub(super) struct Worker {
-    stop: Waker,
+    pub stop: Arc<Waker>,
     thread: Option<JoinHandle<io::Result<()>>>,
 }
 
 impl Worker {
     pub fn spawn(host: Host, quic: Listener) -> io::Result<Self> {
         let poll = Poll::new()?;
-        let stop = Waker::new(poll.registry(), STOP)?;
+        let stop = Arc::new(Waker::new(poll.registry(), STOP)?);
         let socket = quic.as_fd().as_raw_fd();
         poll.registry().register(&mut SourceFd(&socket), QUIC, Interest::READABLE)?;
         let thread = thread::Builder::new().name("rti".into()).spawn(|| run(poll, host, quic))?;

@@ -1,0 +1,233 @@
+//! The command line.
+
+use std::{
+    fmt::Display,
+    fs,
+    io::{self, Write},
+    net::ToSocketAddrs,
+    path::{Path, PathBuf},
+    process::ExitCode,
+};
+
+use clap::{Args, Parser, Subcommand};
+use federant_rti::{Server, ServerConfig};
+use federant_sdk::{
+    Rti,
+    fom::{Module, ObjectModel},
+};
+use serde::Serialize;
+use serde_json::json;
+use signal_hook::{consts, iterator::Signals};
+
+use crate::{
+    Registry,
+    bench::Bench,
+    failure::{Failure, Result, plain},
+    run::{self, Arrangement, Transport},
+    scenario::{BUILT_IN, Overrides, Source},
+    views_csv,
+};
+
+/// Couples simulators, and measures the bias between their replicated states
+#[derive(Debug, Parser)]
+#[command(name = "federant", version)]
+struct Cli {
+    /// Prints the result as one JSON object
+    #[arg(long, global = true)]
+    json: bool,
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Debug, Subcommand)]
+enum Command {
+    /// Starts an RTI and every federate of a scenario, waits, and reports
+    Run {
+        #[command(flatten)]
+        overrides: Overrides,
+        #[arg(long, default_value = "quic", value_name = "NAME")]
+        transport: Transport,
+        /// Also measures each federate's bias against a reference run
+        #[arg(long)]
+        reference: bool,
+        /// Gives each bias as a series over time, and object by object, in the JSON
+        #[arg(long)]
+        detail: bool,
+    },
+    /// Runs the RTI alone, until it is interrupted
+    Serve(Serve),
+    /// Runs one federate of a scenario against a running RTI
+    Join {
+        #[command(flatten)]
+        overrides: Overrides,
+        /// The federate's name in the scenario
+        federate: String,
+        /// The RTI [default: FEDERANT_URL, which keeps the token out of `ps`; or the local server]
+        #[arg(long)]
+        url: Option<String>,
+        #[command(flatten)]
+        arrangement: Arrangement,
+    },
+    /// Lists the built-in scenarios, or prints one to start from
+    Scenarios { name: Option<String> },
+    /// Measures the bias between views that any simulator has recorded
+    Bias {
+        /// CSV with the columns time, federate, object, and one or more numeric ones
+        file: PathBuf,
+        /// The federate that the others are measured against, and that is in no pair
+        #[arg(long, value_name = "NAME")]
+        reference: Option<String>,
+        /// The end of the time measured [default: the last row's]
+        #[arg(long, value_name = "T", allow_negative_numbers = true)]
+        until: Option<f64>,
+        /// Gives each bias as a series over time, and object by object, in the JSON
+        #[arg(long)]
+        detail: bool,
+    },
+    /// Works with object models
+    #[command(subcommand)]
+    Fom(Fom),
+    /// Measures the rate of a fixed workload
+    Bench(Bench),
+}
+
+#[derive(Debug, Subcommand)]
+enum Fom {
+    /// Loads and merges modules as the RTI does
+    Check {
+        #[arg(required = true)]
+        files: Vec<PathBuf>,
+    },
+}
+
+#[derive(Debug, Args)]
+struct Serve {
+    /// The UDP address; port 0 is any free one
+    #[arg(long, default_value = "127.0.0.1:0", value_name = "HOST:PORT")]
+    listen: String,
+    /// A file with the token that clients need [default: a new one]
+    #[arg(long, value_name = "FILE")]
+    token_file: Option<PathBuf>,
+    /// A PEM certificate chain [default: a new self-signed one]
+    #[arg(long, value_name = "FILE", requires = "key")]
+    certificate: Option<PathBuf>,
+    /// The certificate's PEM private key
+    #[arg(long, value_name = "FILE", requires = "certificate")]
+    key: Option<PathBuf>,
+}
+
+/// Runs the command that the process's arguments name, with these models.
+///
+/// `run` starts the program again for each federate, so call this from `main` unconditionally.
+pub fn main(registry: Registry) -> ExitCode {
+    let Cli { json, command } = Cli::parse();
+    let logs =
+        tracing_subscriber::fmt().with_max_level(tracing::Level::WARN).with_writer(io::stderr);
+    // A program that has set up its own logging keeps it.
+    let _ =
+        tracing::subscriber::set_global_default(logs.without_time().with_target(false).finish());
+    let Err(failure) = execute(command, &registry, Output { json }) else {
+        return ExitCode::SUCCESS;
+    };
+    let _ = writeln!(io::stderr(), "error: {}", plain(&failure.to_string()));
+    ExitCode::from(if let Failure::Input(_) = failure { 2 } else { 1 })
+}
+
+#[derive(Clone, Copy)]
+struct Output {
+    json: bool,
+}
+
+impl Output {
+    fn print(self, result: &(impl Serialize + Display)) -> Result<()> {
+        self.print_either(result, result)
+    }
+
+    fn print_either(self, data: &impl Serialize, text: &impl Display) -> Result<()> {
+        let text = if self.json { serde_json::to_string(data)? + "\n" } else { text.to_string() };
+        match io::stdout().write_all(text.as_bytes()).and_then(|()| io::stdout().flush()) {
+            Err(cause) if cause.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+            written => Ok(written?),
+        }
+    }
+}
+
+fn execute(command: Command, registry: &Registry, output: Output) -> Result<()> {
+    match command {
+        Command::Run { overrides, transport, reference, detail } => {
+            let arrangement = Arrangement { detail, ..Arrangement::default() };
+            output.print(&run::run(&overrides, registry, arrangement, transport, reference)?)
+        }
+        Command::Join { overrides, federate, url, arrangement } => {
+            let rti = url.as_deref().map_or_else(Rti::discover, Rti::at)?;
+            let launched = arrangement.launched;
+            let outcome = run::join(&overrides, registry, arrangement, rti, &federate)?;
+            outcome.filter(|_| !launched).map_or(Ok(()), |outcome| output.print(&outcome))
+        }
+        Command::Serve(options) => serve(&options, output),
+        Command::Scenarios { name: Some(name) } => {
+            let Source { name, text, .. } = Source::open(&name)?;
+            output.print_either(&json!({ "name": name, "text": text }), &text)
+        }
+        Command::Scenarios { name: None } => list_scenarios(output),
+        Command::Bias { file, reference, until, detail } => {
+            output.print(&views_csv::bias(&file, reference.as_deref(), until, detail)?)
+        }
+        Command::Fom(Fom::Check { files }) => check_fom(&files, output),
+        Command::Bench(bench) => bench.run()?.map_or(Ok(()), |rate| output.print(&rate)),
+    }
+}
+
+fn serve(options: &Serve, output: Output) -> Result<()> {
+    let read = |path: &Path| {
+        fs::read_to_string(path).map_err(|e| Failure::Input(format!("{}: {e}", path.display())))
+    };
+    let bad = |cause: &dyn Display| Failure::Input(format!("--listen {}: {cause}", options.listen));
+    let addresses = options.listen.to_socket_addrs().map_err(|cause| bad(&cause))?;
+    let listen = addresses.min_by_key(|it| it.is_ipv6()).ok_or_else(|| bad(&"no such host"))?;
+    let mut config = ServerConfig::default().listen(listen);
+    if let Some(file) = &options.token_file {
+        config = config.token(read(file)?.trim());
+    }
+    if let (Some(certificate), Some(key)) = (&options.certificate, &options.key) {
+        config = config.certificate(read(certificate)?, read(key)?);
+    }
+    let mut signals = Signals::new([consts::SIGINT, consts::SIGTERM])?;
+    let server = Server::start(config)?;
+    if let Err(error) = server.advertise() {
+        tracing::warn!("{error}; federates need FEDERANT_URL");
+    }
+    let (address, url) = (server.address(), server.url());
+    let text = format!(
+        "Listening on UDP {address}. Federates of other users or hosts need\nFEDERANT_URL='{url}'\n"
+    );
+    output.print_either(&json!({ "url": url, "fedpro": null, "http": null }), &text)?;
+    let stop = server.stopper();
+    std::thread::spawn(move || signals.forever().take(1).for_each(|_| stop()));
+    Ok(server.wait()?)
+}
+
+fn list_scenarios(output: Output) -> Result<()> {
+    let (mut listed, mut text) = (Vec::new(), String::new());
+    for (name, _) in BUILT_IN {
+        let description = Source::open(name)?.description()?;
+        text += &format!("{name:12}{description}\n");
+        listed.push(json!({ "name": name, "description": description }));
+    }
+    output.print_either(&json!({ "scenarios": listed }), &text)
+}
+
+fn check_fom(files: &[PathBuf], output: Output) -> Result<()> {
+    let mut model = ObjectModel::new();
+    let modules = files.iter().map(Module::load).collect::<Result<Vec<_>, _>>();
+    modules.and_then(|modules| model.merge(&modules)).map_err(Failure::input)?;
+    let (counts, warnings) = (model.counts(), model.warnings());
+    let mut text = format!(
+        "Object classes       {}\nInteraction classes  {}\nAttributes           {}\nParameters           {}\n",
+        counts.object_classes, counts.interaction_classes, counts.attributes, counts.parameters
+    );
+    text.extend(warnings.iter().map(|warning| format!("Warning: {}\n", plain(warning))));
+    let mut data = serde_json::to_value(counts)?;
+    data["warnings"] = warnings.into();
+    output.print_either(&data, &text)
+}

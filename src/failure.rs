@@ -1,0 +1,62 @@
+use std::fmt;
+
+use federant_sdk::ErrorKind;
+
+pub(crate) type Result<T, E = Failure> = std::result::Result<T, E>;
+
+/// Why a command failed, which decides its exit status.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Failure {
+    /// The run failed: status 1.
+    Run(String),
+    /// The usage or the input is bad: status 2.
+    Input(String),
+}
+
+impl Failure {
+    pub fn run(cause: impl fmt::Display) -> Self {
+        Self::Run(cause.to_string())
+    }
+
+    pub fn input(cause: impl fmt::Display) -> Self {
+        Self::Input(cause.to_string())
+    }
+}
+
+impl fmt::Display for Failure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (Self::Run(message) | Self::Input(message)) = self;
+        f.write_str(message)
+    }
+}
+
+impl From<federant_sdk::Error> for Failure {
+    fn from(error: federant_sdk::Error) -> Self {
+        match error.kind() {
+            ErrorKind::InvalidSetting | ErrorKind::InconsistentFom => Self::input(error),
+            _ => Self::run(error),
+        }
+    }
+}
+
+macro_rules! fails_the_run {
+    ($($error:ty),*) => {$(
+        impl From<$error> for Failure {
+            fn from(error: $error) -> Self {
+                Self::run(error)
+            }
+        }
+    )*};
+}
+
+fails_the_run!(
+    std::io::Error,
+    serde_json::Error,
+    federant_engine::Error,
+    federant_federates::Error
+);
+
+/// A user's text, without anything that a terminal would obey.
+pub(crate) fn plain(text: &str) -> String {
+    text.replace(|c: char| c.is_control() && c != '\n' && c != '\t', "\u{fffd}")
+}

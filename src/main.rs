@@ -1,0 +1,5 @@
+//! The `federant` command, with the built-in models.
+
+fn main() -> std::process::ExitCode {
+    federant::main(federant::Registry::builtin())
+}

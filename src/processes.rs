@@ -1,0 +1,110 @@
+//! Child processes that are watched without polling, and never outlive their group.
+
+use std::{
+    collections::VecDeque,
+    io::{self, BufRead, BufReader, Read, Write},
+    process::{Child, Command, Stdio},
+    sync::{Arc, Mutex, PoisonError, mpsc},
+    thread,
+    time::Duration,
+};
+
+use rustix::{
+    io::retry_on_intr,
+    process::{Pid, WaitId, WaitIdOptions, waitid},
+};
+
+use crate::failure::{Failure, Result};
+
+/// How much of a child's error output is kept to explain its failure.
+const TAIL_LINES: usize = 5;
+const LINE_BYTES: u64 = 4096;
+/// How long the last output may take. It never ends if a grandchild has inherited the pipe.
+const LAST_WORDS: Duration = Duration::from_millis(200);
+
+/// Dropping it kills the children that are left.
+#[derive(Default)]
+pub(crate) struct Processes {
+    children: Vec<Process>,
+}
+
+struct Process {
+    name: String,
+    child: Child,
+    tail: Arc<Mutex<VecDeque<String>>>,
+    drained: mpsc::Receiver<()>,
+}
+
+impl Processes {
+    /// Starts a child, whose output goes to our error output. `exited` is called when it ends.
+    pub fn spawn(
+        &mut self,
+        name: &str,
+        mut command: Command,
+        exited: impl FnOnce() + Send + 'static,
+    ) -> Result<()> {
+        let started =
+            command.stdin(Stdio::null()).stdout(io::stderr()).stderr(Stdio::piped()).spawn();
+        let program = command.get_program().display();
+        let mut child =
+            started.map_err(|e| Failure::Run(format!("cannot start `{name}`: {program}: {e}")))?;
+        let (pid, errors) = (Pid::from_child(&child), child.stderr.take());
+        let (tail, (done, drained)) = (Arc::<Mutex<_>>::default(), mpsc::channel());
+        self.children.push(Process { name: name.to_owned(), child, tail: tail.clone(), drained });
+
+        let prefix = name.to_owned();
+        thread::Builder::new().spawn(move || {
+            errors.into_iter().for_each(|errors| relay(&prefix, errors, &tail));
+            drop(done);
+        })?;
+        thread::Builder::new().spawn(move || {
+            // The child stays a zombie until it is reaped here, so its id cannot be reused before.
+            let options = WaitIdOptions::EXITED | WaitIdOptions::NOWAIT;
+            if retry_on_intr(|| waitid(WaitId::Pid(pid), options)).is_ok() {
+                exited();
+            }
+        })?;
+        Ok(())
+    }
+
+    /// Waits for a child to end.
+    ///
+    /// # Errors
+    ///
+    /// If it failed: with its name, its status and its last error output.
+    pub fn reap(&mut self, name: &str) -> Result<()> {
+        let Some(process) = self.children.iter_mut().find(|it| it.name == name) else {
+            return Ok(());
+        };
+        let status = process.child.wait()?;
+        let _ = process.drained.recv_timeout(LAST_WORDS);
+        if status.success() {
+            return Ok(());
+        }
+        let tail = process.tail.lock().unwrap_or_else(PoisonError::into_inner);
+        let words = String::from_iter(tail.iter().map(|line| format!("\n  {line}")));
+        Err(Failure::Run(format!("federate `{name}` failed ({status}){words}")))
+    }
+}
+
+impl Drop for Processes {
+    fn drop(&mut self) {
+        // Either call fails only for a child that is gone already.
+        self.children.iter_mut().for_each(|process| drop(process.child.kill()));
+        self.children.iter_mut().for_each(|process| drop(process.child.wait()));
+    }
+}
+
+fn relay(name: &str, errors: impl Read, tail: &Mutex<VecDeque<String>>) {
+    let (mut errors, mut line) = (BufReader::new(errors), Vec::new());
+    while errors.by_ref().take(LINE_BYTES).read_until(b'\n', &mut line).is_ok_and(|read| read > 0) {
+        let text = String::from_utf8_lossy(&line).trim_end().to_owned();
+        let _ = writeln!(io::stderr(), "[{name}] {text}");
+        let mut tail = tail.lock().unwrap_or_else(PoisonError::into_inner);
+        if tail.len() == TAIL_LINES {
+            tail.pop_front();
+        }
+        tail.push_back(text);
+        line.clear();
+    }
+}

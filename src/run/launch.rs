@@ -1,0 +1,145 @@
+//! Starting an RTI and every federate, and seeing them to the end.
+
+use std::{
+    collections::BTreeMap,
+    panic::{self, AssertUnwindSafe},
+    sync::{
+        Arc,
+        mpsc::{self, Receiver},
+    },
+    thread,
+    time::{Duration, Instant},
+};
+
+use federant_federates::Error as GatherError;
+use federant_rti::{Embedded, Server, ServerConfig};
+use federant_sdk::Rti;
+
+use super::{
+    member::{Arrangement, Stage},
+    outcome::Reports,
+};
+use crate::{
+    failure::{Failure, Result},
+    processes::Processes,
+    scenario::Scenario,
+};
+
+/// How long two events that belong together may be apart: a federate's exit, and the RTI's word.
+const GRACE: Duration = Duration::from_secs(2);
+
+/// How federates reach the RTI.
+#[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
+pub(crate) enum Transport {
+    /// A process for each federate, over QUIC with TLS
+    Quic,
+    /// All in this process, around an embedded RTI
+    Memory,
+}
+
+impl Transport {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Quic => "quic",
+            Self::Memory => "memory",
+        }
+    }
+}
+
+enum Event {
+    Started,
+    Gathered(Result<Reports, GatherError>),
+    /// A federate's thread has ended so, or its process is ready to be reaped.
+    Ended(String, Result<()>),
+}
+
+pub(super) fn launch(
+    scenario: &Scenario,
+    arrangement: Arrangement,
+    transport: Transport,
+) -> Result<Reports> {
+    let embedded = Embedded::new();
+    let server = (transport == Transport::Quic)
+        .then(|| Server::start(ServerConfig::default()))
+        .transpose()?;
+    let rti =
+        server.as_ref().map_or(Ok(Rti::embedded(embedded.clone())), |it| Rti::at(&it.url()))?;
+    let arrangement = Arrangement { launched: true, ..arrangement };
+    let stage = Arc::new(Stage { scenario: scenario.clone(), arrangement, rti });
+
+    let (mut processes, (sender, events)) = (Processes::default(), mpsc::channel());
+    for member in scenario.members.iter().cloned() {
+        let (name, sender) = (member.name.clone(), sender.clone());
+        let ended = move |outcome| drop(sender.send(Event::Ended(name, outcome)));
+        if server.is_some() {
+            processes.spawn(&member.name, stage.command(&member)?, || ended(Ok(())))?;
+            continue;
+        }
+        let stage = stage.clone();
+        thread::Builder::new().name(member.name.clone()).spawn(move || {
+            let played = panic::catch_unwind(AssertUnwindSafe(|| stage.play(&member).map(drop)));
+            let played = played.unwrap_or_else(|_| Err(Failure::run("it panicked")));
+            ended(
+                played.map_err(|e| Failure::Run(format!("federate `{}` failed: {e}", member.name))),
+            );
+        })?;
+    }
+    thread::Builder::new().spawn(move || {
+        let gathered = stage.gather(|| drop(sender.send(Event::Started)));
+        drop(sender.send(Event::Gathered(gathered)));
+    })?;
+    let outcome = supervise(&events, &mut processes, scenario.members.len());
+    embedded.shut_down("the run is over");
+    outcome
+}
+
+/// Waits for every federate and for the reports.
+///
+/// One failure makes others fail, in any order. The federate that the RTI lost first is the cause.
+fn supervise(
+    events: &Receiver<Event>,
+    processes: &mut Processes,
+    federates: usize,
+) -> Result<Reports> {
+    let (mut started, mut gathered, mut ended) = (false, None, BTreeMap::new());
+    // What to report at the deadline, unless something more telling comes first.
+    let mut suspicion: Option<(Instant, Failure)> = None;
+    let mut failed = false;
+    loop {
+        let left = suspicion
+            .as_ref()
+            .map_or(Duration::MAX, |(at, _)| at.saturating_duration_since(Instant::now()));
+        let trouble = match events.recv_timeout(left) {
+            Ok(Event::Started) => {
+                (started, suspicion) = (true, suspicion.filter(|_| failed));
+                None
+            }
+            Ok(Event::Gathered(outcome)) => {
+                gathered.insert(outcome).as_ref().err().map(Failure::run)
+            }
+            Ok(Event::Ended(name, outcome)) => {
+                let outcome = outcome.and_then(|()| processes.reap(&name));
+                if !started {
+                    outcome.clone()?;
+                    let early =
+                        Failure::Run(format!("federate `{name}` ended before the run had started"));
+                    suspicion.get_or_insert((Instant::now() + GRACE, early));
+                }
+                ended.entry(name).or_insert(outcome).clone().err()
+            }
+            Err(_) => return Err(suspicion.map_or(Failure::run("the run broke off"), |(_, it)| it)),
+        };
+        if let Some(failure) = trouble.filter(|_| !failed) {
+            (failed, suspicion) = (true, Some((Instant::now() + GRACE, failure)));
+        }
+        match gathered {
+            Some(Ok(reports)) if ended.len() == federates && !failed => return Ok(reports),
+            Some(Err(ref lost @ GatherError::Lost { ref name, .. }))
+                if ended.contains_key(name) =>
+            {
+                return Err(ended[name].clone().err().unwrap_or_else(|| Failure::run(lost)));
+            }
+            _ => {}
+        }
+    }
+}

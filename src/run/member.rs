@@ -1,0 +1,145 @@
+//! Being one federate of a scenario.
+
+use std::{path::PathBuf, process::Command};
+
+use federant_federates::{
+    analyzer::{self, Analysis},
+    observer,
+};
+use federant_sdk::{Join, ResignAction, Rti, blocking::Federate};
+
+use super::outcome::{BIAS, RESULTS, Reports};
+use crate::{
+    failure::Result,
+    scenario::{LAUNCHER, Member, Role, Scenario},
+};
+
+/// What `run` arranges beyond the scenario, and passes on to the processes that it starts.
+#[derive(Clone, Debug, Default, clap::Args)]
+pub(crate) struct Arrangement {
+    /// Gives each bias as a series over time, and object by object, in the JSON
+    #[arg(long)]
+    pub detail: bool,
+    /// The launcher is on the roster.
+    #[arg(long, hide = true)]
+    pub launched: bool,
+    #[arg(long, hide = true)]
+    pub reference_views: Option<PathBuf>,
+    #[arg(long, hide = true)]
+    pub record_views: Option<PathBuf>,
+}
+
+/// One run of a scenario on one RTI.
+#[derive(Clone, Debug)]
+pub(crate) struct Stage {
+    pub scenario: Scenario,
+    pub arrangement: Arrangement,
+    pub rti: Rti,
+}
+
+impl Stage {
+    /// Whether there are views to compare, and somebody to compare them.
+    fn measures_bias(&self) -> bool {
+        let Self { scenario, arrangement, .. } = self;
+        let replicas = scenario.has(|role| matches!(role, Role::Observer | Role::Command(_)));
+        let reference = arrangement.reference_views.is_some() || arrangement.record_views.is_some();
+        scenario.has(|role| *role == Role::Analyzer)
+            || (arrangement.launched && (replicas || reference))
+    }
+
+    fn names(&self) -> impl Iterator<Item = String> {
+        self.scenario.members.iter().map(|member| member.name.clone())
+    }
+
+    fn join(&self, name: &str) -> Join {
+        let Self { scenario, arrangement, rti } = self;
+        let roster = self.names().chain(arrangement.launched.then(|| LAUNCHER.to_owned()));
+        let mut join = Join::new(rti.clone(), &scenario.name, name).roster(roster);
+        join = join.time_kind(scenario.kind).seed(scenario.overrides.seed).until(scenario.until);
+        join = scenario.pace.into_iter().fold(join, Join::pace);
+        join = scenario.modules.iter().cloned().fold(join, Join::module);
+        scenario.knobs.iter().fold(join, |join, (name, value)| join.knob(name, value))
+    }
+
+    fn join_as(&self, member: &Member) -> Join {
+        let records = self.measures_bias() && member.role != Role::Analyzer;
+        let join = self.join(&member.name).sync(member.sync).record_views(records);
+        member.links.iter().fold(join, |join, (sender, link)| join.link(sender, *link))
+    }
+
+    /// The process that is this federate: its own command, or this program's `join`.
+    pub fn command(&self, member: &Member) -> Result<Command> {
+        let mut command = if let Role::Command(words) = &member.role {
+            let folder = std::path::absolute(&self.scenario.folder)?;
+            let in_folder = words[0].contains('/').then(|| folder.join(&words[0]));
+            let mut command = Command::new(in_folder.unwrap_or_else(|| words[0].clone().into()));
+            command.args(&words[1..]).current_dir(folder);
+            command
+        } else {
+            let Arrangement { detail, reference_views, record_views, .. } = &self.arrangement;
+            let mut command = Command::new(std::env::current_exe()?);
+            command.args(["join", "--launched"]).args(detail.then_some("--detail"));
+            for (flag, path) in
+                [("--reference-views", reference_views), ("--record-views", record_views)]
+            {
+                command.args(path.iter().flat_map(|path| [flag.as_ref(), path.as_os_str()]));
+            }
+            command.args(self.scenario.overrides.arguments()).arg(&member.name);
+            command
+        };
+        command.envs(self.join_as(member).environment());
+        Ok(command)
+    }
+
+    /// Is a built-in federate, from joining to resigning.
+    pub fn play(&self, member: &Member) -> Result<Reports> {
+        let (mut join, network) = (self.join_as(member), &self.scenario.network);
+        if member.role == Role::Engine {
+            join = network.join_timestamp(&member.name, join);
+        }
+        let (mut federate, mut reports) = (Federate::join(join)?, Reports::default());
+        match member.role {
+            Role::Engine => {
+                // As metrics they can be infinite, which JSON cannot.
+                let mut results = network.clone().run_timestamp(&mut federate)?;
+                for (name, value) in std::mem::take(&mut results.metrics) {
+                    federate.report_metric(name, value);
+                }
+                federate.attach(RESULTS, serde_json::to_vec(&results)?);
+            }
+            Role::Analyzer => {
+                let others = Vec::from_iter(self.names().filter(|name| *name != member.name));
+                let (summaries, bias) =
+                    analyzer::gather(&mut federate, &others, Some(&self.analysis()), || ())?;
+                federate.attach(BIAS, serde_json::to_vec(&bias)?);
+                reports.summaries = summaries;
+            }
+            _ => observer::observe(&mut federate, self.scenario.until)?,
+        }
+        reports.summaries.push(federate.summary());
+        // Replicas that lag behind go on holding its objects.
+        federate.resign_with(ResignAction::KeepObjects)?;
+        Ok(reports)
+    }
+
+    /// Joins as the launcher, and gathers every report. It is the analyzer if there is no other.
+    pub fn gather(&self, started: impl FnOnce()) -> Result<Reports, federant_federates::Error> {
+        let mut federate = Federate::join(self.join(LAUNCHER))?;
+        let analyzes = self.measures_bias() && !self.scenario.has(|role| *role == Role::Analyzer);
+        let (names, analysis) = (Vec::from_iter(self.names()), analyzes.then(|| self.analysis()));
+        let (summaries, bias) =
+            analyzer::gather(&mut federate, &names, analysis.as_ref(), started)?;
+        federate.resign()?;
+        Ok(Reports { summaries, bias })
+    }
+
+    fn analysis(&self) -> Analysis {
+        Analysis {
+            settings: self.scenario.bias.clone(),
+            until: self.scenario.until.as_f64(),
+            detail: self.arrangement.detail,
+            reference: self.arrangement.reference_views.clone(),
+            record: self.arrangement.record_views.clone(),
+        }
+    }
+}

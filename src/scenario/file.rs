@@ -1,0 +1,175 @@
+//! A scenario as it is written, with the place of everything that can be wrong.
+
+use std::{
+    collections::BTreeMap,
+    fmt::Display,
+    fs,
+    path::{Path, PathBuf},
+};
+
+use federant_analysis::bias::Settings;
+use federant_sdk::{
+    TimeKind,
+    fom::{decode_text, suggestion},
+};
+use serde::{Deserialize, de::DeserializeOwned};
+use toml::{Spanned, Value};
+
+use crate::failure::{Failure, Result};
+
+/// The newest format. A file without a version has the first.
+const VERSION: u32 = 1;
+
+pub(crate) const BUILT_IN: [(&str, &str); 4] = [
+    ("atm-mixed", include_str!("../../examples/atm-mixed.toml")),
+    ("atm-onoff", include_str!("../../examples/atm-onoff.toml")),
+    ("atm-ring", include_str!("../../examples/atm-ring.toml")),
+    ("atm-single", include_str!("../../examples/atm-single.toml")),
+];
+
+type Name = Spanned<String>;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct File {
+    /// Checked before the rest is read.
+    #[serde(rename = "version")]
+    _version: Option<u32>,
+    #[serde(default)]
+    pub description: String,
+    pub until: Spanned<Value>,
+    #[serde(default)]
+    pub time: TimeKind,
+    pub pace: Option<Spanned<Value>>,
+    #[serde(default)]
+    pub modules: Vec<Name>,
+    #[serde(default)]
+    pub knobs: BTreeMap<String, Value>,
+    pub federates: Spanned<Vec<Federate>>,
+    #[serde(default)]
+    pub impairments: Vec<Impairment>,
+    pub bias: Option<Spanned<Settings>>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Federate {
+    pub name: Name,
+    pub sync: Option<Name>,
+    pub command: Option<Vec<String>>,
+    pub lps: Option<Vec<Lp>>,
+    pub model: Option<Name>,
+    #[serde(default)]
+    pub parameters: BTreeMap<String, Spanned<Value>>,
+    #[serde(default)]
+    pub outputs: Vec<Name>,
+}
+
+#[derive(Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Lp {
+    pub name: Name,
+    pub model: Name,
+    #[serde(default)]
+    pub parameters: BTreeMap<String, Spanned<Value>>,
+    #[serde(default)]
+    pub outputs: Vec<Name>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Impairment {
+    pub from: Name,
+    pub to: Name,
+    pub delay: Option<Spanned<Value>>,
+    pub delay_ms: Option<Spanned<Value>>,
+}
+
+/// A scenario's text, and where it came from.
+pub(crate) struct Source {
+    /// What results call it.
+    pub name: String,
+    /// What errors call it.
+    origin: String,
+    /// What its paths are relative to.
+    pub folder: PathBuf,
+    pub text: String,
+}
+
+impl Source {
+    /// The built-in scenario of this name, or else the file.
+    pub fn open(name: &str) -> Result<Self> {
+        let (origin, path) = (name.to_owned(), Path::new(name));
+        if let Some(&(_, text)) = BUILT_IN.iter().find(|&&(built_in, _)| built_in == name) {
+            return Ok(Self {
+                name: origin.clone(),
+                origin,
+                folder: ".".into(),
+                text: text.into(),
+            });
+        }
+        let bytes = fs::read(path).map_err(|cause| {
+            let hint = suggestion(name, BUILT_IN.map(|(name, _)| name));
+            Failure::Input(format!("{name}: {cause}; nor is it a built-in scenario{hint}"))
+        })?;
+        let text =
+            decode_text(&bytes).map_err(|cause| Failure::Input(format!("{name}: {cause}")))?;
+        let name = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
+        let folder =
+            path.parent().filter(|it| !it.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        Ok(Self { name, origin, folder: folder.to_owned(), text })
+    }
+
+    pub fn description(&self) -> Result<String> {
+        self.parse().map(|file| file.description)
+    }
+
+    pub(super) fn parse(&self) -> Result<File> {
+        #[derive(Deserialize)]
+        struct Versioned {
+            version: Option<Spanned<u32>>,
+        }
+        match self.read::<Versioned>()?.version {
+            Some(version) if !(1..=VERSION).contains(version.get_ref()) => Err(self
+                .error(&version, format!("this Federant reads scenario versions up to {VERSION}"))),
+            _ => self.read(),
+        }
+    }
+
+    fn read<T: DeserializeOwned>(&self) -> Result<T> {
+        toml::from_str(&self.text).map_err(|cause| {
+            self.error_at(cause.span().map_or(0, |span| span.start), explain(cause.message()))
+        })
+    }
+
+    pub(super) fn error<T>(&self, at: &Spanned<T>, cause: impl Display) -> Failure {
+        self.error_at(at.span().start, cause)
+    }
+
+    fn error_at(&self, offset: usize, cause: impl Display) -> Failure {
+        let line = self.text.bytes().take(offset).filter(|&byte| byte == b'\n').count() + 1;
+        Failure::Input(format!("{}:{line}: {cause}", self.origin))
+    }
+
+    /// Checks that a name is one of `known`; `what` says of what.
+    pub(super) fn check_known(&self, what: &str, name: &Name, known: &[&str]) -> Result<()> {
+        let text = name.get_ref().as_str();
+        if known.contains(&text) {
+            return Ok(());
+        }
+        let hint = suggestion(text, known.iter().copied());
+        Err(self.error(name, format!("unknown {what} `{text}`{hint}")))
+    }
+}
+
+/// Turns serde's list of the names that it expected into the nearest one.
+pub(super) fn explain(message: &str) -> String {
+    let mut names = message.lines().next().unwrap_or_default().split('`').skip(1).step_by(2);
+    let kinds = [("unknown field", "key"), ("unknown variant", "value")];
+    match (kinds.iter().find(|(start, _)| message.starts_with(start)), names.next()) {
+        (Some((_, what)), Some(name)) => {
+            format!("unknown {what} `{name}`{}", suggestion(name, names))
+        }
+        _ => message.trim().replace('\n', " "),
+    }
+}

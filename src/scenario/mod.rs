@@ -1,0 +1,351 @@
+//! A scenario, checked and ready to run.
+
+mod file;
+mod knobs;
+
+use std::{collections::BTreeMap, fmt, path::PathBuf, str::FromStr, time::Duration};
+
+use federant_analysis::bias::Settings;
+use federant_engine::{Lp, Network};
+use federant_sdk::{
+    Link, SyncMode, Time, TimeKind,
+    fom::{Datatype, Module, ObjectModel},
+};
+use xxhash_rust::xxh3::xxh3_64;
+
+use crate::{
+    Registry,
+    failure::{Failure, Result},
+};
+pub(crate) use file::{BUILT_IN, Source};
+use knobs::Knobs;
+
+/// The name under which `run` itself joins, to gather the reports.
+pub(crate) const LAUNCHER: &str = "federant run";
+
+/// The built-in federates that are programs, and so are nobody's LP.
+const PROGRAMS: [&str; 3] = ["analyzer", "display", "monitor"];
+
+/// What the command line changes about a scenario.
+#[derive(Clone, Debug, clap::Args)]
+pub(crate) struct Overrides {
+    /// A TOML file, or the name of a built-in scenario
+    pub scenario: String,
+    /// The seed of every random stream
+    #[arg(long, default_value_t = 1, value_name = "N")]
+    pub seed: u64,
+    /// The logical time at which the run ends
+    #[arg(long, value_name = "T", allow_negative_numbers = true)]
+    pub until: Option<Time>,
+    /// The mode of every federate that does not fix its own: timestamp, receive or sequential
+    #[arg(long, default_value = "timestamp", value_name = "MODE")]
+    pub sync: Mode,
+    /// Sets one of the scenario's knobs
+    #[arg(long, value_name = "KNOB=VALUE")]
+    pub set: Vec<String>,
+    /// Puts every federate in `timestamp` mode, as a reference run with commands needs
+    #[arg(long, hide = true)]
+    pub strict: bool,
+}
+
+impl Overrides {
+    /// The arguments that give another process the same.
+    pub fn arguments(&self) -> Vec<String> {
+        let mut arguments = vec![format!("--seed={}", self.seed), format!("--sync={}", self.sync)];
+        arguments.extend(self.until.map(|until| format!("--until={until}")));
+        arguments.extend(self.set.iter().map(|setting| format!("--set={setting}")));
+        arguments.extend(self.strict.then(|| "--strict".to_owned()));
+        arguments.extend(["--".to_owned(), self.scenario.clone()]);
+        arguments
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Mode {
+    Sequential,
+    Federated(SyncMode),
+}
+
+impl FromStr for Mode {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        match text {
+            "sequential" => Ok(Self::Sequential),
+            _ => {
+                text.parse().map(Self::Federated).map_err(|cause| format!("{cause}, or sequential"))
+            }
+        }
+    }
+}
+
+impl fmt::Display for Mode {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Sequential => f.write_str("sequential"),
+            Self::Federated(mode) => mode.fmt(f),
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Scenario {
+    pub name: String,
+    pub folder: PathBuf,
+    pub overrides: Overrides,
+    pub kind: TimeKind,
+    pub until: Time,
+    pub pace: Option<f64>,
+    pub knobs: BTreeMap<String, String>,
+    pub modules: Vec<Module>,
+    pub members: Vec<Member>,
+    pub network: Network,
+    pub bias: Settings,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Member {
+    pub name: String,
+    pub role: Role,
+    pub sync: SyncMode,
+    /// The impaired links to it, by sender.
+    pub links: Vec<(String, Link)>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Role {
+    Engine,
+    Observer,
+    Analyzer,
+    Command(Vec<String>),
+}
+
+impl Scenario {
+    pub fn load(overrides: &Overrides, registry: &Registry) -> Result<Self> {
+        let source = Source::open(&overrides.scenario)?;
+        let file = source.parse()?;
+        let knobs = Knobs::new(&source, file.knobs.clone(), &overrides.set)?;
+        let reader = Reader { source: &source, file: &file, knobs, overrides, registry };
+        reader.scenario()
+    }
+
+    pub fn has(&self, role: impl Fn(&Role) -> bool) -> bool {
+        self.members.iter().any(|member| role(&member.role))
+    }
+
+    pub fn has_commands(&self) -> bool {
+        self.has(|role| matches!(role, Role::Command(_)))
+    }
+}
+
+struct Reader<'a> {
+    source: &'a Source,
+    file: &'a file::File,
+    knobs: Knobs<'a>,
+    overrides: &'a Overrides,
+    registry: &'a Registry,
+}
+
+impl Reader<'_> {
+    fn scenario(&self) -> Result<Scenario> {
+        let Self { source, file, overrides, .. } = *self;
+        let until = self.until()?;
+        let pace = file.pace.as_ref().map(|pace| match self.knobs.number("pace", pace)?.as_f64() {
+            0.0 => {
+                Err(source.error(pace, "`pace` must be more than 0; leave it out to run flat out"))
+            }
+            pace => Ok(pace),
+        });
+        let pace = pace.transpose()?;
+        let (mut members, mut lps) = (Vec::new(), Vec::new());
+        for federate in file.federates.get_ref() {
+            members.push(self.member(federate, &members, pace)?);
+            lps.extend(lps_of(federate).into_iter().map(|lp| (federate.name.get_ref(), lp)));
+        }
+        if members.is_empty() {
+            return Err(source.error(&file.federates, "there are no federates"));
+        }
+        self.impair(&mut members, pace)?;
+        let network = self.network(&lps, until)?;
+        let bias = file.bias.as_ref().map(|bias| {
+            bias.get_ref()
+                .check()
+                .map(|()| bias.get_ref().clone())
+                .map_err(|e| source.error(bias, e))
+        });
+        let knobs = self.knobs.texts();
+        Ok(Scenario {
+            name: source.name.clone(),
+            folder: source.folder.clone(),
+            overrides: overrides.clone(),
+            kind: file.time,
+            until,
+            pace,
+            modules: self.modules(&network, &format!("{} {until} {knobs:?}", overrides.seed))?,
+            knobs,
+            members,
+            network,
+            bias: bias.transpose()?.unwrap_or_default(),
+        })
+    }
+
+    fn until(&self) -> Result<Time> {
+        let (kind, written) = (self.file.time, &self.file.until);
+        let ticks = match self.overrides.until {
+            Some(until) => kind.ticks(until).map_err(|e| Failure::Input(format!("--until: {e}"))),
+            None => kind
+                .ticks(self.knobs.number("until", written)?)
+                .map_err(|e| self.source.error(written, e)),
+        };
+        Ok(kind.time(ticks?))
+    }
+
+    fn member(
+        &self,
+        federate: &file::Federate,
+        earlier: &[Member],
+        pace: Option<f64>,
+    ) -> Result<Member> {
+        let name = federate.name.get_ref().clone();
+        let bad =
+            |cause: &str| self.source.error(&federate.name, format!("federate `{name}` {cause}"));
+        if name.is_empty() || name == LAUNCHER || name.contains(char::is_control) {
+            return Err(bad("cannot have this name"));
+        }
+        if earlier.iter().any(|member| member.name == name) {
+            return Err(bad("is listed twice"));
+        }
+        let model = federate.model.as_ref().map(|model| model.get_ref().as_str());
+        let role = match (model, &federate.lps, &federate.command) {
+            (Some("analyzer"), None, None) => Role::Analyzer,
+            (Some("monitor" | "display"), None, None) => Role::Observer,
+            (Some(_), None, None) => Role::Engine,
+            (None, Some(lps), None) if !lps.is_empty() => Role::Engine,
+            (None, None, Some(command)) if !command.is_empty() => Role::Command(command.clone()),
+            _ => return Err(bad("needs exactly one of `model`, `lps` and `command`")),
+        };
+        let is_lp = role == Role::Engine && model.is_some();
+        if !(is_lp || federate.parameters.is_empty() && federate.outputs.is_empty()) {
+            return Err(bad("takes no `parameters` or `outputs`"));
+        }
+
+        let written = federate
+            .sync
+            .as_ref()
+            .map(|it| it.get_ref().parse().map_err(|e| self.source.error(it, e)));
+        let sync = match (written.transpose()?, self.overrides.sync) {
+            _ if self.overrides.strict && role != Role::Analyzer => SyncMode::Timestamp,
+            (Some(sync), _) => sync,
+            _ if matches!(model, Some("analyzer" | "display")) => SyncMode::Receive,
+            (None, Mode::Federated(sync)) => sync,
+            (None, Mode::Sequential) => SyncMode::Timestamp,
+        };
+        let second = earlier.iter().any(|member| member.role == Role::Analyzer);
+        match (&role, sync == SyncMode::Timestamp) {
+            (Role::Engine, false) => {
+                Err(bad(&format!("runs models, which have no `{sync}` executor")))
+            }
+            (Role::Analyzer, true) => Err(bad("never waits for time, so its mode is `receive`")),
+            (Role::Analyzer, _) if second => Err(bad("is a second analyzer")),
+            (Role::Observer, false) if pace.is_none() => {
+                Err(bad("follows the wall clock, so the scenario needs a `pace`"))
+            }
+            (Role::Command(_), _) if self.overrides.sync == Mode::Sequential => {
+                Err(bad("is a command, which cannot run under `sequential`"))
+            }
+            _ => Ok(Member { name, role, sync, links: Vec::new() }),
+        }
+    }
+
+    fn impair(&self, members: &mut [Member], pace: Option<f64>) -> Result<()> {
+        let federates = self.file.federates.get_ref();
+        let names = Vec::from_iter(federates.iter().map(|it| it.name.get_ref().as_str()));
+        for file::Impairment { from, to, delay, delay_ms } in &self.file.impairments {
+            self.source.check_known("federate", from, &names)?;
+            self.source.check_known("federate", to, &names)?;
+            let seconds = match (delay, delay_ms, pace) {
+                (Some(units), None, Some(pace)) => {
+                    self.knobs.number("delay", units)?.as_f64() / pace
+                }
+                (None, Some(ms), _) => self.knobs.number("delay_ms", ms)?.as_f64() / 1000.0,
+                _ => {
+                    return Err(self
+                        .source
+                        .error(from, "give `delay_ms` or, with a `pace`, `delay`"));
+                }
+            };
+            let delay =
+                Duration::try_from_secs_f64(seconds).map_err(|e| self.source.error(from, e))?;
+            for member in members.iter_mut().filter(|member| member.name == *to.get_ref()) {
+                member.links.push((from.get_ref().clone(), Link::new().delay(delay)));
+            }
+        }
+        Ok(())
+    }
+
+    fn network(&self, lps: &[(&String, file::Lp)], until: Time) -> Result<Network> {
+        let names = Vec::from_iter(lps.iter().map(|(_, lp)| lp.name.get_ref().as_str()));
+        let built = lps.iter().map(|(federate, lp)| Ok(self.lp(lp, &names)?.on(*federate)));
+        let built = built.collect::<Result<_>>()?;
+        Network::new(built, self.file.time, self.overrides.seed, until).map_err(|error| {
+            let is_culprit =
+                |name: &str| matches!(&error, federant_engine::Error::Lp { lp, .. } if lp == name);
+            let culprit = lps.iter().rfind(|(_, lp)| is_culprit(lp.name.get_ref()));
+            culprit.map_or_else(
+                || Failure::input(&error),
+                |(_, lp)| self.source.error(&lp.name, &error),
+            )
+        })
+    }
+
+    fn lp(&self, lp: &file::Lp, names: &[&str]) -> Result<Lp> {
+        let models = self.registry.models.keys().map(String::as_str);
+        self.source.check_known("model", &lp.model, &Vec::from_iter(models.chain(PROGRAMS)))?;
+        let build = self.registry.models.get(lp.model.get_ref());
+        let build = build
+            .ok_or_else(|| self.source.error(&lp.model, "this needs a federate of its own"))?;
+        lp.outputs.iter().try_for_each(|output| self.source.check_known("LP", output, names))?;
+        let parameters =
+            lp.parameters.iter().map(|(key, it)| Ok((key.clone(), self.knobs.resolve(it)?)));
+        let built =
+            build(lp.name.get_ref(), parameters.collect::<Result<_>>()?).map_err(|cause| {
+                let message =
+                    format!("the parameters of `{}`: {}", lp.name.get_ref(), file::explain(&cause));
+                let named =
+                    cause.split('`').skip(1).step_by(2).find_map(|key| lp.parameters.get(key));
+                named.map_or_else(
+                    || self.source.error(&lp.name, &message),
+                    |it| self.source.error(it, &message),
+                )
+            })?;
+        Ok(built.outputs(lp.outputs.iter().map(|output| output.get_ref())))
+    }
+
+    fn modules(&self, network: &Network, settings: &str) -> Result<Vec<Module>> {
+        // Federates that are started by hand with other settings contradict this, and are refused.
+        let run = [("seed, until and knobs", xxh3_64(settings.as_bytes()).cast_signed())];
+        let run = Datatype::enumerated("FederantRun", "HLAinteger64BE", run);
+        let mut modules = vec![network.module(), Module::new(&self.source.name).datatype(run)];
+        for path in &self.file.modules {
+            let module = Module::load(self.source.folder.join(path.get_ref()));
+            modules.push(module.map_err(|cause| self.source.error(path, cause))?);
+        }
+        ObjectModel::new().merge(&modules).map_err(Failure::input)?;
+        Ok(modules)
+    }
+}
+
+fn lps_of(federate: &file::Federate) -> Vec<file::Lp> {
+    let file::Federate { name, parameters, outputs, .. } = federate;
+    match federate.model.clone().filter(|model| !PROGRAMS.contains(&model.get_ref().as_str())) {
+        Some(model) => {
+            vec![file::Lp {
+                name: name.clone(),
+                model,
+                parameters: parameters.clone(),
+                outputs: outputs.clone(),
+            }]
+        }
+        None => federate.lps.clone().unwrap_or_default(),
+    }
+}

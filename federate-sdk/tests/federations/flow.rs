@@ -1,0 +1,69 @@
+use std::thread;
+
+use federant_rti::Embedded;
+use federant_sdk::{
+    Advance, Callback, ErrorKind, ParameterValues, Rti, SyncMode, blocking::Federate,
+};
+
+use crate::{join, joining, next_interaction, over_each_transport, signals};
+
+fn bulk(bytes: usize) -> ParameterValues {
+    ParameterValues::new().set_tag(&vec![7; bytes]).clone()
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_sender_waits_while_its_receiver_does_not_read() {
+    let rti = Rti::embedded(Embedded::new());
+    let mut receiver = join(&rti, "receiver");
+    let class = signals(&mut receiver);
+    let mut sender = federant_sdk::Federate::join(joining(&rti, "sender")).await.unwrap();
+    sender.publish_interaction_class(class).unwrap();
+    // The paused clock moves only when the send can do nothing but wait.
+    let (values, patience, mut sent) = (bulk(10_000), std::time::Duration::from_secs(60), 0);
+    while let Ok(outcome) = tokio::time::timeout(patience, sender.send(class, &values)).await {
+        outcome.unwrap();
+        sent += 1;
+        assert!(sent < 300, "three megabytes are queued");
+    }
+    (0..sent).for_each(|_| assert_eq!(next_interaction(&mut receiver).values, values));
+    sender.send(class, &values).await.unwrap();
+}
+
+#[test]
+fn federates_that_flood_each_other_do_not_deadlock() {
+    over_each_transport(|rti| {
+        let federates =
+            ["a", "b"].map(|name| Federate::join(joining(rti, name).roster(["a", "b"])).unwrap());
+        thread::scope(|threads| {
+            for mut federate in federates {
+                threads.spawn(move || {
+                    let (class, values) = (signals(&mut federate), bulk(100_000));
+                    federate.start().unwrap();
+                    (0..60).for_each(|_| federate.send(class, &values).unwrap());
+                    (0..60)
+                        .for_each(|_| assert_eq!(next_interaction(&mut federate).values, values));
+                    federate.resign().unwrap();
+                });
+            }
+        });
+    });
+}
+
+#[test]
+fn a_backlog_that_needs_its_senders_promise_grows_to_a_limit_and_then_fails_by_name() {
+    let rti = Rti::embedded(Embedded::new());
+    let mut sender = Federate::join(joining(&rti, "sender").regulating(1)).unwrap();
+    let mut receiver = Federate::join(joining(&rti, "receiver").sync(SyncMode::Timestamp)).unwrap();
+    let (class, values) = (signals(&mut sender), bulk(4 << 20));
+    signals(&mut receiver);
+    receiver.request_advance(Advance::To, 1).unwrap();
+    let receiving = thread::spawn(move || receiver.wait_for_grant().unwrap().callbacks);
+
+    let (sent, error) =
+        (0..).find_map(|sent| Some((sent, sender.send_at(class, &values, 1).err()?))).unwrap();
+    assert_eq!((sent, error.kind()), (64, ErrorKind::LimitExceeded));
+    assert!(error.to_string().contains("\"receiver\""));
+    sender.advance_to(1).unwrap();
+    let callbacks = receiving.join().unwrap();
+    assert_eq!(callbacks.iter().filter(|it| matches!(it, Callback::Receive(_))).count(), sent);
+}

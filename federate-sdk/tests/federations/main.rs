@@ -1,0 +1,64 @@
+//! Federations of real handles, over QUIC and in memory.
+
+mod connections;
+mod flow;
+mod objects;
+
+use federant_rti::{Embedded, Server, ServerConfig};
+use federant_sdk::{
+    Callback, Interaction, Join, Rti,
+    blocking::Federate,
+    fom::{self, Attribute, InteractionClassHandle, Module, Order, Transportation},
+};
+
+fn module() -> Module {
+    let rough = Attribute::new("heading", "HLAfloat64BE").order(Order::Receive);
+    let vehicle =
+        [Attribute::new("speed", "HLAfloat64BE"), rough.transportation(Transportation::BestEffort)];
+    Module::new("traffic")
+        .object_class("Vehicle", vehicle)
+        .object_class("Vehicle.Car", [Attribute::new("seats", "HLAinteger32BE")])
+        .interaction_class(fom::Interaction::new("Signal").parameter("number", "HLAinteger32BE"))
+        .interaction_class(
+            fom::Interaction::new("Signal.Honk").parameter("volume", "HLAinteger32BE"),
+        )
+}
+
+fn joining(rti: &Rti, name: &str) -> Join {
+    Join::new(rti.clone(), "test", name).module(module())
+}
+
+fn join(rti: &Rti, name: &str) -> Federate {
+    Federate::join(joining(rti, name)).unwrap()
+}
+
+fn serve() -> (Server, Rti) {
+    let server = Server::start(ServerConfig::default()).unwrap();
+    let rti = Rti::at(&server.url()).unwrap();
+    (server, rti)
+}
+
+fn over_each_transport(test: impl Fn(&Rti)) {
+    test(&Rti::embedded(Embedded::new()));
+    test(&serve().1);
+}
+
+/// Publishes and subscribes to `Signal`, and returns once the RTI knows.
+fn signals(federate: &mut Federate) -> InteractionClassHandle {
+    let class = federate.interaction_class("Signal").unwrap();
+    federate.publish_interaction_class(class).unwrap();
+    federate.subscribe_interaction_class(class).unwrap();
+    federate.galt().unwrap();
+    class
+}
+
+/// The next callback that is not about somebody joining.
+fn next(federate: &mut Federate) -> Callback {
+    let callbacks = std::iter::repeat_with(|| federate.next_callback().unwrap());
+    { callbacks }.find(|callback| !matches!(callback, Callback::FederateJoined { .. })).unwrap()
+}
+
+fn next_interaction(federate: &mut Federate) -> Interaction {
+    let Callback::Receive(interaction) = next(federate) else { panic!("no interaction") };
+    interaction
+}

@@ -1,0 +1,82 @@
+//! What one federate has been promised, checked from its calls and callbacks alone.
+
+use std::collections::BTreeSet;
+
+use federant_sdk::{Advance, Callback, fom::Order};
+
+use crate::network::number;
+
+#[derive(Debug, Default)]
+pub struct Checker {
+    pub time: f64,
+    pub regulating: bool,
+    pub constrained: bool,
+    pub request: Option<(Advance, f64)>,
+    /// The messages that it should get, and those that it has.
+    pub owed: BTreeSet<u64>,
+    received: BTreeSet<u64>,
+    /// It has been told that nothing more comes up to and including this time.
+    closed: Option<f64>,
+    /// The timestamps delivered since the last grant.
+    delivered: Vec<f64>,
+    pub ordered: usize,
+}
+
+impl Checker {
+    pub fn unconstrain(&mut self) {
+        (self.constrained, self.closed) = (false, None);
+    }
+
+    /// `sent_in_order` says of a message whether its sender was regulating.
+    pub fn observe(&mut self, callback: &Callback, sent_in_order: impl Fn(u64) -> bool) {
+        match callback {
+            Callback::Receive(message) => {
+                let (number, time) = (number(&message.values), message.time.unwrap().as_f64());
+                assert!(self.received.insert(number), "message {number} came twice");
+                self.owed.remove(&number);
+                if message.order == Order::Timestamp {
+                    assert!(self.constrained && sent_in_order(number));
+                    assert!(time >= self.time && Some(time) > self.closed, "{time} is in the past");
+                    let flushing = matches!(self.request, Some((Advance::FlushQueue, _)));
+                    assert!(
+                        flushing || self.delivered.last() <= Some(&time),
+                        "{time} is out of order"
+                    );
+                    self.delivered.push(time);
+                    self.ordered += 1;
+                }
+            }
+            Callback::TimeAdvanceGrant(time) | Callback::FlushQueueGrant { time, .. } => {
+                let (granted, (advance, asked)) = (time.as_f64(), self.request.take().unwrap());
+                let first = self.delivered.first().copied();
+                match advance {
+                    Advance::To | Advance::ToAvailable => assert_eq!(granted, asked),
+                    Advance::FlushQueue => {
+                        assert!(granted <= asked && first.is_none_or(|it| granted <= it))
+                    }
+                    _ => assert_eq!(granted, first.unwrap_or(asked)),
+                }
+                assert!(advance == Advance::FlushQueue || self.delivered.last() <= Some(&granted));
+                if self.constrained && matches!(advance, Advance::To | Advance::NextMessage) {
+                    self.closed = Some(granted);
+                }
+                self.move_to(granted);
+            }
+            Callback::TimeRegulationEnabled(time) => {
+                self.regulating = true;
+                self.move_to(time.as_f64());
+            }
+            Callback::TimeConstrainedEnabled(time) => {
+                self.constrained = true;
+                assert_eq!(time.as_f64(), self.time);
+            }
+            _ => {}
+        }
+    }
+
+    fn move_to(&mut self, time: f64) {
+        assert!(time >= self.time, "time went back");
+        self.time = time;
+        self.delivered.clear();
+    }
+}

@@ -1,0 +1,6 @@
+//! Time management, with the test as the network: scripted cases, and random federations.
+
+mod checker;
+mod network;
+mod random;
+mod scripts;

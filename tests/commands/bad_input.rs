@@ -1,0 +1,55 @@
+use crate::{command, failure, file};
+
+#[test]
+fn a_bad_scenario_is_refused_with_its_line_and_the_nearest_spelling() {
+    let (scenario, folder) =
+        (include_str!("../../examples/atm-mixed.toml"), tempfile::tempdir().unwrap());
+    for (right, wrong, expected) in [
+        ("pace =", "pase =", "unknown key `pase`; did you mean `pace`?"),
+        ("\"atm-switch\"", "\"atm-swich\"", "did you mean `atm-switch`?"),
+        ("[\"switch1\"]", "[\"swich1\"]", "unknown LP `swich1`; did you mean `switch1`?"),
+        ("{ mean =", "{ maen =", "did you mean `mean`?"),
+        ("\"$mean\"", "\"$men\"", "unknown knob `men`; did you mean `mean`?"),
+        ("\"$mean\"", "-1.0", "`mean` must be a positive number"),
+        ("to = \"display\"", "to = \"dispaly\"", "did you mean `display`?"),
+        ("\"receive\"", "\"soon\"", "is no mode"),
+        ("until = 4000", "until = 0.5", "0.5 is not a value of integer time"),
+        ("version = 1", "version = 9", "scenario versions up to 1"),
+        ("[knobs]", "[knobs", ""),
+    ] {
+        let line = scenario[..scenario.find(right).unwrap()].matches('\n').count() + 1;
+        let errors = failure(
+            command("run").arg(file(&folder, "s.toml", scenario.replacen(right, wrong, 1))),
+            2,
+        );
+        assert!(
+            errors.contains(&format!("s.toml:{line}: ")) && errors.contains(expected),
+            "{errors}"
+        );
+    }
+}
+
+#[test]
+fn bad_usage_names_its_cause() {
+    for (arguments, expected) in [
+        ("run atm-mixd", "did you mean `atm-mixed`?"),
+        ("run atm-mixed --set dely=3", "did you mean `delay`?"),
+        ("run atm-mixed --set mean=high", "a value such as 2.1"),
+        ("run atm-mixed --until -1", "--until: -1"),
+        ("run atm-mixed --sync optimistic", "use timestamp or receive, or sequential"),
+        ("run atm-single --sync receive", "no `receive` executor"),
+        ("run examples/roles.toml --transport memory", "memory transport"),
+        ("run examples/roles.toml --sync sequential", "is a command"),
+        ("join atm-mixed swich1", "did you mean `switch1`?"),
+        ("join atm-mixed switch1 --url nonsense", "the URL lacks"),
+        ("serve --listen nowhere", "--listen nowhere"),
+        ("fom check no-such.xml", "no-such.xml"),
+        ("fom check Cargo.toml", "Cargo.toml:1: malformed XML"),
+        ("bias no-such.csv", "no-such.csv"),
+        ("bench stream --federates 3", "between 2 federates"),
+        ("bench lockstep --sync receive", "runs in `timestamp` mode"),
+    ] {
+        let errors = failure(&mut command(arguments), 2);
+        assert!(errors.contains(expected), "{arguments}: {errors}");
+    }
+}

@@ -130,6 +130,7 @@ impl<'a> Table<'a> {
     fn read(&self, mut visit: impl FnMut(&Row<'_>)) -> Result<(), String> {
         let (mut reader, mut record) = (reader(self.text, self.delimiter), StringRecord::new());
         let (mut numbers, mut values) = (Numbers::new(self.delimiter), Vec::new());
+        let mut doubt = None;
         let columns = Vec::from_iter(self.numeric.iter().map(|it| it.0).chain(self.keys));
         reader.read_record(&mut record).map_err(|cause| cause.to_string())?;
         while reader.read_record(&mut record).map_err(|cause| cause.to_string())? {
@@ -159,9 +160,12 @@ impl<'a> Table<'a> {
                     Some(&record[*column]).filter(|it| !it.is_empty()).map(|it| numbers.parse(it));
                 values.push(value.transpose().map_err(|cause| at(name, cause))?);
             }
+            if doubt.is_none() && numbers.doubtful.is_some() {
+                doubt = Some(line());
+            }
             visit(&Row { time, federate, object, values: &values });
         }
-        numbers.finish()
+        numbers.finish().map_err(|cause| format!("line {}: {cause}", doubt.unwrap_or_default()))
     }
 
     /// Worked out only for an error. A record's position is before the line ends that precede it.

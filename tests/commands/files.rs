@@ -62,7 +62,10 @@ fn bad_views_are_refused_with_their_line() {
             "line 6, column `time`: `soon`",
         ),
         (VIEWS.replace("2,b,car,0,0", "2,b,car,0,0,0"), "line 4: the values do not match"),
-        (VIEWS.replace(',', ";").replace("1.5", "1.500"), "`1.500` may have a thousands separator"),
+        (
+            VIEWS.replace(',', ";").replace("1.5", "1.500"),
+            "line 5: `1.500` may have a thousands separator",
+        ),
         (VIEWS.replace("object", "thing"), "no line names the columns"),
     ] {
         let errors = failure(command("bias").arg(file(&folder, "v.csv", views)), 2);

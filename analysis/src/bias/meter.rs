@@ -107,23 +107,23 @@ impl Meter {
     pub fn push(&mut self, feed: Feed, changes: &[Change], watermark: f64) -> Result<(), Error> {
         let foreign = || Error::Invalid("a feed, object or field is another meter's".into());
         let queue = self.feeds.get_mut(feed.0).ok_or_else(foreign)?;
-        for &change in changes {
+        let mut last = queue.watermark;
+        for change in changes {
             let (time, value) = (change.time, change.field.map_or(0.0, |(_, value)| value));
-            if !(time >= queue.watermark && value.is_finite()) {
-                let last = queue.watermark;
+            if !(time >= last && value.is_finite()) {
                 return Err(Error::Invalid(format!(
                     "{value} at time {time} cannot follow time {last}"
                 )));
             }
-            if !self.fold.knows(&change) {
+            if !self.fold.knows(change) {
                 return Err(foreign());
             }
-            queue.watermark = time;
-            if time < self.until {
-                queue.changes.push(change)?;
-            }
+            last = time;
         }
-        queue.watermark = queue.watermark.max(watermark);
+        for &change in changes.iter().filter(|change| change.time < self.until) {
+            queue.changes.push(change)?;
+        }
+        queue.watermark = last.max(watermark);
         self.merge(self.feeds.iter().map(|queue| queue.watermark).fold(f64::INFINITY, f64::min))
     }
 

@@ -1,4 +1,4 @@
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Deserialize;
 
@@ -75,8 +75,13 @@ impl Distance {
 }
 
 impl Settings {
-    /// Checks that every weight and scale is finite and not negative.
+    /// Checks that every weight and scale is finite and not negative, and that no pair has two.
     pub fn check(&self) -> Result<(), Error> {
+        let mut listed = BTreeSet::new();
+        let mut pairs = self.pairs.iter().map(|PairWeight { a, b, .. }| (a.min(b), a.max(b)));
+        if let Some((a, b)) = pairs.find(|&pair| !listed.insert(pair)) {
+            return Err(Error::Invalid(format!("the pair of `{a}` and `{b}` is listed twice")));
+        }
         let classes = self.classes.iter();
         let mut numbers = (self.objects.iter().chain(&self.federates))
             .chain(classes.clone().filter_map(|(name, class)| Some((name, class.weight.as_ref()?))))

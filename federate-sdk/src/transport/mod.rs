@@ -43,6 +43,13 @@ enum Place {
     Embedded(Arc<dyn Connect>),
 }
 
+enum Dialled {
+    /// `silence` is what to say if nobody answers.
+    Link { link: Box<dyn Link>, token: String, silence: String },
+    /// Why there is nobody to try yet.
+    Absent(String),
+}
+
 /// A connection whose request has been granted.
 pub(crate) struct Connection {
     pub link: Box<dyn Link>,
@@ -101,7 +108,7 @@ impl Rti {
         loop {
             let left = self.timeout.saturating_sub(began.elapsed());
             let trouble = match self.dial()? {
-                Ok((link, token, silence)) => {
+                Dialled::Link { link, token, silence } => {
                     let mut connection = Connection::new(link, style)?;
                     connection.outbox.push(&ToRti::Hello {
                         version: VERSION,
@@ -115,7 +122,7 @@ impl Rti {
                     patience = (patience * 2).min(FIRST_ATTEMPT * 8);
                     silence
                 }
-                Err(absence) => {
+                Dialled::Absent(absence) => {
                     style.sleep(LOOK_AGAIN.min(left)).await;
                     absence
                 }
@@ -132,16 +139,23 @@ impl Rti {
         }
     }
 
-    /// A link with its token and what to say if it stays silent; or why there is none yet.
-    fn dial(&self) -> Result<Result<(Box<dyn Link>, String, String), String>> {
+    fn dial(&self) -> Result<Dialled> {
         let url = match &self.place {
-            Place::Embedded(rti) => return Ok(Ok((rti.connect()?, String::new(), String::new()))),
+            Place::Embedded(rti) => {
+                return Ok(Dialled::Link {
+                    link: rti.connect()?,
+                    token: String::new(),
+                    silence: String::new(),
+                });
+            }
             Place::Url(url) => url.clone(),
             Place::Advertised => {
                 let file = local_url_file().map_err(|cause| error!(ConnectionFailed, "{cause}"))?;
                 let Ok(url) = fs::read_to_string(file) else {
                     let advice = format!("start `federant serve`, or set {URL_VARIABLE}");
-                    return Ok(Err(format!("this user runs no RTI on this host: {advice}")));
+                    return Ok(Dialled::Absent(format!(
+                        "this user runs no RTI on this host: {advice}"
+                    )));
                 };
                 url.parse()?
             }
@@ -150,7 +164,7 @@ impl Rti {
             "no RTI answers at {}; it uses UDP, which a firewall or a port mapping must let through",
             url.address
         );
-        Ok(Ok((Box::new(QuicLink::connect(&url)?), url.token, silence)))
+        Ok(Dialled::Link { link: Box::new(QuicLink::connect(&url)?), token: url.token, silence })
     }
 }
 

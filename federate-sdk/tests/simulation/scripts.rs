@@ -1,5 +1,6 @@
 //! The faults that RTIs are known for, each as a script with the right outcome.
 
+use federant_protocol::message::Stall;
 use federant_sdk::{
     Advance::{self, FlushQueue, NextMessage, NextMessageAvailable, To, ToAvailable},
     ErrorKind, Time, TimeKind,
@@ -249,4 +250,26 @@ fn a_call_in_the_wrong_state_is_refused_and_changes_nothing() {
     assert_eq!(kind(net.at(A).request_advance(To, 4.into())), ErrorKind::LogicalTimeAlreadyPassed);
     assert_eq!(kind(net.at(A).request_advance(To, 5.5.into())), ErrorKind::InvalidLogicalTime);
     assert_eq!(net.at(A).time(), 5.into());
+}
+
+#[test]
+fn a_full_receiver_gets_credit_only_to_the_sender_that_it_waits_for() {
+    let mut net = Network::strict(TimeKind::Integer, &[1, 1, 1]);
+    for source in [A, B] {
+        net.at(source).disable_constraint().unwrap();
+    }
+    // Nobody consumes, so A's receivers fill up. Its promise is far ahead, and B's is not.
+    net.ask(A, To, 1000).ask(C, To, 10);
+    let flood = |net: &mut Network, source: usize| {
+        while net.at(source).poll_credit().unwrap() {
+            (0..100).for_each(|number| _ = net.send(source, number, 2000));
+            while net.round(None) {}
+        }
+        net.at(source).block(Stall::Credit, true);
+    };
+    flood(&mut net, A);
+    flood(&mut net, B);
+    net.at(C).block(Stall::Callback, true);
+    while net.round(None) {}
+    assert_eq!([A, B].map(|source| net.at(source).poll_credit().unwrap()), [false, true]);
 }

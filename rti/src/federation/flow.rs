@@ -154,8 +154,12 @@ impl Federation {
                 }
             }
         }
-        // A federate that waits for a callback could be waiting for anybody.
-        self.members.iter().all(|(_, member)| is_blocked(member))
+        // A federate that waits for a callback could be waiting for anybody. But if it is known to
+        // wait for another sender, credit for that one is all it takes.
+        let wants_credit = |&it: &FederateHandle| {
+            it != receiver && self.members.get(it).is_some_and(|it| it.account.waits_for_credit())
+        };
+        !reached.iter().any(wants_credit) && self.members.iter().all(|(_, it)| is_blocked(it))
     }
 
     /// The federates of which every one must act before this one can go on.

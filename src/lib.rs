@@ -1,7 +1,8 @@
 //! The `federant` command as a library, so that a program can add its own models to it.
 //!
 //! Implement [`engine::Model`], add it to a [`Registry`], and call [`main`]. The program then has
-//! every command, and its scenarios can name the model. `examples/own_model.rs` does so.
+//! every command, and its scenarios can name the model. `examples/own_model.rs` does so, and
+//! `examples/own_program.rs` adds a federate with a loop of its own.
 
 mod bench;
 mod cli;

@@ -3,7 +3,7 @@
 use std::{
     collections::VecDeque,
     io::{self, BufRead, BufReader, Read, Write},
-    process::{Child, Command, Stdio},
+    process::{Child, Command, ExitStatus, Stdio},
     sync::{Arc, Mutex, PoisonError, mpsc},
     thread,
     time::Duration,
@@ -11,7 +11,7 @@ use std::{
 
 use rustix::{
     io::retry_on_intr,
-    process::{Pid, WaitId, WaitIdOptions, waitid},
+    process::{Pid, Signal, WaitId, WaitIdOptions, kill_process_group, waitid},
 };
 
 use crate::failure::{Failure, Result};
@@ -22,7 +22,7 @@ const LINE_BYTES: u64 = 4096;
 /// How long the last output may take. It never ends if a grandchild has inherited the pipe.
 const LAST_WORDS: Duration = Duration::from_millis(200);
 
-/// Dropping it kills the children that are left.
+/// Dropping it kills the children that are left, and the process groups that they lead.
 #[derive(Default)]
 pub(crate) struct Processes {
     children: Vec<Process>,
@@ -33,6 +33,15 @@ struct Process {
     child: Child,
     tail: Arc<Mutex<VecDeque<String>>>,
     drained: mpsc::Receiver<()>,
+}
+
+impl Process {
+    fn end(&mut self) -> io::Result<ExitStatus> {
+        // Until the child is reaped no other group can have its id. There is none if it leads none.
+        let _ = kill_process_group(Pid::from_child(&self.child), Signal::KILL);
+        self.child.kill()?;
+        self.child.wait()
+    }
 }
 
 impl Processes {
@@ -67,16 +76,17 @@ impl Processes {
         Ok(())
     }
 
-    /// Waits for a child to end.
+    /// Reaps a child that has ended, and kills what it has left in its group.
     ///
     /// # Errors
     ///
     /// If it failed: with its name, its status and its last error output.
     pub fn reap(&mut self, name: &str) -> Result<()> {
-        let Some(process) = self.children.iter_mut().find(|it| it.name == name) else {
+        let Some(index) = self.children.iter().position(|it| it.name == name) else {
             return Ok(());
         };
-        let status = process.child.wait()?;
+        let mut process = self.children.swap_remove(index);
+        let status = process.end()?;
         let _ = process.drained.recv_timeout(LAST_WORDS);
         if status.success() {
             return Ok(());
@@ -89,9 +99,9 @@ impl Processes {
 
 impl Drop for Processes {
     fn drop(&mut self) {
-        // Either call fails only for a child that is gone already.
+        // All at once, or the last would report the loss of the first.
         self.children.iter_mut().for_each(|process| drop(process.child.kill()));
-        self.children.iter_mut().for_each(|process| drop(process.child.wait()));
+        self.children.iter_mut().for_each(|process| drop(process.end()));
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::{
     collections::BTreeMap,
+    os::unix::process::CommandExt,
     panic::{self, AssertUnwindSafe},
     sync::{
         Arc,
@@ -14,6 +15,10 @@ use std::{
 use federant_federates::Error as GatherError;
 use federant_rti::{Embedded, Server, ServerConfig};
 use federant_sdk::Rti;
+use signal_hook::{
+    consts::{SIGINT, SIGTERM},
+    iterator::Signals,
+};
 
 use super::{
     member::{Arrangement, Stage},
@@ -22,7 +27,7 @@ use super::{
 use crate::{
     failure::{Failure, Result},
     processes::Processes,
-    scenario::Scenario,
+    scenario::{Role, Scenario},
 };
 
 /// How long two events that belong together may be apart: a federate's exit, and the RTI's word.
@@ -48,6 +53,7 @@ impl Transport {
 
 enum Event {
     Started,
+    Interrupted,
     Gathered(Result<Reports, GatherError>),
     /// A federate's thread has ended so, or its process is ready to be reaped.
     Ended(String, Result<()>),
@@ -68,11 +74,22 @@ pub(super) fn launch(
     let stage = Arc::new(Stage { scenario: scenario.clone(), arrangement, rti });
 
     let (mut processes, (sender, events)) = (Processes::default(), mpsc::channel());
+    // A terminal's signal does not reach commands, so the launcher stays to end them.
+    let (mut signals, interrupts) = (Signals::new([SIGINT, SIGTERM])?, sender.clone());
+    let listener = signals.handle();
+    thread::Builder::new().spawn(move || {
+        signals.forever().for_each(|_| drop(interrupts.send(Event::Interrupted)));
+    })?;
     for member in scenario.members.iter().cloned() {
         let (name, sender) = (member.name.clone(), sender.clone());
         let ended = move |outcome| drop(sender.send(Event::Ended(name, outcome)));
         if server.is_some() {
-            processes.spawn(&member.name, stage.command(&member)?, || ended(Ok(())))?;
+            let mut command = stage.command(&member)?;
+            if let Role::Command(_) = member.role {
+                // It may be a script, whose own children must end with it.
+                command.process_group(0);
+            }
+            processes.spawn(&member.name, command, || ended(Ok(())))?;
             continue;
         }
         let stage = stage.clone();
@@ -89,6 +106,7 @@ pub(super) fn launch(
         drop(sender.send(Event::Gathered(gathered)));
     })?;
     let outcome = supervise(&events, &mut processes, scenario.members.len());
+    listener.close();
     embedded.shut_down("the run is over");
     outcome
 }
@@ -114,6 +132,7 @@ fn supervise(
                 (started, suspicion) = (true, suspicion.filter(|_| failed));
                 None
             }
+            Ok(Event::Interrupted) => return Err(Failure::run("the run was interrupted")),
             Ok(Event::Gathered(outcome)) => {
                 gathered.insert(outcome).as_ref().err().map(Failure::run)
             }

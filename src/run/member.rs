@@ -10,7 +10,7 @@ use federant_sdk::{Join, ResignAction, Rti, blocking::Federate};
 
 use super::outcome::{BIAS, RESULTS, Reports};
 use crate::{
-    failure::Result,
+    failure::{Failure, Result},
     scenario::{LAUNCHER, Member, Role, Scenario},
 };
 
@@ -41,7 +41,7 @@ impl Stage {
     /// Whether there are views to compare, and somebody to compare them.
     fn measures_bias(&self) -> bool {
         let Self { scenario, arrangement, .. } = self;
-        let replicas = scenario.has(|role| matches!(role, Role::Observer | Role::Command(_)));
+        let replicas = scenario.has(|role| *role == Role::Observer || role.has_own_loop());
         let reference = arrangement.reference_views.is_some() || arrangement.record_views.is_some();
         scenario.has(|role| *role == Role::Analyzer)
             || (arrangement.launched && (replicas || reference))
@@ -91,31 +91,37 @@ impl Stage {
         Ok(command)
     }
 
-    /// Is a built-in federate, from joining to resigning.
+    /// Is a federate that is no command, from joining to resigning.
     pub fn play(&self, member: &Member) -> Result<Reports> {
-        let (mut join, network) = (self.join_as(member), &self.scenario.network);
-        if member.role == Role::Engine {
-            join = network.join_timestamp(&member.name, join);
-        }
-        let (mut federate, mut reports) = (Federate::join(join)?, Reports::default());
-        match member.role {
+        let (join, network) = (self.join_as(member), &self.scenario.network);
+        let mut reports = Reports::default();
+        let federate = match &member.role {
+            Role::Program(program) => program.0(join).map_err(Failure::run)?,
             Role::Engine => {
+                let mut federate = Federate::join(network.join_timestamp(&member.name, join))?;
                 // As metrics they can be infinite, which JSON cannot.
                 let mut results = network.clone().run_timestamp(&mut federate)?;
                 for (name, value) in std::mem::take(&mut results.metrics) {
                     federate.report_metric(name, value);
                 }
                 federate.attach(RESULTS, serde_json::to_vec(&results)?);
+                federate
             }
             Role::Analyzer => {
+                let mut federate = Federate::join(join)?;
                 let others = Vec::from_iter(self.names().filter(|name| *name != member.name));
                 let (summaries, bias) =
                     analyzer::gather(&mut federate, &others, Some(&self.analysis()), || ())?;
                 federate.attach(BIAS, serde_json::to_vec(&bias)?);
                 reports.summaries = summaries;
+                federate
             }
-            _ => observer::observe(&mut federate, self.scenario.until)?,
-        }
+            _ => {
+                let mut federate = Federate::join(join)?;
+                observer::observe(&mut federate, self.scenario.until)?;
+                federate
+            }
+        };
         reports.summaries.push(federate.summary());
         // Replicas that lag behind go on holding its objects.
         federate.resign_with(ResignAction::KeepObjects)?;

@@ -4,7 +4,7 @@ mod launch;
 mod member;
 mod outcome;
 
-use std::{io, path::Path, time::Instant};
+use std::{fs, io, path::Path, time::Instant};
 
 use federant_analysis::bias::Bias;
 use federant_federates::recording;
@@ -33,7 +33,12 @@ pub(crate) fn run(
         let reports = run_sequential(&scenario, reference)?;
         return Outcome::new(&scenario, "none", began.elapsed(), reports);
     }
-    if transport == Transport::Memory && scenario.has_commands() {
+    let is_pipe = fs::metadata(&overrides.scenario).is_ok_and(|it| !it.is_file() && !it.is_dir());
+    if transport == Transport::Quic && is_pipe {
+        let cause = "each process reads the scenario, so it must be a file and not a pipe";
+        return Err(Failure::Input(format!("{}: {cause}", overrides.scenario)));
+    }
+    if transport == Transport::Memory && scenario.has(|role| matches!(role, Role::Command(_))) {
         return Err(Failure::input(
             "commands are processes, which the memory transport cannot reach",
         ));
@@ -69,21 +74,21 @@ fn run_sequential(scenario: &Scenario, reference: bool) -> Result<Reports> {
     Ok(reports)
 }
 
-/// Records the sequential run or, since commands have none, the one in which all are strict.
+/// Records the sequential run or, since commands and programs have none, the one in which all are strict.
 fn record_reference(
     scenario: &Scenario,
     registry: &Registry,
     transport: Transport,
     path: &Path,
 ) -> Result<()> {
-    if scenario.has_commands() {
+    if scenario.has(Role::has_own_loop) {
         let strict =
             Scenario::load(&Overrides { strict: true, ..scenario.overrides.clone() }, registry)?;
         let arrangement =
             Arrangement { record_views: Some(path.to_owned()), ..Arrangement::default() };
         return launch::launch(&strict, arrangement, transport).map(drop);
     }
-    let (mut file, mut written) = (std::fs::File::create(path)?, io::Result::Ok(()));
+    let (mut file, mut written) = (fs::File::create(path)?, io::Result::Ok(()));
     scenario.network.clone().record_sequential(|batch| {
         if written.is_ok() {
             written = recording::write(&mut file, &batch);

@@ -9,7 +9,7 @@ use serde::Serialize;
 
 use crate::{
     failure::{Result, plain},
-    scenario::Scenario,
+    scenario::{Role, Scenario},
 };
 
 /// The keys under which built-in federates attach their results to their summaries.
@@ -61,8 +61,8 @@ impl Outcome {
     ) -> Result<Self> {
         let (mut results, mut bias, mut federates) = (Results::default(), reports.bias, Vec::new());
         // A violation takes a message that overtakes another: over an impaired link, or as a datagram.
-        let orderly =
-            !scenario.has_commands() && scenario.members.iter().all(|it| it.links.is_empty());
+        let orderly = !scenario.has(Role::has_own_loop)
+            && scenario.members.iter().all(|it| it.links.is_empty());
         let punctual = reports.summaries.iter().all(|it| it.late_messages == 0 || !it.regulating);
         for summary in reports.summaries {
             if let Some(attached) = summary.attachments.get(RESULTS) {
@@ -72,7 +72,7 @@ impl Outcome {
                 bias = Some(serde_json::from_slice(attached)?);
             }
             results.metrics.extend(summary.metrics);
-            let ordered = summary.sync != "receive" && !scenario.has_commands();
+            let ordered = summary.sync != "receive" && !scenario.has(Role::has_own_loop);
             let violations = (orderly || ordered).then_some(0);
             federates.push(Federate {
                 name: summary.federate,

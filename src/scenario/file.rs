@@ -27,7 +27,8 @@ pub(crate) const BUILT_IN: [(&str, &str); 4] = [
     ("atm-single", include_str!("../../examples/atm-single.toml")),
 ];
 
-type Name = Spanned<String>;
+pub(super) type Name = Spanned<String>;
+pub(super) type Parameters = BTreeMap<String, Spanned<Value>>;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -44,14 +45,20 @@ pub(super) struct File {
     #[serde(default)]
     pub modules: Vec<Name>,
     #[serde(default)]
-    pub knobs: BTreeMap<String, Value>,
+    pub knobs: BTreeMap<Name, Value>,
     pub federates: Spanned<Vec<Federate>>,
     #[serde(default)]
     pub impairments: Vec<Impairment>,
     pub bias: Option<Spanned<Settings>>,
 }
 
-#[derive(Deserialize)]
+impl File {
+    pub fn federate_names(&self) -> Vec<&str> {
+        self.federates.get_ref().iter().map(|it| it.name.get_ref().as_str()).collect()
+    }
+}
+
+#[derive(Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Federate {
     pub name: Name,
@@ -60,7 +67,7 @@ pub(super) struct Federate {
     pub lps: Option<Vec<Lp>>,
     pub model: Option<Name>,
     #[serde(default)]
-    pub parameters: BTreeMap<String, Spanned<Value>>,
+    pub parameters: Parameters,
     #[serde(default)]
     pub outputs: Vec<Name>,
 }
@@ -71,7 +78,7 @@ pub(super) struct Lp {
     pub name: Name,
     pub model: Name,
     #[serde(default)]
-    pub parameters: BTreeMap<String, Spanned<Value>>,
+    pub parameters: Parameters,
     #[serde(default)]
     pub outputs: Vec<Name>,
 }
@@ -134,6 +141,27 @@ impl Source {
                 .error(&version, format!("this Federant reads scenario versions up to {VERSION}"))),
             _ => self.read(),
         }
+    }
+
+    /// The federates that `[bias]` names, with the places that [`Settings`] does not keep.
+    pub(super) fn weighted_federates(&self) -> Result<Vec<Name>> {
+        #[derive(Deserialize)]
+        struct Weighted {
+            bias: Weights,
+        }
+        #[derive(Default, Deserialize)]
+        #[serde(default)]
+        struct Weights {
+            federates: BTreeMap<Name, f64>,
+            pairs: Vec<Pair>,
+        }
+        #[derive(Deserialize)]
+        struct Pair {
+            a: Name,
+            b: Name,
+        }
+        let Weights { federates, pairs } = self.read::<Weighted>()?.bias;
+        Ok(federates.into_keys().chain(pairs.into_iter().flat_map(|it| [it.a, it.b])).collect())
     }
 
     fn read<T: DeserializeOwned>(&self) -> Result<T> {

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use federant_sdk::{Time, fom::suggestion};
 use toml::{Spanned, Value};
 
-use super::Source;
+use super::{Name, Parameters, Source};
 use crate::failure::{Failure, Result};
 
 pub(super) struct Knobs<'a> {
@@ -17,9 +17,20 @@ impl<'a> Knobs<'a> {
     /// The scenario's defaults, after settings of the form `KNOB=VALUE`.
     pub fn new(
         source: &'a Source,
-        mut values: BTreeMap<String, Value>,
+        defaults: &BTreeMap<Name, Value>,
         settings: &[String],
     ) -> Result<Self> {
+        let (mut values, mut variables) = (BTreeMap::new(), BTreeMap::new());
+        for (name, default) in defaults {
+            // Commands get knobs as environment variables, which keep neither case nor punctuation.
+            let variable = name.get_ref().replace(|c: char| !c.is_ascii_alphanumeric(), "_");
+            if let Some(twin) = variables.insert(variable.to_ascii_uppercase(), name) {
+                let cause =
+                    format!("a program could not tell the knobs `{twin}` and `{name}` apart");
+                return Err(source.error(name, cause));
+            }
+            values.insert(name.get_ref().clone(), default.clone());
+        }
         for setting in settings {
             let bad = |cause: String| Failure::Input(format!("--set {setting}: {cause}"));
             let (name, text) =
@@ -50,7 +61,11 @@ impl<'a> Knobs<'a> {
         self.values.iter().map(|(name, value)| (name.clone(), text(value))).collect()
     }
 
-    pub fn resolve(&self, value: &Spanned<Value>) -> Result<Value> {
+    pub fn resolve_all(&self, parameters: &Parameters) -> Result<toml::Table> {
+        parameters.iter().map(|(key, value)| Ok((key.clone(), self.resolve(value)?))).collect()
+    }
+
+    fn resolve(&self, value: &Spanned<Value>) -> Result<Value> {
         self.substitute(value.get_ref()).map_err(|cause| self.source.error(value, cause))
     }
 

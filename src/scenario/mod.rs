@@ -2,8 +2,9 @@
 
 mod file;
 mod knobs;
+mod overrides;
 
-use std::{collections::BTreeMap, fmt, path::PathBuf, str::FromStr, time::Duration};
+use std::{collections::BTreeMap, path::PathBuf, time::Duration};
 
 use federant_analysis::bias::Settings;
 use federant_engine::{Lp, Network};
@@ -16,77 +17,18 @@ use xxhash_rust::xxh3::xxh3_64;
 use crate::{
     Registry,
     failure::{Failure, Result},
+    registry::{Factory, Program},
 };
 pub(crate) use file::{BUILT_IN, Source};
+use file::{Name, Parameters};
 use knobs::Knobs;
+pub(crate) use overrides::{Mode, Overrides};
 
 /// The name under which `run` itself joins, to gather the reports.
 pub(crate) const LAUNCHER: &str = "federant run";
 
 /// The built-in federates that are programs, and so are nobody's LP.
 const PROGRAMS: [&str; 3] = ["analyzer", "display", "monitor"];
-
-/// What the command line changes about a scenario.
-#[derive(Clone, Debug, clap::Args)]
-pub(crate) struct Overrides {
-    /// A TOML file, or the name of a built-in scenario
-    pub scenario: String,
-    /// The seed of every random stream
-    #[arg(long, default_value_t = 1, value_name = "N")]
-    pub seed: u64,
-    /// The logical time at which the run ends
-    #[arg(long, value_name = "T", allow_negative_numbers = true)]
-    pub until: Option<Time>,
-    /// The mode of every federate that does not fix its own: timestamp, receive or sequential
-    #[arg(long, default_value = "timestamp", value_name = "MODE")]
-    pub sync: Mode,
-    /// Sets one of the scenario's knobs
-    #[arg(long, value_name = "KNOB=VALUE")]
-    pub set: Vec<String>,
-    /// Puts every federate in `timestamp` mode, as a reference run with commands needs
-    #[arg(long, hide = true)]
-    pub strict: bool,
-}
-
-impl Overrides {
-    /// The arguments that give another process the same.
-    pub fn arguments(&self) -> Vec<String> {
-        let mut arguments = vec![format!("--seed={}", self.seed), format!("--sync={}", self.sync)];
-        arguments.extend(self.until.map(|until| format!("--until={until}")));
-        arguments.extend(self.set.iter().map(|setting| format!("--set={setting}")));
-        arguments.extend(self.strict.then(|| "--strict".to_owned()));
-        arguments.extend(["--".to_owned(), self.scenario.clone()]);
-        arguments
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Mode {
-    Sequential,
-    Federated(SyncMode),
-}
-
-impl FromStr for Mode {
-    type Err = String;
-
-    fn from_str(text: &str) -> Result<Self, String> {
-        match text {
-            "sequential" => Ok(Self::Sequential),
-            _ => {
-                text.parse().map(Self::Federated).map_err(|cause| format!("{cause}, or sequential"))
-            }
-        }
-    }
-}
-
-impl fmt::Display for Mode {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Sequential => f.write_str("sequential"),
-            Self::Federated(mode) => mode.fmt(f),
-        }
-    }
-}
 
 #[derive(Clone, Debug)]
 pub(crate) struct Scenario {
@@ -117,24 +59,28 @@ pub(crate) enum Role {
     Engine,
     Observer,
     Analyzer,
+    Program(Program),
     Command(Vec<String>),
+}
+
+impl Role {
+    /// Whether it is a user's loop around the SDK, which may do anything and has no sequential run.
+    pub fn has_own_loop(&self) -> bool {
+        matches!(self, Self::Program(_) | Self::Command(_))
+    }
 }
 
 impl Scenario {
     pub fn load(overrides: &Overrides, registry: &Registry) -> Result<Self> {
         let source = Source::open(&overrides.scenario)?;
         let file = source.parse()?;
-        let knobs = Knobs::new(&source, file.knobs.clone(), &overrides.set)?;
+        let knobs = Knobs::new(&source, &file.knobs, &overrides.set)?;
         let reader = Reader { source: &source, file: &file, knobs, overrides, registry };
         reader.scenario()
     }
 
     pub fn has(&self, role: impl Fn(&Role) -> bool) -> bool {
         self.members.iter().any(|member| role(&member.role))
-    }
-
-    pub fn has_commands(&self) -> bool {
-        self.has(|role| matches!(role, Role::Command(_)))
     }
 }
 
@@ -160,20 +106,14 @@ impl Reader<'_> {
         let (mut members, mut lps) = (Vec::new(), Vec::new());
         for federate in file.federates.get_ref() {
             members.push(self.member(federate, &members, pace)?);
-            lps.extend(lps_of(federate).into_iter().map(|lp| (federate.name.get_ref(), lp)));
+            let hosted = self.lps_of(federate).into_iter();
+            lps.extend(hosted.map(|lp| (federate.name.get_ref(), lp)));
         }
         if members.is_empty() {
             return Err(source.error(&file.federates, "there are no federates"));
         }
         self.impair(&mut members, pace)?;
         let network = self.network(&lps, until)?;
-        let bias = file.bias.as_ref().map(|bias| {
-            bias.get_ref()
-                .check()
-                .map(|()| bias.get_ref().clone())
-                .map_err(|e| source.error(bias, e))
-        });
-        let knobs = self.knobs.texts();
         Ok(Scenario {
             name: source.name.clone(),
             folder: source.folder.clone(),
@@ -181,11 +121,11 @@ impl Reader<'_> {
             kind: file.time,
             until,
             pace,
-            modules: self.modules(&network, &format!("{} {until} {knobs:?}", overrides.seed))?,
-            knobs,
+            modules: self.modules(&network, self.fingerprint(&lps, until)?)?,
+            knobs: self.knobs.texts(),
             members,
             network,
-            bias: bias.transpose()?.unwrap_or_default(),
+            bias: self.bias()?,
         })
     }
 
@@ -219,14 +159,20 @@ impl Reader<'_> {
         let role = match (model, &federate.lps, &federate.command) {
             (Some("analyzer"), None, None) => Role::Analyzer,
             (Some("monitor" | "display"), None, None) => Role::Observer,
+            (Some(model), None, None) if let Some(make) = self.registry.programs.get(model) => {
+                Role::Program(self.make(make, &federate.name, &federate.parameters)?)
+            }
             (Some(_), None, None) => Role::Engine,
             (None, Some(lps), None) if !lps.is_empty() => Role::Engine,
             (None, None, Some(command)) if !command.is_empty() => Role::Command(command.clone()),
             _ => return Err(bad("needs exactly one of `model`, `lps` and `command`")),
         };
         let is_lp = role == Role::Engine && model.is_some();
-        if !(is_lp || federate.parameters.is_empty() && federate.outputs.is_empty()) {
-            return Err(bad("takes no `parameters` or `outputs`"));
+        if !(is_lp || federate.outputs.is_empty()) {
+            return Err(bad("takes no `outputs`"));
+        }
+        if !(is_lp || matches!(role, Role::Program(_)) || federate.parameters.is_empty()) {
+            return Err(bad("takes no `parameters`"));
         }
 
         let written = federate
@@ -250,16 +196,15 @@ impl Reader<'_> {
             (Role::Observer, false) if pace.is_none() => {
                 Err(bad("follows the wall clock, so the scenario needs a `pace`"))
             }
-            (Role::Command(_), _) if self.overrides.sync == Mode::Sequential => {
-                Err(bad("is a command, which cannot run under `sequential`"))
+            _ if role.has_own_loop() && self.overrides.sync == Mode::Sequential => {
+                Err(bad("is a command or a program, which cannot run under `sequential`"))
             }
             _ => Ok(Member { name, role, sync, links: Vec::new() }),
         }
     }
 
     fn impair(&self, members: &mut [Member], pace: Option<f64>) -> Result<()> {
-        let federates = self.file.federates.get_ref();
-        let names = Vec::from_iter(federates.iter().map(|it| it.name.get_ref().as_str()));
+        let names = self.file.federate_names();
         for file::Impairment { from, to, delay, delay_ms } in &self.file.impairments {
             self.source.check_known("federate", from, &names)?;
             self.source.check_known("federate", to, &names)?;
@@ -277,6 +222,10 @@ impl Reader<'_> {
             let delay =
                 Duration::try_from_secs_f64(seconds).map_err(|e| self.source.error(from, e))?;
             for member in members.iter_mut().filter(|member| member.name == *to.get_ref()) {
+                if from == to || member.links.iter().any(|(sender, _)| sender == from.get_ref()) {
+                    let cause = "an impairment is between two federates, and once for each way";
+                    return Err(self.source.error(from, cause));
+                }
                 member.links.push((from.get_ref().clone(), Link::new().delay(delay)));
             }
         }
@@ -299,31 +248,60 @@ impl Reader<'_> {
     }
 
     fn lp(&self, lp: &file::Lp, names: &[&str]) -> Result<Lp> {
-        let models = self.registry.models.keys().map(String::as_str);
-        self.source.check_known("model", &lp.model, &Vec::from_iter(models.chain(PROGRAMS)))?;
+        let models = Vec::from_iter(self.registry.names().chain(PROGRAMS));
+        self.source.check_known("model", &lp.model, &models)?;
         let build = self.registry.models.get(lp.model.get_ref());
         let build = build
             .ok_or_else(|| self.source.error(&lp.model, "this needs a federate of its own"))?;
         lp.outputs.iter().try_for_each(|output| self.source.check_known("LP", output, names))?;
-        let parameters =
-            lp.parameters.iter().map(|(key, it)| Ok((key.clone(), self.knobs.resolve(it)?)));
-        let built =
-            build(lp.name.get_ref(), parameters.collect::<Result<_>>()?).map_err(|cause| {
-                let message =
-                    format!("the parameters of `{}`: {}", lp.name.get_ref(), file::explain(&cause));
-                let named =
-                    cause.split('`').skip(1).step_by(2).find_map(|key| lp.parameters.get(key));
-                named.map_or_else(
-                    || self.source.error(&lp.name, &message),
-                    |it| self.source.error(it, &message),
-                )
-            })?;
+        let built = self.make(build, &lp.name, &lp.parameters)?;
         Ok(built.outputs(lp.outputs.iter().map(|output| output.get_ref())))
     }
 
-    fn modules(&self, network: &Network, settings: &str) -> Result<Vec<Module>> {
+    fn make<T>(&self, factory: &Factory<T>, name: &Name, parameters: &Parameters) -> Result<T> {
+        factory(name.get_ref(), self.knobs.resolve_all(parameters)?).map_err(|cause| {
+            let message = format!("the parameters of `{name}`: {}", file::explain(&cause));
+            match cause.split('`').skip(1).step_by(2).find_map(|key| parameters.get(key)) {
+                Some(culprit) => self.source.error(culprit, message),
+                None => self.source.error(name, message),
+            }
+        })
+    }
+
+    fn lps_of(&self, federate: &file::Federate) -> Vec<file::Lp> {
+        let file::Federate { name, model, parameters, outputs, lps, .. } = federate.clone();
+        let is_program =
+            |it: &str| PROGRAMS.contains(&it) || self.registry.programs.contains_key(it);
+        match model.filter(|model| !is_program(model.get_ref())) {
+            Some(model) => vec![file::Lp { name, model, parameters, outputs }],
+            None => lps.unwrap_or_default(),
+        }
+    }
+
+    fn bias(&self) -> Result<Settings> {
+        let Some(bias) = &self.file.bias else { return Ok(Settings::default()) };
+        bias.get_ref().check().map_err(|cause| self.source.error(bias, cause))?;
+        // Objects and classes may first appear during the run, so the analysis checks those.
+        for name in self.source.weighted_federates()? {
+            self.source.check_known("federate", &name, &self.file.federate_names())?;
+        }
+        Ok(bias.get_ref().clone())
+    }
+
+    /// A hash of what decides the results, and not of how or where it is written.
+    fn fingerprint(&self, lps: &[(&String, file::Lp)], until: Time) -> Result<u64> {
+        let mut text = format!("{} {until} {:?}", self.overrides.seed, self.knobs.texts());
+        for (federate, file::Lp { name, model, parameters, outputs }) in lps {
+            let outputs = Vec::from_iter(outputs.iter().map(Name::get_ref));
+            let parameters = self.knobs.resolve_all(parameters)?;
+            text += &format!("\n{federate} {name} {model} {outputs:?} {parameters}");
+        }
+        Ok(xxh3_64(text.as_bytes()))
+    }
+
+    fn modules(&self, network: &Network, fingerprint: u64) -> Result<Vec<Module>> {
         // Federates that are started by hand with other settings contradict this, and are refused.
-        let run = [("seed, until and knobs", xxh3_64(settings.as_bytes()).cast_signed())];
+        let run = [("seed, until, knobs and models", fingerprint.cast_signed())];
         let run = Datatype::enumerated("FederantRun", "HLAinteger64BE", run);
         let mut modules = vec![network.module(), Module::new(&self.source.name).datatype(run)];
         for path in &self.file.modules {
@@ -332,20 +310,5 @@ impl Reader<'_> {
         }
         ObjectModel::new().merge(&modules).map_err(Failure::input)?;
         Ok(modules)
-    }
-}
-
-fn lps_of(federate: &file::Federate) -> Vec<file::Lp> {
-    let file::Federate { name, parameters, outputs, .. } = federate;
-    match federate.model.clone().filter(|model| !PROGRAMS.contains(&model.get_ref().as_str())) {
-        Some(model) => {
-            vec![file::Lp {
-                name: name.clone(),
-                model,
-                parameters: parameters.clone(),
-                outputs: outputs.clone(),
-            }]
-        }
-        None => federate.lps.clone().unwrap_or_default(),
     }
 }

@@ -1,3 +1,5 @@
+use std::io::Write;
+
 use crate::{command, failure, file};
 
 #[test]
@@ -16,6 +18,14 @@ fn a_bad_scenario_is_refused_with_its_line_and_the_nearest_spelling() {
         ("until = 4000", "until = 0.5", "0.5 is not a value of integer time"),
         ("version = 1", "version = 9", "scenario versions up to 1"),
         ("[knobs]", "[knobs", ""),
+        ("[knobs]", "bias.federates.swich1 = 2\n[knobs]", "did you mean `switch1`?"),
+        (
+            "[knobs]",
+            "bias.pairs = [{ a = 'display', b = 'monitr', weight = 2 }]\n[knobs]",
+            "did you mean `monitor`?",
+        ),
+        ("mean = 2.1", "mean = 2.1\nMean = 3", "could not tell the knobs `Mean` and `mean` apart"),
+        ("from = \"switch1\"", "from = \"display\"", "between two federates"),
     ] {
         let line = scenario[..scenario.find(right).unwrap()].matches('\n').count() + 1;
         let errors = failure(
@@ -27,6 +37,14 @@ fn a_bad_scenario_is_refused_with_its_line_and_the_nearest_spelling() {
             "{errors}"
         );
     }
+}
+
+#[test]
+fn a_scenario_in_a_pipe_is_refused_where_other_processes_must_read_it() {
+    let (reader, mut writer) = std::io::pipe().unwrap();
+    writer.write_all(include_bytes!("../../examples/atm-single.toml")).unwrap();
+    drop(writer);
+    assert!(failure(command("run /dev/stdin").stdin(reader), 2).contains("must be a file"));
 }
 
 #[test]

@@ -63,7 +63,7 @@ fn long_runs_agree_with_queueing_theory_and_with_a_slot_by_slot_simulation() {
 }
 
 /// Kills the process when the test ends, however it does.
-struct Running(Child);
+pub(crate) struct Running(pub Child);
 
 impl Drop for Running {
     fn drop(&mut self) {
@@ -131,6 +131,44 @@ fn a_program_with_its_own_model_has_every_command() {
     assert_eq!(federated["digest"], run(&["--sync", "sequential"])["digest"]);
     assert_eq!(federated["bias"]["over_reference"]["max"], 0.0);
     assert!(number(&federated["bias"]["over_reference"]["known"]) > 0.9);
+}
+
+#[test]
+fn a_registered_program_runs_over_every_transport_with_its_parameters() {
+    let program = |options: &str| {
+        let mut program = Command::new(example("own_program"));
+        program.args(["run", "examples/own_program.toml", "--json"]).args(options.split(' '));
+        program
+    };
+    let run = |options| json_of(&program(options).output().unwrap());
+    let (quic, memory) = (run("--reference"), run("--transport memory"));
+    assert!(number(&quic["metrics"]["alarms"]) > 0.0);
+    assert_eq!(quic["metrics"], memory["metrics"]);
+    assert_eq!(run("--set limit=1e9")["metrics"]["alarms"], 0.0);
+    let strict = pair(&quic, "alarm", "network");
+    assert!(strict["max"] == 0.0 && number(&strict["known"]) > 0.99, "{strict}");
+    assert!(failure(&mut program("--sync sequential"), 2).contains("federate `alarm`"));
+}
+
+#[test]
+fn the_bias_of_the_display_grows_with_its_delay() {
+    // At a tenth of the pace, a busy machine adds little to the lag.
+    let scenario =
+        include_str!("../../examples/atm-mixed.toml").replace("pace = 2000", "pace = 200");
+    let folder = tempfile::tempdir().unwrap();
+    let path = file(&folder, "slow.toml", scenario);
+    // An overloaded switch's buffers keep growing, so that more lag always means more bias.
+    let runs = [1, 200].map(|delay| {
+        let options = format!("--until 400 --set mean=0.1 --set delay={delay}");
+        let mut command = command(&format!("run --json --transport memory {options}"));
+        command.arg(&path).stdout(Stdio::piped()).spawn().unwrap()
+    });
+    let [near, far] = runs.map(|run| {
+        let result = json_of(&run.wait_with_output().unwrap());
+        let lagging = pair(&result, "display", "switch1");
+        number(&lagging["mean"]) / number(&lagging["known"])
+    });
+    assert!(0.0 < near && near < far, "{near} against {far}");
 }
 
 #[test]

@@ -1,0 +1,67 @@
+//! What the command line changes about a scenario.
+
+use std::{fmt, str::FromStr};
+
+use federant_sdk::{SyncMode, Time};
+
+/// What the command line changes about a scenario.
+#[derive(Clone, Debug, clap::Args)]
+pub(crate) struct Overrides {
+    /// A TOML file, or the name of a built-in scenario
+    pub scenario: String,
+    /// The seed of every random stream
+    #[arg(long, default_value_t = 1, value_name = "N")]
+    pub seed: u64,
+    /// The logical time at which the run ends
+    #[arg(long, value_name = "T", allow_negative_numbers = true)]
+    pub until: Option<Time>,
+    /// The mode of every federate that does not fix its own: timestamp, receive or sequential
+    #[arg(long, default_value = "timestamp", value_name = "MODE")]
+    pub sync: Mode,
+    /// Sets one of the scenario's knobs
+    #[arg(long, value_name = "KNOB=VALUE")]
+    pub set: Vec<String>,
+    /// Puts every federate in `timestamp` mode, as a reference run with commands needs
+    #[arg(long, hide = true)]
+    pub strict: bool,
+}
+
+impl Overrides {
+    /// The arguments that give another process the same.
+    pub fn arguments(&self) -> Vec<String> {
+        let mut arguments = vec![format!("--seed={}", self.seed), format!("--sync={}", self.sync)];
+        arguments.extend(self.until.map(|until| format!("--until={until}")));
+        arguments.extend(self.set.iter().map(|setting| format!("--set={setting}")));
+        arguments.extend(self.strict.then(|| "--strict".to_owned()));
+        arguments.extend(["--".to_owned(), self.scenario.clone()]);
+        arguments
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Mode {
+    Sequential,
+    Federated(SyncMode),
+}
+
+impl FromStr for Mode {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        match text {
+            "sequential" => Ok(Self::Sequential),
+            _ => {
+                text.parse().map(Self::Federated).map_err(|cause| format!("{cause}, or sequential"))
+            }
+        }
+    }
+}
+
+impl fmt::Display for Mode {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Sequential => f.write_str("sequential"),
+            Self::Federated(mode) => mode.fmt(f),
+        }
+    }
+}

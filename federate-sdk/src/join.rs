@@ -159,6 +159,7 @@ impl Join {
     /// | `FEDERANT_SEED`, `FEDERANT_UNTIL` | [`seed`](Self::seed), [`until`](Self::until) |
     /// | `FEDERANT_KNOB_<NAME>` | A [`knob`](Self::knob) |
     /// | `FEDERANT_ROSTER` | The [`roster`](Self::roster), a name a line |
+    /// | `FEDERANT_START_TIMEOUT` | [`start_timeout`](Self::start_timeout): seconds, or `none` |
     /// | `FEDERANT_TIME`, `FEDERANT_PACE` | [`time_kind`](Self::time_kind), [`pace`](Self::pace) |
     /// | `FEDERANT_RECORD` | [`record_views`](Self::record_views): `true` or `false` |
     /// | `FEDERANT_LINKS` | A [`link`](Self::link) a line: `delay=SECONDS`, a tab, the sender |
@@ -183,6 +184,7 @@ impl Join {
         fn parse<T: FromStr<Err: fmt::Display>>(text: &str) -> Result<T, String> {
             text.trim().parse().map_err(|cause| format!("cannot read {text:?}: {cause}"))
         }
+        let seconds = |text| Duration::try_from_secs_f64(parse(text)?).map_err(|e| e.to_string());
         match key {
             _ if key.starts_with(KNOB) => {
                 self.run.knobs.insert(key[KNOB.len()..].to_owned(), value.to_owned());
@@ -194,6 +196,9 @@ impl Join {
             "SEED" => self.run.seed = parse(value)?,
             "UNTIL" => self.run.until = Some(parse(value)?),
             "ROSTER" => self.run.roster = value.lines().map(str::to_owned).collect(),
+            "START_TIMEOUT" => {
+                self.run.start_timeout = (value != "none").then(|| seconds(value)).transpose()?;
+            }
             "TIME" => self.charter.time_kind = Some(parse(value)?),
             "PACE" => self.charter.pace = Some(parse(value)?),
             "RECORD" => self.record_views = parse(value)?,
@@ -201,8 +206,7 @@ impl Join {
                 for line in value.lines() {
                     let parts = line.strip_prefix("delay=").and_then(|it| it.split_once('\t'));
                     let (delay, sender) = parts.ok_or_else(|| format!("{line:?} is no link"))?;
-                    let delay = Duration::try_from_secs_f64(parse(delay)?);
-                    let link = Link::new().delay(delay.map_err(|cause| cause.to_string())?);
+                    let link = Link::new().delay(seconds(delay)?);
                     self.links.insert(sender.to_owned(), link);
                 }
             }
@@ -227,6 +231,10 @@ impl Join {
             ("SEED", self.run.seed.to_string()),
             ("UNTIL", text(self.run.until)),
             ("ROSTER", self.run.roster.join("\n")),
+            (
+                "START_TIMEOUT",
+                self.run.start_timeout.map_or("none".into(), |it| it.as_secs_f64().to_string()),
+            ),
             ("TIME", text(self.charter.time_kind)),
             ("PACE", text(self.charter.pace)),
             ("RECORD", self.record_views.to_string()),
@@ -317,6 +325,7 @@ mod tests {
             .roster(["a", "b, c"])
             .knob("top-speed", "3")
             .link("b, c", Link::new().delay(Duration::from_micros(1500)))
+            .start_timeout(None)
             .record_views(true);
         let mut read = bare();
         for (variable, value) in join.environment() {

@@ -57,6 +57,9 @@ impl Stage {
         let mut join = Join::new(rti.clone(), &scenario.name, name).roster(roster);
         join = join.time_kind(scenario.kind).seed(scenario.overrides.seed).until(scenario.until);
         join = scenario.pace.into_iter().fold(join, Join::pace);
+        if scenario.start_timeout.is_some() {
+            join = join.start_timeout(scenario.start_timeout);
+        }
         join = scenario.modules.iter().cloned().fold(join, Join::module);
         scenario.knobs.iter().fold(join, |join, (name, value)| join.knob(name, value))
     }

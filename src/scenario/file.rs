@@ -42,6 +42,7 @@ pub(super) struct File {
     #[serde(default)]
     pub time: TimeKind,
     pub pace: Option<Spanned<Value>>,
+    pub start_timeout: Option<u32>,
     #[serde(default)]
     pub modules: Vec<Name>,
     #[serde(default)]

@@ -1,6 +1,8 @@
 //! The meter, against the definitions.
 
-use federant_analysis::bias::{Change, ClassSettings, Distance, Meter, PairWeight, Settings};
+use federant_analysis::bias::{
+    Bias, Change, ClassSettings, Distance, Error, Meter, PairWeight, Settings,
+};
 use proptest::{collection::vec, prelude::*, test_runner::RngSeed};
 
 const UNTIL: usize = 12;
@@ -72,7 +74,7 @@ proptest! {
 }
 
 /// The reference and `a` hold (0, 0), `b` holds (3, 4) and `c` holds only x = 1.
-fn measure(settings: Settings) -> federant_analysis::bias::Bias {
+fn measure(settings: Settings) -> Bias {
     let mut meter = Meter::new(settings, 0.0, 1.0).unwrap();
     let feeds = [meter.reference(), meter.federate("a"), meter.federate("b"), meter.federate("c")];
     let (car, fields) =
@@ -117,4 +119,68 @@ fn the_reference_is_in_no_pair_and_model_bias_is_weighted() {
         text.contains("Worst pair: a and b, mean 5.000") && text.contains("nearest is `car`"),
         "{text}"
     );
+}
+
+/// Two federates that hold these values of one field of `switch.queue` from time 0 to 2.
+fn holding(settings: Settings, views: [(&str, f64); 2]) -> Result<Bias, Error> {
+    let mut meter = Meter::new(settings, 0.0, 2.0)?;
+    let (queue, length) = (meter.object("switch.queue", ""), meter.field("length"));
+    meter.federate("idle");
+    for (feed, value) in views.map(|(name, value)| (meter.federate(name), value)) {
+        meter.push(feed, &[Change::set(0.0, queue, length, value)], f64::INFINITY)?;
+    }
+    meter.finish(false)
+}
+
+#[test]
+fn an_overflow_does_not_pass_for_agreement() {
+    for other in [-f64::MAX, 0.0] {
+        let error = holding(Settings::default(), [("a", f64::MAX), ("b", other)]).unwrap_err();
+        assert!(error.to_string().contains("overflows"), "{error}");
+    }
+    let equal = holding(Settings::default(), [("a", f64::MAX), ("b", f64::MAX)]).unwrap();
+    assert_eq!((equal.model, equal.over_pairs.known), (0.0, 1.0));
+}
+
+#[test]
+fn a_weight_without_effect_is_reported() {
+    let (mut settings, mut pair) = (Settings::default(), PairWeight::default());
+    (pair.a, pair.b) = ("a".into(), "idle".into());
+    settings.pairs.push(pair);
+    // Unlike a class, an object does not stand for the names below it.
+    settings.objects.insert("switch".into(), 3.0);
+    let warnings = holding(settings, [("a", 0.0), ("b", 1.0)]).unwrap().warnings;
+    assert_eq!(warnings.len(), 2, "{warnings:?}");
+    assert!(warnings[0].ends_with("the nearest is `switch.queue`"), "{warnings:?}");
+    assert!(warnings[1].ends_with("`a` and `idle`, which share no object"), "{warnings:?}");
+}
+
+#[test]
+fn control_characters_in_names_are_escaped() {
+    let text = holding(Settings::default(), [("a\n", 0.0), ("a\x1b", 1.0)]).unwrap().to_string();
+    assert!(text.contains(r"Worst pair: a\n and a\u{1b},"), "{text}");
+}
+
+#[test]
+fn a_feed_that_runs_far_ahead_gives_the_same_bias() {
+    // Several times what a feed keeps in memory.
+    const CHANGES: usize = 100_000;
+    let in_batches_of = |batch: usize| {
+        let mut meter = Meter::new(Settings::default(), 0.0, CHANGES as f64).unwrap();
+        let feeds = [(meter.federate("a"), 7), (meter.federate("b"), 11)];
+        let (object, field) = (meter.object("queue", ""), meter.field("length"));
+        for from in (0..CHANGES).step_by(batch) {
+            for (feed, period) in feeds {
+                let set =
+                    |t: usize| Change::set(t as f64, object, field, (t % period) as f64 / 3.0);
+                let changes = Vec::from_iter((from..from + batch).map(set));
+                meter.push(feed, &changes, (from + batch) as f64).unwrap();
+            }
+        }
+        meter.finish(true).unwrap()
+    };
+    let spilled = in_batches_of(CHANGES);
+    assert_eq!(spilled, in_batches_of(100));
+    let sum: usize = (0..CHANGES).map(|t| (t % 7).abs_diff(t % 11)).sum();
+    assert!((spilled.model - sum as f64 / 3.0 / CHANGES as f64).abs() < 1e-9);
 }

@@ -8,7 +8,7 @@ use std::io;
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
-use super::{Change, Field, Object, Settings, settings::covers, spool::Spool};
+use super::{Change, Field, Object, Settings, spool::Spool};
 
 #[derive(Debug)]
 pub(super) struct Fold {
@@ -18,7 +18,7 @@ pub(super) struct Fold {
     pub objects: Vec<Replicated>,
     pub comparisons: Vec<Comparison>,
     pub journal: Spool<Entry>,
-    fields: Vec<String>,
+    pub fields: Vec<String>,
     field_numbers: FxHashMap<String, Field>,
     object_numbers: FxHashMap<String, Object>,
     /// The time being applied, and the comparisons that its changes have touched.
@@ -180,32 +180,10 @@ impl Fold {
         let differences = a.values.iter().filter_map(|&(field, value)| {
             let other = b.values.binary_search_by_key(&field, |&(field, _)| field).ok()?;
             let scale = class.map_or(1.0, |class| class.scale(&self.fields[field.0 as usize]));
-            Some((value * scale - b.values[other].1 * scale).abs())
+            // Scaled last, so that equal values differ by exactly 0 however large they are.
+            Some(if scale == 0.0 { 0.0 } else { (value - b.values[other].1).abs() * scale })
         });
         let rule = class.map(|class| class.distance).unwrap_or_default();
         differences.fold(None, |sum, difference| Some(rule.extend(sum.unwrap_or(0.0), difference)))
-    }
-
-    /// A warning for each setting whose name never came up.
-    pub fn unmatched_settings(&self) -> Vec<String> {
-        let mut warnings = Vec::new();
-        let mut check = |what: &str, keys: Vec<&String>, names: Vec<&String>| {
-            for key in keys.into_iter().filter(|key| !names.iter().any(|name| covers(key, name))) {
-                let nearest = names.iter().min_by_key(|name| strsim::osa_distance(key, name));
-                let hint =
-                    nearest.map(|name| format!("; the nearest is `{name}`")).unwrap_or_default();
-                warnings.push(format!(
-                    "the bias settings name the {what} `{key}`, which never occurred{hint}"
-                ));
-            }
-        };
-        let Settings { objects, classes, pairs, federates } = &self.settings;
-        check("object", objects.keys().collect(), self.objects.iter().map(|it| &it.name).collect());
-        check("class", classes.keys().collect(), self.objects.iter().map(|it| &it.class).collect());
-        let scales = classes.values().flat_map(|class| class.scales.keys());
-        check("attribute", scales.collect(), self.fields.iter().collect());
-        let named = pairs.iter().flat_map(|pair| [&pair.a, &pair.b]).chain(federates.keys());
-        check("federate", named.collect(), self.holders.iter().flatten().collect());
-        warnings
     }
 }

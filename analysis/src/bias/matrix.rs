@@ -75,7 +75,8 @@ fn number(value: f64) -> String {
     }
 }
 
-/// A user's text, without anything that a terminal would obey.
+/// A user's text, with what a terminal would obey escaped, so that distinct names stay distinct.
 fn plain(text: &str) -> String {
-    text.replace(char::is_control, "\u{fffd}")
+    let shown = |c: char| if c.is_control() { c.escape_default().to_string() } else { c.into() };
+    text.chars().map(shown).collect()
 }

@@ -149,10 +149,14 @@ impl Meter {
 
     /// The bias, with every view holding its last value to the end. With `detail`, each measure
     /// has its series over time, and each pair its objects.
+    ///
+    /// # Errors
+    ///
+    /// If a measure is too large for an `f64`, or what was spilled cannot be read back.
     pub fn finish(mut self, detail: bool) -> Result<Bias, Error> {
         self.merge(f64::INFINITY)?;
         self.fold.settle()?;
-        Ok(tally::tally(self.fold, self.start..self.until, detail)?)
+        tally::tally(self.fold, self.start..self.until, detail)
     }
 }
 

@@ -29,6 +29,7 @@ mod outcome;
 mod settings;
 mod spool;
 mod tally;
+mod unmatched;
 
 pub use meter::{Change, Feed, Field, Meter, Object};
 pub use outcome::{Bias, Measure, ObjectBias, PairBias, ReferenceBias};

@@ -1,10 +1,11 @@
 //! From the journal of distances to means, maxima and series.
 
-use std::{collections::BTreeMap, io, ops::Range};
+use std::{collections::BTreeMap, ops::Range};
 
 use super::{
-    Bias, Measure, ObjectBias, PairBias, ReferenceBias,
+    Bias, Error, Measure, ObjectBias, PairBias, ReferenceBias,
     fold::{Entry, Fold},
+    unmatched,
 };
 
 /// How many equal stretches of time a series has.
@@ -34,7 +35,8 @@ impl Sum {
     }
 
     fn value(self) -> f64 {
-        (self.high + self.low).max(0.0)
+        // Unlike `max`, this keeps the NaN that an overflow leaves.
+        (self.high + self.low).clamp(0.0, f64::INFINITY)
     }
 }
 
@@ -74,22 +76,26 @@ impl Track {
         self.since = time;
     }
 
-    fn finish(mut self, span: &Range<f64>) -> Measure {
+    fn finish(mut self, span: &Range<f64>) -> Result<Measure, Error> {
         self.advance(span.end, span);
         let share = |part: f64, whole: f64| if whole > 0.0 { part / whole } else { 0.0 };
         let Measure { mean, max, known, series } = self.measure;
         let whole = self.weight * (span.end - span.start);
-        Measure {
+        if !(mean.is_finite() && whole.is_finite()) {
+            let cause = "the bias overflows a 64-bit float; use smaller values, scales or weights";
+            return Err(Error::Invalid(cause.into()));
+        }
+        Ok(Measure {
             mean: share(mean, whole),
             max: share(max, self.weight),
             known: share(known, whole).min(1.0),
             series: series.into_iter().map(|mean| share(mean, self.weight)).collect(),
-        }
+        })
     }
 }
 
-pub(super) fn tally(mut fold: Fold, span: Range<f64>, detail: bool) -> io::Result<Bias> {
-    let warnings = fold.unmatched_settings();
+pub(super) fn tally(mut fold: Fold, span: Range<f64>, detail: bool) -> Result<Bias, Error> {
+    let warnings = unmatched::warnings(&fold);
     let (settings, track) = (&fold.settings, || Track::new(span.start, detail));
 
     // A pair is its two holders in order; the reference, which has no name, comes first.
@@ -124,7 +130,7 @@ pub(super) fn tally(mut fold: Fold, span: Range<f64>, detail: bool) -> io::Resul
         for &comparison in comparisons {
             let own = weight_of(comparison);
             if own > 0.0 {
-                shares[comparison].extend([(pair, own), (model, share * own / weight)]);
+                shares[comparison].extend([(pair, own), (model, share * (own / weight))]);
             }
             if detail {
                 shares[comparison].push((tracks.len(), 1.0));
@@ -144,7 +150,8 @@ pub(super) fn tally(mut fold: Fold, span: Range<f64>, detail: bool) -> io::Resul
         }
     }
 
-    let mut measures = tracks.into_iter().map(|track| track.finish(&span));
+    let measures = tracks.into_iter().map(|track| track.finish(&span));
+    let mut measures = measures.collect::<Result<Vec<_>, _>>()?.into_iter();
     let mut next = || measures.next().unwrap_or_default();
     let (over_pairs, over_reference) = (next(), next());
     let has_reference = fold.holders.contains(&None);

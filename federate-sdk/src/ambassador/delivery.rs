@@ -62,10 +62,11 @@ impl Ambassador {
         if !self.account.admit(&message) {
             return;
         }
-        if let Subject::Update(object) = subject {
-            match self.objects.get_mut(&object) {
+        if let Subject::Update(object) | Subject::Delete(object) = subject {
+            match self.objects.get_mut(&object).filter(|known| !known.deleted) {
+                Some(known) if subject == Subject::Delete(object) => known.deleted = true,
                 Some(known) => known.queued += 1,
-                // A datagram can overtake the discovery; no update may surface before that.
+                // A datagram can overtake the discovery, or be overtaken by the deletion.
                 None => return self.settle(&message),
             }
         }

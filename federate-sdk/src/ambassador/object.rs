@@ -20,6 +20,8 @@ pub(super) struct Known {
     pub name: String,
     /// Empty for a replica. Whoever owns any attribute may delete the object.
     pub owned: AttributeSet,
+    /// Whether its deletion has arrived.
+    pub deleted: bool,
     /// How many updates of it are queued, and the removal that is waiting for them.
     pub queued: usize,
     pub removal: Option<Box<Letter>>,
@@ -27,7 +29,7 @@ pub(super) struct Known {
 
 impl Known {
     pub fn new(class: ObjectClassHandle, name: String, owned: AttributeSet) -> Self {
-        Self { class, name, owned, queued: 0, removal: None }
+        Self { class, name, owned, deleted: false, queued: 0, removal: None }
     }
 }
 

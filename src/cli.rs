@@ -185,7 +185,7 @@ fn serve(options: &Serve, output: Output) -> Result<()> {
     let bad = |cause: &dyn Display| Failure::Input(format!("--listen {}: {cause}", options.listen));
     let addresses = options.listen.to_socket_addrs().map_err(|cause| bad(&cause))?;
     let listen = addresses.min_by_key(|it| it.is_ipv6()).ok_or_else(|| bad(&"no such host"))?;
-    let mut config = ServerConfig::default().listen(listen);
+    let mut config = ServerConfig::default().listen(listen).local(true);
     if let Some(file) = &options.token_file {
         config = config.token(read(file)?.trim());
     }
@@ -197,11 +197,16 @@ fn serve(options: &Serve, output: Output) -> Result<()> {
     if let Err(error) = server.advertise() {
         tracing::warn!("{error}; federates need FEDERANT_URL");
     }
-    let (address, url) = (server.address(), server.url());
-    let text = format!(
-        "Listening on UDP {address}. Federates of other users or hosts need\nFEDERANT_URL='{url}'\n"
+    let (address, url, local) = (server.address(), server.url(), server.local_url());
+    let mut text = format!("Listening on UDP {address}. Federates of other users or hosts need\n");
+    text += &format!("FEDERANT_URL='{url}'\n");
+    text.extend(
+        local.iter().map(|it| format!("Yours on this host are faster with\nFEDERANT_URL='{it}'\n")),
     );
-    output.print_either(&json!({ "url": url, "fedpro": null, "http": null }), &text)?;
+    output.print_either(
+        &json!({ "url": url, "local": local, "fedpro": null, "http": null }),
+        &text,
+    )?;
     let stop = server.stopper();
     std::thread::spawn(move || signals.forever().take(1).for_each(|_| stop()));
     Ok(server.wait()?)

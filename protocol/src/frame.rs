@@ -1,5 +1,5 @@
 //! Messages as bytes. A frame is a 32-bit little-endian length and a `postcard` body; a datagram
-//! is one frame.
+//! is one frame. An empty frame is a sign of life, and no message.
 
 use std::{collections::VecDeque, mem};
 
@@ -249,6 +249,9 @@ impl Inbox {
     /// If a frame is longer than `limit` or is no message. The peer is then beyond trust.
     #[inline]
     pub fn pop<'a, M: Deserialize<'a>>(&'a mut self, limit: usize) -> Result<Option<(M, bool)>> {
+        while self.stream[self.read..].starts_with(&[0; PREFIX]) {
+            self.read += PREFIX;
+        }
         let (body, datagram) = if let Some(body) = body(&self.stream[self.read..], limit)? {
             self.read += PREFIX + body.len();
             (body, false)

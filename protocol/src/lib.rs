@@ -15,6 +15,7 @@ mod url;
 pub mod frame;
 pub mod limits;
 pub mod link;
+pub mod local;
 pub mod message;
 pub mod payload;
 pub mod quic;
@@ -24,7 +25,7 @@ pub use clock::{WallClock, WallTime};
 pub use error::{Error, ErrorKind, Result};
 pub use handle::{AttributeSet, FederateHandle, ObjectHandle};
 pub use time::{Boundary, Lookahead, Stamp, Ticks, Time, TimeKind};
-pub use url::{Fingerprint, Trust, Url, local_url_file};
+pub use url::{Fingerprint, Route, Trust, Url, local_url_file};
 
 /// The version of the wire protocol. Both ends must speak the same one.
 pub const VERSION: u32 = 1;

@@ -17,6 +17,8 @@ pub const NAME: usize = 1 << 10;
 pub const HANDSHAKE: Duration = Duration::from_secs(10);
 /// How long a peer may be silent before it counts as lost.
 pub const SILENCE: Duration = Duration::from_secs(5);
+/// How often a peer with nothing to say shows that it is there.
+pub const KEEP_ALIVE: Duration = Duration::from_secs(1);
 
 /// How many bytes a sender may have on their way before it needs more credit.
 pub const CREDIT: u64 = 512 << 10;

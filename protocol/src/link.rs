@@ -15,6 +15,9 @@ use crate::{
 /// Why a federate is lost whose link was dropped before it had resigned.
 pub const DROPPED: &str = "it closed its connection without resigning";
 
+/// Why a peer is lost that has not been heard from for too long.
+pub const SILENT: &str = "it has gone silent";
+
 /// A connection to an RTI. No method blocks, so whichever thread is free can drive it.
 ///
 /// Dropping a link closes it.

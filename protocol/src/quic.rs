@@ -22,6 +22,7 @@ use quinn_udp::{RecvMeta, UdpSocketState};
 use crate::{
     frame::{Inbox, Outbox, Part},
     limits,
+    link::SILENT,
 };
 
 pub use quinn_proto as proto;
@@ -62,7 +63,7 @@ pub fn transport_config(side: Side, peer: SocketAddr) -> Arc<TransportConfig> {
         .max_concurrent_bidi_streams(u8::from(side.is_server()).into())
         .max_concurrent_uni_streams(0u8.into())
         .max_idle_timeout(limits::SILENCE.try_into().ok())
-        .keep_alive_interval(side.is_client().then_some(limits::SILENCE / 5))
+        .keep_alive_interval(side.is_client().then_some(limits::KEEP_ALIVE))
         // The default, made for the Internet, waits a second before it repeats a first packet.
         .initial_rtt(Duration::from_millis(30))
         .mtu_discovery_config(Some(discovery));
@@ -275,7 +276,7 @@ fn describe(reason: ConnectionError) -> String {
         ConnectionError::ApplicationClosed(close) => {
             String::from_utf8_lossy(&close.reason).replace(char::is_control, " ")
         }
-        ConnectionError::TimedOut => "it has gone silent".into(),
+        ConnectionError::TimedOut => SILENT.into(),
         other => other.to_string(),
     }
 }

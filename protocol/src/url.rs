@@ -40,25 +40,41 @@ pub enum Trust {
     Authority(PathBuf),
 }
 
-/// The address of an RTI, with its credentials. `Debug` leaves out the token.
+/// The way to an RTI.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Route {
+    /// Over QUIC.
+    Quic {
+        /// `HOST:PORT`.
+        address: String,
+        /// What clients ask of the server.
+        trust: Trust,
+    },
+    /// Through this Unix socket.
+    Local(PathBuf),
+}
+
+/// The way to an RTI, with the token that it asks for. `Debug` leaves out the token.
 #[derive(Clone, PartialEq, Eq)]
+#[expect(missing_docs, reason = "the type's own text covers its fields")]
 pub struct Url {
-    /// `HOST:PORT`.
-    pub address: String,
-    /// What the server asks of clients.
+    pub route: Route,
     pub token: String,
-    /// What clients ask of the server.
-    pub trust: Trust,
 }
 
 impl Url {
     /// The whole URL, token included. It is not `Display`, so that it gets into no log by accident.
     pub fn reveal(&self) -> String {
-        let trust = match &self.trust {
-            Trust::Pinned(fingerprint) => format!("fingerprint={fingerprint}"),
-            Trust::Authority(file) => format!("ca={}", file.display()),
+        let route = match &self.route {
+            Route::Quic { address, trust: Trust::Pinned(it) } => {
+                format!("{address}?fingerprint={it}")
+            }
+            Route::Quic { address, trust: Trust::Authority(it) } => {
+                format!("{address}?ca={}", it.display())
+            }
+            Route::Local(socket) => socket.display().to_string(),
         };
-        format!("{SCHEME}{}@{}?{trust}", self.token, self.address)
+        format!("{SCHEME}{}@{route}", self.token)
     }
 
     /// Checks that a token can stand in a URL as it is.
@@ -76,7 +92,7 @@ impl Url {
 
 impl fmt::Debug for Url {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{SCHEME}{}", self.address)
+        self.route.fmt(f)
     }
 }
 
@@ -87,9 +103,13 @@ impl FromStr for Url {
     fn from_str(text: &str) -> Result<Self> {
         let lacks = |what: &str| error!(InvalidSetting, "the URL lacks {what}; its form is {FORM}");
         let rest = text.trim().strip_prefix(SCHEME).ok_or_else(|| lacks(SCHEME))?;
-        let (rest, query) = rest.split_once('?').unwrap_or((rest, ""));
-        let (token, address) = rest.split_once('@').ok_or_else(|| lacks("a token"))?;
+        let (token, route) = rest.split_once('@').ok_or_else(|| lacks("a token"))?;
         Self::check_token(token)?;
+        let token = token.to_owned();
+        if route.starts_with('/') {
+            return Ok(Self { route: Route::Local(route.into()), token });
+        }
+        let (address, query) = route.split_once('?').unwrap_or((route, ""));
         let address = address.trim_end_matches('/');
         let port = address.rsplit_once(':').and_then(|(_, port)| port.parse::<u16>().ok());
         port.filter(|&port| port != 0).ok_or_else(|| lacks("a port"))?;
@@ -103,7 +123,7 @@ impl FromStr for Url {
             Some(("ca", file)) => Trust::Authority(file.into()),
             _ => return Err(lacks("a fingerprint or a certificate authority")),
         };
-        Ok(Self { address: address.to_owned(), token: token.to_owned(), trust })
+        Ok(Self { route: Route::Quic { address: address.to_owned(), trust }, token })
     }
 }
 
@@ -134,8 +154,10 @@ mod tests {
 
     #[test]
     fn a_url_reads_back_and_keeps_its_token_out_of_messages() {
-        for trust in [Trust::Pinned(Fingerprint::of(b"x")), Trust::Authority("a b/ca.pem".into())] {
-            let url = Url { address: "[::1]:7".into(), token: "secret".into(), trust };
+        let quic = |trust| Route::Quic { address: "[::1]:7".into(), trust };
+        let trusts = [Trust::Pinned(Fingerprint::of(b"x")), Trust::Authority("a b/ca.pem".into())];
+        for route in trusts.map(quic).into_iter().chain([Route::Local("/a?b@c".into())]) {
+            let url = Url { route, token: "secret".into() };
             assert!(!format!("{url:?}").contains("secret"));
             assert_eq!(url.reveal().parse(), Ok(url));
         }

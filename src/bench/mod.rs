@@ -1,11 +1,12 @@
 //! The command `bench`: fixed workloads through the public SDK.
 
+mod player;
 mod workloads;
 
-use std::{fmt, process::Command, sync::mpsc, thread};
+use std::{collections::BTreeMap, fmt, process::Command, sync::mpsc, thread};
 
 use federant_federates::analyzer;
-use federant_rti::{Embedded, Server, ServerConfig};
+use federant_rti::Embedded;
 use federant_sdk::{Join, Rti, SyncMode, blocking::Federate};
 use serde::Serialize;
 
@@ -17,17 +18,28 @@ use crate::{
 };
 use workloads::{RATE, Workload};
 
+type Metrics = BTreeMap<String, f64>;
+
 const FEDERATION: &str = "bench";
 
 #[derive(Clone, Debug, clap::Args)]
 pub(crate) struct Bench {
     workload: Workload,
-    /// How many federates take part [default: 8, or 2 where there can be no more]
+    /// How many federates take part [default: 8; 17 in fanout; stream and pingpong have 2]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(2..))]
     federates: Option<u16>,
     /// How many steps, hops, messages or round trips to time
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
     count: Option<u32>,
+    /// The size of each message
+    #[arg(long, default_value_t = 64, value_name = "N", value_parser = clap::value_parser!(u32).range(8..=1 << 23))]
+    bytes: u32,
+    /// How many objects the publisher of fanout has [default: 1000]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
+    objects: Option<u32>,
+    /// Uses the blocking handle, and over memory a thread for each federate
+    #[arg(long)]
+    blocking: bool,
     #[arg(long, default_value = "quic", value_name = "NAME")]
     transport: Transport,
     /// The federates' mode, which must be the workload's own
@@ -44,7 +56,11 @@ pub(crate) struct Rate {
     federates: u16,
     transport: &'static str,
     count: u32,
+    bytes: u32,
     rate: f64,
+    /// Percentiles of a round trip, in microseconds.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    latency_us: Metrics,
 }
 
 impl fmt::Display for Rate {
@@ -54,7 +70,8 @@ impl fmt::Display for Rate {
             f,
             "{workload}, {federates} federates over {transport}: {rate:.0} {}/s",
             workload.unit()
-        )
+        )?;
+        self.latency_us.iter().try_for_each(|(name, it)| writeln!(f, "{name:6}{it:>8.0} µs"))
     }
 }
 
@@ -64,6 +81,9 @@ struct Plan {
     workload: Workload,
     size: u16,
     count: u32,
+    bytes: u32,
+    objects: u32,
+    blocking: bool,
 }
 
 impl Plan {
@@ -86,49 +106,67 @@ impl Bench {
                 .block_on(workloads::play(plan, Rti::discover()?, rank))
                 .map(|()| None);
         }
-        let rate = match self.transport {
-            Transport::Quic => in_processes(plan)?,
-            Transport::Memory => in_tasks(plan)?,
+        let mut metrics = match self.transport.serve()? {
+            Some((_server, rti)) => in_processes(plan, rti)?,
+            None => in_this_process(plan)?,
         };
-        let Plan { workload, size: federates, count } = plan;
-        Ok(Some(Rate { workload, federates, transport: self.transport.name(), count, rate }))
+        let rate = metrics.remove(RATE).ok_or_else(|| Failure::run("nobody reported a rate"))?;
+        let (Plan { workload, size: federates, count, bytes, .. }, transport) =
+            (plan, self.transport.name());
+        Ok(Some(Rate { workload, federates, transport, count, bytes, rate, latency_us: metrics }))
     }
 
     fn plan(&self) -> Result<Plan> {
         let (workload, own) = (self.workload, self.workload.sync());
-        let is_ring = own == SyncMode::Timestamp;
-        let size = self.federates.unwrap_or(if is_ring { 8 } else { 2 });
-        if !is_ring && size != 2 {
+        let (usual, is_free) = workload.federates();
+        let size = self.federates.unwrap_or(usual);
+        if self.objects.is_some() && workload != Workload::Fanout {
+            return Err(Failure::Input(format!("{workload} has no objects")));
+        }
+        if !is_free && size != usual {
             return Err(Failure::Input(format!("{workload} is between 2 federates, not {size}")));
         }
         if let Some(sync) = self.sync.filter(|&sync| sync != own) {
             return Err(Failure::Input(format!("{workload} runs in `{own}` mode, not `{sync}`")));
         }
-        Ok(Plan { workload, size, count: self.count.unwrap_or(workload.default_count(size)) })
+        let Self { bytes, blocking, .. } = *self;
+        let count = self.count.unwrap_or(workload.default_count(size, bytes));
+        Ok(Plan { workload, size, count, bytes, objects: self.objects.unwrap_or(1000), blocking })
     }
 }
 
 fn runtime() -> Result<tokio::runtime::Runtime> {
-    Ok(tokio::runtime::Builder::new_current_thread().enable_all().build()?)
+    let threads = u16::MAX.into();
+    Ok(tokio::runtime::Builder::new_current_thread()
+        .max_blocking_threads(threads)
+        .enable_all()
+        .build()?)
 }
 
-/// Waits for every federate to have checked its messages, and returns the rate that one measured.
-fn gather(plan: Plan, rti: &Rti) -> Result<f64> {
+/// Waits for every federate to have checked its messages, and returns their metrics.
+/// The rate is that of the last to finish.
+fn gather(plan: Plan, rti: &Rti) -> Result<Metrics> {
     let mut launcher = Federate::join(plan.join(rti, LAUNCHER))?;
     let (summaries, _) = analyzer::gather(&mut launcher, &plan.names(), None, || ())?;
     launcher.resign()?;
-    let rate = summaries.iter().find_map(|summary| summary.metrics.get(RATE).copied());
-    rate.ok_or_else(|| Failure::run("no federate reported a rate"))
+    let mut metrics = Metrics::new();
+    for (name, value) in summaries.into_iter().flat_map(|summary| summary.metrics) {
+        metrics.entry(name).and_modify(|least| *least = least.min(value)).or_insert(value);
+    }
+    Ok(metrics)
 }
 
-fn in_processes(plan: Plan) -> Result<f64> {
-    let server = Server::start(ServerConfig::default())?;
-    let (rti, mut processes) = (Rti::at(&server.url())?, Processes::default());
+fn in_processes(plan: Plan, rti: Rti) -> Result<Metrics> {
+    let mut processes = Processes::default();
     let (exit, exits) = mpsc::channel();
     for (rank, name) in plan.names().into_iter().enumerate() {
         let mut command = Command::new(std::env::current_exe()?);
         command.args(["bench", &plan.workload.to_string(), &format!("--rank={rank}")]);
         command.args([format!("--federates={}", plan.size), format!("--count={}", plan.count)]);
+        command.arg(format!("--bytes={}", plan.bytes)).args(plan.blocking.then_some("--blocking"));
+        command.args(
+            (plan.workload == Workload::Fanout).then(|| format!("--objects={}", plan.objects)),
+        );
         command.envs(plan.join(&rti, &name).environment());
         let (exit, exited) = (exit.clone(), name.clone());
         processes.spawn(&name, command, move || drop(exit.send(exited)))?;
@@ -138,12 +176,17 @@ fn in_processes(plan: Plan) -> Result<f64> {
     gathering.join().unwrap_or_else(|_| Err(Failure::run("the launcher panicked")))
 }
 
-fn in_tasks(plan: Plan) -> Result<f64> {
+fn in_this_process(plan: Plan) -> Result<Metrics> {
     let rti = Rti::embedded(Embedded::new());
     let (runtime, mut tasks, gatherer) = (runtime()?, tokio::task::JoinSet::new(), rti.clone());
     let gathering = thread::Builder::new().spawn(move || gather(plan, &gatherer))?;
     for rank in 0..plan.size {
-        tasks.spawn_on(workloads::play(plan, rti.clone(), rank), runtime.handle());
+        let (play, handle) = (workloads::play(plan, rti.clone(), rank), runtime.handle().clone());
+        if plan.blocking {
+            tasks.spawn_blocking_on(move || handle.block_on(play), runtime.handle());
+        } else {
+            tasks.spawn_on(play, &handle);
+        }
     }
     while let Some(played) = runtime.block_on(tasks.join_next()) {
         played.map_err(Failure::run)??;

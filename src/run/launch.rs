@@ -38,6 +38,8 @@ const GRACE: Duration = Duration::from_secs(2);
 pub(crate) enum Transport {
     /// A process for each federate, over QUIC with TLS
     Quic,
+    /// A process for each federate, over a Unix socket
+    Local,
     /// All in this process, around an embedded RTI
     Memory,
 }
@@ -46,8 +48,19 @@ impl Transport {
     pub fn name(self) -> &'static str {
         match self {
             Self::Quic => "quic",
+            Self::Local => "local",
             Self::Memory => "memory",
         }
+    }
+
+    /// Starts a server for other processes, unless the federates are to be in this one.
+    pub fn serve(self) -> Result<Option<(Server, Rti)>> {
+        if self == Self::Memory {
+            return Ok(None);
+        }
+        let server = Server::start(ServerConfig::default().local(self == Self::Local))?;
+        let rti = Rti::at(&server.local_url().unwrap_or_else(|| server.url()))?;
+        Ok(Some((server, rti)))
     }
 }
 
@@ -65,11 +78,8 @@ pub(super) fn launch(
     transport: Transport,
 ) -> Result<Reports> {
     let embedded = Embedded::new();
-    let server = (transport == Transport::Quic)
-        .then(|| Server::start(ServerConfig::default()))
-        .transpose()?;
-    let rti =
-        server.as_ref().map_or(Ok(Rti::embedded(embedded.clone())), |it| Rti::at(&it.url()))?;
+    let server = transport.serve()?;
+    let rti = server.as_ref().map_or(Rti::embedded(embedded.clone()), |(_, rti)| rti.clone());
     let arrangement = Arrangement { launched: true, ..arrangement };
     let stage = Arc::new(Stage { scenario: scenario.clone(), arrangement, rti });
 

@@ -34,7 +34,7 @@ pub(crate) fn run(
         return Outcome::new(&scenario, "none", began.elapsed(), reports);
     }
     let is_pipe = fs::metadata(&overrides.scenario).is_ok_and(|it| !it.is_file() && !it.is_dir());
-    if transport == Transport::Quic && is_pipe {
+    if transport != Transport::Memory && is_pipe {
         let cause = "each process reads the scenario, so it must be a file and not a pipe";
         return Err(Failure::Input(format!("{}: {cause}", overrides.scenario)));
     }
@@ -121,5 +121,5 @@ pub(crate) fn join(
     }
     let began = Instant::now();
     let reports = stage.play(member)?;
-    Outcome::new(scenario, Transport::Quic.name(), began.elapsed(), reports).map(Some)
+    Outcome::new(scenario, stage.rti.transport(), began.elapsed(), reports).map(Some)
 }

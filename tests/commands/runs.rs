@@ -39,7 +39,7 @@ fn a_seed_gives_one_digest_under_every_executor_and_transport() {
         let run = |options: &str| json(&format!("run {scenario} --until 1000 {options}"));
         let sequential = run("--sync sequential --seed 5");
         assert!(number(&sequential["events"]) > 1000.0);
-        for transport in ["quic", "memory"] {
+        for transport in ["quic", "local", "memory"] {
             let federated = run(&format!("--transport {transport} --seed 5"));
             for key in ["digest", "events", "metrics"] {
                 assert_eq!(federated[key], sequential[key], "{scenario} over {transport}");
@@ -200,10 +200,17 @@ fn a_federate_that_fails_or_never_joins_ends_the_run_by_name() {
 
 #[test]
 fn every_benchmark_runs_and_checks_its_messages() {
-    for workload in ["lockstep --federates 3", "sparse --federates 3", "stream", "pingpong"] {
-        for transport in ["quic", "memory"] {
+    for workload in [
+        "lockstep --federates 3",
+        "sparse --federates 3 --blocking",
+        "stream --bytes 100000",
+        "pingpong",
+        "fanout --federates 3 --objects 7",
+    ] {
+        for transport in ["quic", "local", "memory"] {
             let result = json(&format!("bench {workload} --count 50 --transport {transport}"));
             assert!(result["transport"] == transport && number(&result["rate"]) > 0.0);
+            assert_eq!(result["latency_us"]["p99.9"].is_number(), workload == "pingpong");
         }
     }
 }

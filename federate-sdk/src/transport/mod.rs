@@ -1,5 +1,6 @@
 //! Finding an RTI, and opening a connection to it.
 
+mod local;
 mod quic;
 mod tls;
 
@@ -10,7 +11,7 @@ use std::{
 };
 
 use federant_protocol::{
-    Result, Url, VERSION, ensure, error,
+    Result, Route, Url, VERSION, ensure, error,
     frame::{Inbox, Outbox},
     limits,
     link::{Connect, Link},
@@ -19,6 +20,7 @@ use federant_protocol::{
 };
 
 use crate::handle::{Pause, Style, Waiter};
+use local::LocalLink;
 use quic::QuicLink;
 
 pub(crate) const URL_VARIABLE: &str = "FEDERANT_URL";
@@ -67,6 +69,7 @@ impl Rti {
 
     /// The RTI at a URL, as `federant serve` prints it: `federant://TOKEN@HOST:PORT?fingerprint=HEX`.
     /// With `?ca=FILE` instead, the server is verified by the certificate authority in that file.
+    /// `federant://TOKEN@/PATH` is a server on this host, through its Unix socket.
     pub fn at(url: &str) -> Result<Self> {
         Ok(Self::new(Place::Url(url.parse()?)))
     }
@@ -89,6 +92,15 @@ impl Rti {
     #[must_use]
     pub fn connect_timeout(self, timeout: Duration) -> Self {
         Self { timeout, ..self }
+    }
+
+    /// The name of the transport that reaches it: `quic`, `local` or `memory`.
+    pub fn transport(&self) -> &'static str {
+        match &self.place {
+            Place::Url(Url { route: Route::Local(_), .. }) => "local",
+            Place::Url(_) | Place::Advertised => "quic",
+            Place::Embedded(_) => "memory",
+        }
     }
 
     pub(crate) fn url(&self) -> Option<String> {
@@ -160,11 +172,22 @@ impl Rti {
                 url.parse()?
             }
         };
-        let silence = format!(
-            "no RTI answers at {}; it uses UDP, which a firewall or a port mapping must let through",
-            url.address
-        );
-        Ok(Dialled::Link { link: Box::new(QuicLink::connect(&url)?), token: url.token, silence })
+        let Url { route, token } = url;
+        Ok(match route {
+            Route::Quic { address, trust } => {
+                let hint = "it uses UDP, which a firewall or a port mapping must let through";
+                let silence = format!("no RTI answers at {address}; {hint}");
+                Dialled::Link {
+                    link: Box::new(QuicLink::connect(&address, &trust)?),
+                    token,
+                    silence,
+                }
+            }
+            Route::Local(socket) => match LocalLink::connect(&socket) {
+                Ok(link) => Dialled::Link { link: Box::new(link), token, silence: String::new() },
+                Err(cause) => Dialled::Absent(format!("no RTI at {}: {cause}", socket.display())),
+            },
+        })
     }
 }
 

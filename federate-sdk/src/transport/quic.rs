@@ -9,7 +9,7 @@ use std::{
 };
 
 use federant_protocol::{
-    Error, Result, Url, error,
+    Error, Result, Trust, error,
     frame::{Inbox, Outbox},
     link::{DROPPED, Link, Readiness},
     quic::{
@@ -32,8 +32,7 @@ pub(super) struct QuicLink {
 
 impl QuicLink {
     /// Begins the handshake, which the first sends and receives complete.
-    pub fn connect(url: &Url) -> Result<Self> {
-        let address = &url.address;
+    pub fn connect(address: &str, trust: &Trust) -> Result<Self> {
         let failed =
             |cause: &dyn Display| error!(ConnectionFailed, "cannot reach {address}: {cause}");
         // Servers listen on IPv4 by default, and `localhost` may name ::1 first.
@@ -49,7 +48,7 @@ impl QuicLink {
         let socket = UdpSocket::bind((own, 0)).and_then(Socket::new).map_err(|e| failed(&e))?;
         let watched = socket.as_fd().try_clone_to_owned().map_err(|cause| failed(&cause))?;
 
-        let mut config = ClientConfig::new(Arc::new(tls::client_config(&url.trust)?));
+        let mut config = ClientConfig::new(Arc::new(tls::client_config(trust)?));
         config.transport_config(quic::transport_config(Side::Client, server));
         let settings = Arc::new(quic::endpoint_config());
         let mut endpoint = Endpoint::new(settings, None, socket.allows_mtu_discovery(), None);
@@ -57,7 +56,7 @@ impl QuicLink {
         let (handle, connection) =
             endpoint.connect(Instant::now(), config, server, host).map_err(|e| failed(&e))?;
         Ok(Self {
-            address: address.clone(),
+            address: address.to_owned(),
             socket,
             readiness: Readiness::Socket(Arc::new(watched)),
             endpoint,

@@ -1,5 +1,7 @@
 use std::{
     net::{SocketAddr, UdpSocket},
+    os::unix::fs::MetadataExt,
+    path::Path,
     sync::atomic::{AtomicBool, Ordering},
     thread,
     time::Duration,
@@ -97,4 +99,23 @@ async fn losing_the_rti_ends_a_wait_with_an_error() {
     tokio::task::yield_now().await;
     drop(server);
     assert_eq!(waiting.await.unwrap().unwrap_err().kind(), ErrorKind::NotConnected);
+}
+
+#[test]
+fn the_local_socket_is_its_users_alone_shares_federations_with_quic_and_goes_with_the_server() {
+    let server = Server::start(ServerConfig::default().local(true)).unwrap();
+    let url = server.local_url().unwrap();
+    let folder = Path::new(url.split_once('@').unwrap().1).parent().unwrap();
+    assert_eq!(folder.metadata().unwrap().mode() & 0o777, 0o700);
+
+    let mut near = join(&Rti::at(&url).unwrap(), "near");
+    let mut far = join(&Rti::at(&server.url()).unwrap(), "far");
+    let (class, values) =
+        (signals(&mut near), ParameterValues::new().set_tag(&[7; 1 << 20]).clone());
+    signals(&mut far);
+    far.send(class, &values).unwrap();
+    assert_eq!(next_interaction(&mut near).values, values);
+    drop(server);
+    assert_eq!(near.next_callback().unwrap_err().kind(), ErrorKind::NotConnected);
+    assert!(!folder.exists());
 }

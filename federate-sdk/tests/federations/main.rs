@@ -1,4 +1,4 @@
-//! Federations of real handles, over QUIC and in memory.
+//! Federations of real handles, over every transport.
 
 mod connections;
 mod flow;
@@ -41,6 +41,8 @@ fn serve() -> (Server, Rti) {
 fn over_each_transport(test: impl Fn(&Rti)) {
     test(&Rti::embedded(Embedded::new()));
     test(&serve().1);
+    let server = Server::start(ServerConfig::default().local(true)).unwrap();
+    test(&Rti::at(&server.local_url().unwrap()).unwrap());
 }
 
 /// Publishes and subscribes to `Signal`, and returns once the RTI knows.

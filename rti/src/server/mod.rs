@@ -1,6 +1,7 @@
 //! The RTI as a server for other processes.
 
 mod identity;
+mod local;
 mod quic;
 mod worker;
 
@@ -10,11 +11,12 @@ use std::{
     net::{Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket},
     path::PathBuf,
     sync::OnceLock,
+    time::Instant,
 };
 
-use federant_protocol::{Result, Trust, Url, error, local_url_file};
+use federant_protocol::{Result, Route, Trust, Url, error, limits, local_url_file};
 
-use crate::host::Host;
+use crate::host::{Host, Session};
 use identity::Identity;
 use worker::Worker;
 
@@ -23,13 +25,19 @@ use worker::Worker;
 #[derive(Clone)]
 pub struct ServerConfig {
     listen: SocketAddr,
+    local: bool,
     token: Option<String>,
     certificate: Option<(Vec<u8>, Vec<u8>)>,
 }
 
 impl Default for ServerConfig {
     fn default() -> Self {
-        Self { listen: (Ipv4Addr::LOCALHOST, 0).into(), token: None, certificate: None }
+        Self {
+            listen: (Ipv4Addr::LOCALHOST, 0).into(),
+            local: false,
+            token: None,
+            certificate: None,
+        }
     }
 }
 
@@ -38,6 +46,13 @@ impl ServerConfig {
     #[must_use]
     pub fn listen(self, listen: SocketAddr) -> Self {
         Self { listen, ..self }
+    }
+
+    /// Sets whether it also listens on a Unix socket, the `local` transport, which only this user's
+    /// processes on this host can reach. Federates on both transports share federations.
+    #[must_use]
+    pub fn local(self, local: bool) -> Self {
+        Self { local, ..self }
     }
 
     /// Asks clients for this token: up to 256 letters, digits and characters of `-._~`.
@@ -86,9 +101,11 @@ impl Server {
         let socket = UdpSocket::bind(listen).map_err(failed)?;
         let address = socket.local_addr().map_err(failed)?;
         let listener = quic::Listener::new(socket, identity.tls).map_err(failed)?;
-        let worker = Worker::spawn(Host::with_token(token.clone()), listener).map_err(failed)?;
+        let worker = Worker::spawn(Host::with_token(token.clone()), listener, config.local)
+            .map_err(|cause| error!(ConnectionFailed, "cannot start the server: {cause}"))?;
         let trust = Trust::Pinned(identity.fingerprint);
-        let url = Url { address: reachable(address).to_string(), token, trust };
+        let url =
+            Url { route: Route::Quic { address: reachable(address).to_string(), trust }, token };
         Ok(Self { address, url, advertised: OnceLock::new(), worker })
     }
 
@@ -104,6 +121,12 @@ impl Server {
     /// hosts put this host's name in its place.
     pub fn url(&self) -> String {
         self.url.reveal()
+    }
+
+    /// The URL of the [`local`](ServerConfig::local) transport, if that is on. It holds the token.
+    pub fn local_url(&self) -> Option<String> {
+        let route = Route::Local(self.worker.socket.clone()?);
+        Some(Url { route, token: self.url.token.clone() }.reveal())
     }
 
     /// Leaves the URL, until the server is dropped, in a file that only this user can read.
@@ -142,6 +165,21 @@ impl Drop for Server {
         {
             tracing::warn!("cannot remove {}: {cause}", path.display());
         }
+    }
+}
+
+/// A connection that is not a member's has a while to become one, or to read its last answer.
+fn check_joined(
+    host: &Host,
+    session: Session,
+    expires: &mut Option<Instant>,
+    now: Instant,
+) -> Result<(), &'static str> {
+    *expires = (!host.is_joined(session)).then(|| expires.unwrap_or(now + limits::HANDSHAKE));
+    if expires.is_some_and(|at| at <= now) {
+        Err("the connection did not join in time")
+    } else {
+        Ok(())
     }
 }
 

@@ -13,7 +13,6 @@ use std::{
 use federant_protocol::{
     WallTime,
     frame::Inbox,
-    limits,
     quic::{
         self, Channel, Socket,
         proto::{
@@ -49,7 +48,6 @@ struct Peer {
     /// `None` once the connection has ended and is only draining.
     session: Option<Session>,
     inbox: Inbox,
-    /// A connection that is not a member's has until then to become one, or to read its answer.
     expires: Option<Instant>,
     timer: Option<Instant>,
     /// Whether its outbox is due, in whole or in what flow control left of it.
@@ -208,14 +206,11 @@ impl AsFd for Listener {
 impl Peer {
     /// Returns the session if the connection has just ended.
     fn read(&mut self, host: &mut Host, now: Instant, wall: WallTime) -> Option<Session> {
-        let mut outcome = self.channel.read(&mut self.inbox, now);
+        let outcome = self.channel.read(&mut self.inbox, now);
         let session = self.session?;
         host.receive(session, &mut self.inbox, wall);
-        if host.is_joined(session) {
-            self.expires = None;
-        } else if *self.expires.get_or_insert(now + limits::HANDSHAKE) <= now {
-            outcome = Err(format!("the connection did not join within {:?}", limits::HANDSHAKE));
-        }
+        let outcome = outcome
+            .and(super::check_joined(host, session, &mut self.expires, now).map_err(Into::into));
         let reason = outcome.err()?;
         self.channel.close(&reason, now);
         host.close(session, &reason);

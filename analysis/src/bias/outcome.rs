@@ -16,7 +16,7 @@ pub struct Bias {
     /// Every federate that shares an object with the reference, if there is one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub reference: Option<Vec<ReferenceBias>>,
-    /// Settings that had no effect.
+    /// What may make the result misleading, such as settings that had no effect.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub warnings: Vec<String>,
 }

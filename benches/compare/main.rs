@@ -1,0 +1,102 @@
+//! Federant beside HELICS and beside a bare relay, in turns: `cargo bench --bench compare`.
+//!
+//! Arguments after `--` choose workloads by name. `FEDERANT_ROUNDS` sets the number of turns.
+
+mod helics;
+mod relay;
+
+use std::{env, error::Error, process::Command};
+
+type Result<T> = std::result::Result<T, Box<dyn Error>>;
+
+#[derive(Clone, Copy)]
+struct Case {
+    workload: &'static str,
+    size: usize,
+    count: usize,
+}
+
+const CASES: [Case; 6] = [
+    Case { workload: "lockstep", size: 2, count: 5000 },
+    Case { workload: "lockstep", size: 8, count: 1500 },
+    Case { workload: "lockstep", size: 32, count: 300 },
+    Case { workload: "sparse", size: 8, count: 4000 },
+    Case { workload: "stream", size: 2, count: 1_000_000 },
+    Case { workload: "pingpong", size: 2, count: 3000 },
+];
+
+const CONTENDERS: [&str; 6] = ["quic", "local", "memory", "relay quic", "relay local", "HELICS"];
+
+fn main() -> Result<()> {
+    let arguments = Vec::from_iter(env::args().skip(1).filter(|it| !it.starts_with("--")));
+    if let [role, rest @ ..] = &arguments[..]
+        && role == relay::CLIENT
+    {
+        return relay::client(rest);
+    }
+    let rounds = env::var("FEDERANT_ROUNDS").map_or(Ok(5), |rounds| rounds.parse())?;
+    let helics = helics::Helics::install()?;
+    let chosen =
+        |case: &Case| arguments.is_empty() || arguments.iter().any(|it| it == case.workload);
+    for case in CASES.into_iter().filter(chosen) {
+        let mut rates = CONTENDERS.map(|_| Vec::new());
+        for _ in 0..rounds {
+            for (contender, rates) in CONTENDERS.into_iter().zip(&mut rates) {
+                rates.extend(match contender.strip_prefix("relay ") {
+                    Some(transport) => relay::rate(case, transport)?,
+                    None if contender == "HELICS" => helics.rate(case)?,
+                    None => Some(federant(case, contender)?),
+                });
+            }
+        }
+        rates.iter_mut().for_each(|rates| rates.sort_by(f64::total_cmp));
+        print(case, &rates);
+    }
+    Ok(())
+}
+
+fn federant(Case { workload, size, count }: Case, transport: &str) -> Result<f64> {
+    let mut bench = Command::new(env!("CARGO_BIN_EXE_federant"));
+    bench.args(["bench", workload, "--json", "--transport", transport]);
+    bench.args([format!("--federates={size}"), format!("--count={count}")]);
+    let result: serde_json::Value = serde_json::from_str(&output(&mut bench)?)?;
+    Ok(result["rate"].as_f64().ok_or("no rate")?)
+}
+
+fn print(case: Case, rates: &[Vec<f64>]) {
+    let median = |name: &str| {
+        let rates = &rates[CONTENDERS.iter().position(|it| *it == name)?];
+        rates.get(rates.len() / 2).copied()
+    };
+    println!("{}, {} federates: median (least..greatest) a second", case.workload, case.size);
+    for (name, rates) in CONTENDERS.into_iter().zip(rates) {
+        let Some(rate) = median(name) else { continue };
+        let spread = format!("({:.0}..{:.0})", rates[0], rates[rates.len() - 1]);
+        let of_relay = median(&format!("relay {name}"))
+            .map(|it| format!("{:.0}% of the relay", rate / it * 100.0));
+        let of_helics = median("HELICS").map(|it| format!("{:.1}x HELICS", rate / it));
+        let (of_relay, of_helics) = (of_relay.unwrap_or_default(), of_helics.unwrap_or_default());
+        println!("  {name:12}{rate:>9.0} {spread:22}{of_relay:>18}{of_helics:>15}");
+    }
+}
+
+/// What a command prints, if it succeeds.
+fn output(command: &mut Command) -> Result<String> {
+    let output = command.output()?;
+    if !output.status.success() {
+        return Err(format!("{command:?}: {}", String::from_utf8_lossy(&output.stderr)).into());
+    }
+    Ok(String::from_utf8(output.stdout)?)
+}
+
+/// Runs commands side by side. Each prints its own rate, and the slowest counts.
+fn slowest(commands: impl Iterator<Item = Command>) -> Result<f64> {
+    let run = |mut command| output(&mut command).map_err(|error| error.to_string());
+    let threads = Vec::from_iter(commands.map(|command| std::thread::spawn(move || run(command))));
+    let mut slowest = f64::INFINITY;
+    for thread in threads {
+        let printed = thread.join().map_err(|_| "a thread panicked")??;
+        slowest = slowest.min(printed.split_whitespace().last().ok_or("no rate")?.parse()?);
+    }
+    Ok(slowest)
+}

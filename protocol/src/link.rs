@@ -25,7 +25,7 @@ pub trait Link: Send {
     /// Takes as much from the outbox as the transport will, and puts it on its way.
     fn send(&mut self, outbox: &mut Outbox, now: Instant) -> Result<()>;
 
-    /// Adds all that has arrived to the inbox, even if it then reports the connection lost.
+    /// Adds what has arrived to the inbox, even if it then reports the connection lost.
     fn receive(&mut self, inbox: &mut Inbox, now: Instant) -> Result<()>;
 
     /// What to wait on before calling [`receive`](Self::receive) and [`send`](Self::send) again.

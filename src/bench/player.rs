@@ -10,7 +10,14 @@ use federant_sdk::{
 };
 
 use super::{Plan, Workload};
-use crate::failure::{Failure, Result};
+use crate::{
+    failure::{Failure, Result},
+    scenario::LAUNCHER,
+};
+
+/// The synchronization points that keep joining, discovery and resigning out of the time measured.
+const READY: &str = "ready";
+const DONE: &str = "done";
 
 enum Handle {
     Async(Federate),
@@ -32,6 +39,19 @@ impl Handle {
         match self {
             Self::Async(federate) => federate,
             Self::Blocking(federate) => federate,
+        }
+    }
+
+    async fn synchronize(&mut self, label: &str) -> Result<()> {
+        self.member().achieve_synchronization_point(label, true)?;
+        loop {
+            match call!(&mut *self, next_callback())? {
+                Callback::FederationSynchronized { .. } => return Ok(()),
+                Callback::Receive(_) | Callback::Reflect(_) => {
+                    return Err(Failure::run("a message too many came"));
+                }
+                _ => {}
+            }
         }
     }
 }
@@ -85,6 +105,17 @@ impl Player {
             objects.push(call!(&mut handle, register_unnamed_object(thing))?);
         }
         call!(&mut handle, start())?;
+        if rank == 0 {
+            let member = handle.member();
+            let mut players = member.federates();
+            players.retain(|&it| member.federate_name(it).is_ok_and(|name| name != LAUNCHER));
+            for label in [DONE, READY] {
+                call!(&mut handle, register_synchronization_point(label, &[], &players))?;
+            }
+        }
+        let is_ready = |it: &Callback| matches!(it, Callback::AnnounceSynchronizationPoint { label, .. } if label == READY);
+        while !is_ready(&call!(&mut handle, next_callback())?) {}
+        handle.synchronize(READY).await?;
         let payload = (0..plan.bytes).map(|index| (index % 251) as u8).collect();
         let (parameters, attributes) = Default::default();
         Ok(Self {
@@ -165,7 +196,8 @@ impl Player {
         self.handle.member().report_metric(name, value);
     }
 
-    pub async fn resign(self) -> Result<()> {
+    pub async fn resign(mut self) -> Result<()> {
+        self.handle.synchronize(DONE).await?;
         Ok(call!(self.handle, resign_with(federant_sdk::ResignAction::KeepObjects))?)
     }
 }

@@ -82,9 +82,7 @@ impl Waiter {
             (Style::Blocking, Readiness::Socket(socket)) => Self::ThreadOnSocket(socket),
             (Style::Blocking, Readiness::Signal(signal)) => Self::ThreadOnSignal(signal),
             (Style::Async, Readiness::Socket(socket)) => {
-                #[allow(deprecated, reason = "sound here: an `OwnedFd` stays open and the same")]
-                let socket = AsyncFd::with_interest(socket, Interest::READABLE).map_err(failed)?;
-                Self::TaskOnSocket(socket, Timer::default())
+                Self::TaskOnSocket(watch(socket, Interest::READABLE)?, Timer::default())
             }
             (Style::Async, Readiness::Signal(signal)) => {
                 Self::TaskOnSignal(signal, Timer::default())
@@ -109,11 +107,20 @@ impl Waiter {
                 }
             }
             Self::TaskOnSocket(socket, timer) => {
-                // Watching for room in the socket would cost a wake-up for every write.
-                let retry = pause.writable.then(|| Instant::now() + Duration::from_millis(1));
-                let pause = pause.at_most(retry);
+                // Watching for room all the time would cost a wake-up whenever the peer reads.
+                let twin = pause.writable.then(|| socket.get_ref().try_clone()).transpose();
+                let room = twin
+                    .map_err(failed)?
+                    .map(|it| watch(it.into(), Interest::WRITABLE))
+                    .transpose()?;
                 poll_fn(|context| match socket.poll_read_ready(context) {
                     Poll::Ready(guard) => Poll::Ready(guard.map(|mut guard| guard.clear_ready())),
+                    _ if room
+                        .as_ref()
+                        .is_some_and(|it| it.poll_write_ready(context).is_ready()) =>
+                    {
+                        Poll::Ready(Ok(()))
+                    }
                     Poll::Pending => timer.poll(context, pause.deadline).map(Ok),
                 })
                 .await
@@ -129,6 +136,11 @@ impl Waiter {
         }
         Ok(())
     }
+}
+
+#[allow(deprecated, reason = "sound here: an `OwnedFd` stays open and the same")]
+fn watch(socket: Arc<OwnedFd>, interest: Interest) -> Result<AsyncFd<Arc<OwnedFd>>> {
+    AsyncFd::with_interest(socket, interest).map_err(failed)
 }
 
 fn failed(cause: std::io::Error) -> Error {

@@ -18,6 +18,8 @@ use federant_protocol::{
 pub(super) struct LocalLink {
     pipe: Pipe,
     readiness: Readiness,
+    /// When a read left more in the socket, for which no new event will come.
+    unfinished: Option<Instant>,
 }
 
 impl LocalLink {
@@ -26,6 +28,7 @@ impl LocalLink {
         Ok(Self {
             readiness: Readiness::Socket(Arc::new(pipe.as_fd().try_clone_to_owned()?)),
             pipe,
+            unfinished: None,
         })
     }
 }
@@ -37,12 +40,12 @@ impl Link for LocalLink {
     }
 
     fn receive(&mut self, inbox: &mut Inbox, now: Instant) -> Result<()> {
-        let outcome = loop {
-            match self.pipe.read(inbox, now) {
-                Read::More => {}
-                Read::Drained => break self.pipe.check_alive(now),
-                Read::Closed => break Err("it has closed the connection"),
-            }
+        // One read at a time is consumed while it is still in the cache.
+        let read = self.pipe.read(inbox, now);
+        self.unfinished = (read == Read::More).then_some(now);
+        let outcome = match read {
+            Read::Closed => Err("it has closed the connection"),
+            Read::More | Read::Drained => self.pipe.check_alive(now),
         };
         outcome.map_err(|cause| error!(NotConnected, "no connection to the local RTI: {cause}"))
     }
@@ -52,7 +55,7 @@ impl Link for LocalLink {
     }
 
     fn deadline(&mut self) -> Option<Instant> {
-        Some(self.pipe.deadline())
+        Some(self.unfinished.unwrap_or(self.pipe.deadline()))
     }
 
     fn is_congested(&self) -> bool {

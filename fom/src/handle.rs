@@ -56,3 +56,8 @@ handles! {
     /// A datatype.
     DatatypeHandle
 }
+
+impl AttributeHandle {
+    /// `HLAprivilegeToDeleteObject`, which every object class inherits from the root.
+    pub const PRIVILEGE_TO_DELETE: Self = Self(0);
+}

@@ -42,6 +42,6 @@ pub use handle::{
 pub use model::{Counts, ObjectModel};
 pub use module::{Attribute, Interaction, Module, Order, Transportation};
 #[doc(hidden)]
-pub use text::{decode_text, suggestion};
+pub use text::{decode_text, nearest, suggestion};
 pub use tree::{AttributeInfo, InteractionClassInfo, ObjectClassInfo, ParameterInfo};
 pub use value::{FromValue, Value};

@@ -1,5 +1,7 @@
 //! What every reader of users' files needs: their text, and help with misspelt names.
 
+use std::collections::BTreeSet;
+
 use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
 use crate::error::{Result, error};
@@ -28,19 +30,32 @@ pub(crate) fn decode_declared(bytes: &[u8], declared: &'static Encoding) -> Resu
     }
 }
 
+/// The candidate that `name` is most likely a misspelling of, if any is close enough.
+pub fn nearest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let tolerance = name.chars().count().div_ceil(3).max(2);
+    closest(name, candidates).filter(|&(distance, _)| distance <= tolerance).map(|(_, it)| it)
+}
+
 /// The end of a message about an unknown name: the nearest spelling, or else the few there are.
 pub fn suggestion<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> String {
-    let mut candidates = Vec::from_iter(candidates);
-    candidates.sort_unstable();
-    candidates.dedup();
-    let name = name.chars().take(200).collect::<String>().to_lowercase();
-    let distance = |candidate: &str| strsim::osa_distance(&name, &candidate.to_lowercase());
-    match candidates.iter().min_by_key(|candidate| distance(candidate)) {
-        Some(nearest) if distance(nearest) <= name.len().div_ceil(3).max(2) => {
-            format!("; did you mean `{nearest}`?")
-        }
+    let candidates = Vec::from_iter(BTreeSet::from_iter(candidates));
+    if let Some(nearest) = nearest(name, candidates.iter().copied()) {
+        return format!("; did you mean `{nearest}`?");
+    }
+    match closest(name, candidates.iter().copied()) {
         Some(_) if candidates.len() <= 12 => format!("; there are `{}`", candidates.join("`, `")),
-        Some(nearest) => format!("; the nearest is `{nearest}`"),
+        Some((_, closest)) => format!("; the nearest is `{closest}`"),
         None => "; there are none".to_owned(),
     }
+}
+
+/// Ties go by the alphabet, so that the candidates' order does not matter.
+fn closest<'a>(
+    name: &str,
+    candidates: impl IntoIterator<Item = &'a str>,
+) -> Option<(usize, &'a str)> {
+    // The distance takes quadratic time.
+    let folded = |name: &str| format!("{name:.200}").to_lowercase();
+    let name = folded(name);
+    candidates.into_iter().map(|it| (strsim::osa_distance(&name, &folded(it)), it)).min()
 }

@@ -3,7 +3,8 @@
 use std::{env, fs, path::PathBuf};
 
 use federant_fom::{
-    Attribute, Datatype, ErrorKind, Module, ObjectModel, Order, Transportation, Value,
+    Attribute, AttributeHandle, Datatype, ErrorKind, Module, ObjectModel, Order, Transportation,
+    Value, nearest,
 };
 use proptest::{collection::vec, prelude::*, test_runner::RngSeed};
 
@@ -43,6 +44,20 @@ fn a_subclass_inherits_attributes_with_their_order_and_transportation() {
     assert_eq!(model.decode(speed.datatype().unwrap(), &[0x40, 0, 0, 0]), Ok(2.0.into()));
     let misspelt = model.find_attribute(coupe, "Speeed").unwrap_err();
     assert!(misspelt.to_string().ends_with("did you mean `Speed`?"), "{misspelt}");
+}
+
+#[test]
+fn every_class_inherits_the_privilege_to_delete() {
+    let model = merged(&[traffic()]);
+    let coupe = model.find_object_class("Coupé").unwrap();
+    let privilege = model.find_attribute(coupe, "HLAprivilegeToDeleteObject");
+    assert_eq!(privilege, Ok(AttributeHandle::PRIVILEGE_TO_DELETE));
+}
+
+#[test]
+fn only_a_close_spelling_is_the_nearest() {
+    assert_eq!(nearest("SPEEED", ["heading", "speed"]), Some("speed"));
+    assert_eq!(nearest("altitude", ["heading", "speed"]), None);
 }
 
 #[test]

@@ -16,7 +16,7 @@ pub struct Datatype {
 pub(crate) enum Shape<T> {
     Basic(Basic),
     Simple(T),
-    Enumerated(T, Vec<(String, i128)>),
+    Enumerated(T, Vec<Enumerator>),
     /// With a length it is an `HLAfixedArray`, and without one an `HLAvariableArray`.
     Array(T, Option<u32>),
     Record(Vec<(String, T)>),
@@ -25,9 +25,13 @@ pub(crate) enum Shape<T> {
         alternatives: Vec<Alternative<T>>,
         extendable: bool,
     },
-    /// An encoding that is not implemented; the text says which.
-    Foreign(String),
+    /// An encoding that is not implemented; the text says which. Its parts are kept so that
+    /// repeats can be compared and missing datatypes reported.
+    Foreign(String, Vec<T>),
 }
+
+/// A name and a value. A name may have several values, and a value several names.
+pub(crate) type Enumerator = (String, i128);
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Basic {
@@ -44,19 +48,62 @@ pub(crate) enum Number {
 }
 
 impl Basic {
-    pub fn is_supported(self) -> bool {
+    fn is_supported(self) -> bool {
         matches!((self.number, self.bytes), (_, 4 | 8) | (Number::Signed | Number::Unsigned, 1 | 2))
     }
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct Alternative<T> {
     /// Enumerators and ranges of them (`[A .. C], E`), or `HLAother`.
     pub enumerators: String,
     pub datatype: Option<T>,
 }
 
+impl<T> Alternative<T> {
+    pub fn is_default(&self) -> bool {
+        self.enumerators == "HLAother"
+    }
+
+    /// What each item of the list stands for among `listed`; or the item, if it is not there.
+    /// A range goes by position, not by value.
+    pub fn selectors<'a>(
+        &'a self,
+        listed: &'a [Enumerator],
+    ) -> impl Iterator<Item = Result<&'a [Enumerator], &'a str>> {
+        self.enumerators.split(',').map(str::trim).filter(|_| !self.is_default()).map(|item| {
+            let range =
+                item.strip_prefix('[').and_then(|it| it.strip_suffix(']')?.split_once(".."));
+            let (first, last) = range.unwrap_or((item, item));
+            let start = listed.iter().position(|(name, _)| name == first.trim()).ok_or(item)?;
+            let rest = &listed[start..];
+            let end = rest.iter().position(|(name, _)| name == last.trim()).ok_or(item)?;
+            let more = rest[end..].iter().take_while(|(name, _)| name == last.trim()).count();
+            Ok(&rest[..end + more])
+        })
+    }
+}
+
 impl<T> Shape<T> {
+    /// The name of its encoding, if that is not implemented.
+    pub fn unsupported(&self) -> Option<&str> {
+        match self {
+            Self::Foreign(encoding, _) => Some(encoding),
+            Self::Variant { extendable: true, .. } => Some("HLAextendableVariantRecord"),
+            Self::Basic(basic) if !basic.is_supported() => Some("a number of an unusual size"),
+            _ => None,
+        }
+    }
+
+    /// The names of its fields or enumerators.
+    pub fn labels(&self) -> Vec<&str> {
+        match self {
+            Self::Enumerated(_, listed) => listed.iter().map(|it| it.0.as_str()).collect(),
+            Self::Record(fields) => fields.iter().map(|it| it.0.as_str()).collect(),
+            _ => Vec::new(),
+        }
+    }
+
     pub fn map<U>(&self, mut resolve: impl FnMut(&T) -> U) -> Shape<U> {
         match self {
             &Self::Basic(basic) => Shape::Basic(basic),
@@ -74,13 +121,16 @@ impl<T> Shape<T> {
                 })),
                 extendable: *extendable,
             },
-            Self::Foreign(encoding) => Shape::Foreign(encoding.clone()),
+            Self::Foreign(encoding, parts) => {
+                Shape::Foreign(encoding.clone(), parts.iter().map(resolve).collect())
+            }
         }
     }
 
     pub fn parts(&self) -> Vec<&T> {
         match self {
-            Self::Basic(_) | Self::Foreign(_) => Vec::new(),
+            Self::Basic(_) => Vec::new(),
+            Self::Foreign(_, parts) => parts.iter().collect(),
             Self::Simple(part) | Self::Enumerated(part, _) | Self::Array(part, _) => vec![part],
             Self::Record(fields) => fields.iter().map(|(_, part)| part).collect(),
             Self::Variant { discriminant, alternatives, .. } => alternatives

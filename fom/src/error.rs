@@ -1,4 +1,4 @@
-use std::{fmt, sync::Arc};
+use std::{collections::BTreeSet, fmt, sync::Arc};
 
 pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -54,7 +54,7 @@ macro_rules! error {
 pub(crate) use error;
 
 /// Where something is defined. Modules built in code have no lines.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Place {
     pub module: Arc<str>,
     pub line: u32,
@@ -68,6 +68,9 @@ impl fmt::Display for Place {
         }
     }
 }
+
+/// A set, so that neither a repeated module nor the order of modules shows in it.
+pub(crate) type Warnings = BTreeSet<(Place, String)>;
 
 pub(crate) fn conflict(what: &str, how: &str, first: &Place, second: &Place) -> Error {
     error!(Inconsistent, "{second}: {what} differs in {how} from its definition at {first}")

@@ -25,6 +25,7 @@ mod codec;
 mod datatype;
 mod error;
 mod handle;
+mod limits;
 mod model;
 mod module;
 mod standard;

@@ -1,12 +1,13 @@
+use std::slice;
+
 use serde::Serialize;
 
 use crate::{
     AttributeHandle, AttributeInfo, DatatypeHandle, InteractionClassHandle, InteractionClassInfo,
     Module, ObjectClassHandle, ObjectClassInfo, ParameterHandle, ParameterInfo, Value, codec,
-    error::Result,
+    error::{Place, Result, Warnings},
     handle::Handle,
-    module::{Class, Declaration},
-    standard::{INTERACTION_ROOT, OBJECT_ROOT, PRIVILEGE_TO_DELETE},
+    standard::{INTERACTION_ROOT, MIM, OBJECT_ROOT},
     tree::Tree,
     types::Types,
 };
@@ -20,7 +21,7 @@ pub struct ObjectModel {
     objects: Tree<ObjectClassHandle, AttributeHandle>,
     interactions: Tree<InteractionClassHandle, ParameterHandle>,
     types: Types,
-    warnings: Vec<String>,
+    warnings: Warnings,
 }
 
 /// How much a model declares, leaving out the roots, the privilege to delete and the management
@@ -47,13 +48,11 @@ impl ObjectModel {
         let mut model = Self {
             objects: Tree::new(OBJECT_ROOT, ("object class", "attribute")),
             interactions: Tree::new(INTERACTION_ROOT, ("interaction class", "parameter")),
-            types: Types::standard(),
-            warnings: Vec::new(),
+            types: Types::default(),
+            warnings: Warnings::new(),
         };
-        let members =
-            vec![Declaration { name: PRIVILEGE_TO_DELETE.into(), ..Declaration::default() }];
-        let objects = vec![Class { declaration: Declaration::default(), members }];
-        model.add(&[Module { objects, ..Module::default() }]).expect("nothing is there to differ");
+        model.add(slice::from_ref(&MIM)).expect("the standard agrees with itself");
+        model.objects.predefined = model.objects.members.len();
         model
     }
 
@@ -62,7 +61,7 @@ impl ObjectModel {
     ///
     /// # Errors
     ///
-    /// If two definitions contradict each other. The model is then unchanged.
+    /// If two definitions contradict each other, or a limit is passed. The model is then unchanged.
     pub fn merge(&mut self, modules: &[Module]) -> Result<bool> {
         let mut merged = self.clone();
         let changed = merged.add(modules)?;
@@ -71,25 +70,41 @@ impl ObjectModel {
     }
 
     fn add(&mut self, modules: &[Module]) -> Result<bool> {
-        let (mut changed, types_before) = (false, self.types.len());
+        let Some(last) = modules.last() else { return Ok(false) };
+        let Self { objects, interactions, types, warnings } = self;
+        let mentioned = types.len();
+        let (mut new_objects, mut new_interactions, mut new_types) = (false, false, false);
         for module in modules {
             let name = module.name.as_str().into();
             for datatype in &module.datatypes {
-                changed |= self.types.define(&name, datatype)?;
+                new_types |= types.define(&name, datatype, warnings)?;
             }
-            changed |= self.objects.merge(&name, &module.objects, &mut self.types)?;
-            changed |= self.interactions.merge(&name, &module.interactions, &mut self.types)?;
-            self.warnings.extend_from_slice(&module.warnings);
+            new_objects |= objects.merge(&name, &module.objects, types, warnings)?;
+            new_interactions |= interactions.merge(&name, &module.interactions, types, warnings)?;
+            for (line, text) in module.warnings.iter().cloned() {
+                warnings.insert((Place { module: name.clone(), line }, text));
+            }
         }
-        self.objects.inherit();
-        self.interactions.inherit();
-        self.types.align();
-        Ok(changed || self.types.len() > types_before)
+        new_types |= types.len() > mentioned;
+        if new_objects {
+            objects.inherit(&last.name)?;
+        }
+        if new_interactions {
+            interactions.inherit(&last.name)?;
+        }
+        if new_types {
+            types.lay_out();
+        }
+        Ok(new_objects || new_interactions || new_types)
     }
 
-    /// What is odd about the modules without being wrong, each with its file and line.
+    /// What is odd about the modules without being wrong, in the order of files and lines.
     pub fn warnings(&self) -> Vec<String> {
-        self.warnings.iter().cloned().chain(self.types.undefined()).collect()
+        let mut warnings = self.warnings.clone();
+        self.objects.warn(&mut warnings);
+        self.interactions.warn(&mut warnings);
+        self.types.warn(&mut warnings);
+        warnings.iter().map(|(place, text)| format!("{place}: {text}")).collect()
     }
 
     /// How much the model declares.

@@ -7,11 +7,9 @@ use serde::{Deserialize, Serialize};
 use crate::{
     Datatype,
     error::{Result, error},
+    limits::MODULE_BYTES,
     xml,
 };
-
-/// The largest module, in bytes. The largest public ones are about one megabyte.
-const LARGEST: usize = 32 << 20;
 
 /// The order in which a class of message is meant to be received.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -41,7 +39,8 @@ pub struct Module {
     pub(crate) objects: Vec<Class>,
     pub(crate) interactions: Vec<Class>,
     pub(crate) datatypes: Vec<Datatype>,
-    pub(crate) warnings: Vec<String>,
+    /// What the reader found odd, by line.
+    pub(crate) warnings: Vec<(u32, String)>,
 }
 
 /// What a class, an attribute or a parameter is declared with. Whatever is open, another module
@@ -82,21 +81,22 @@ impl Module {
         Self { name: name.into(), ..Self::default() }
     }
 
-    /// Reads an IEEE 1516 XML file. No DTD or schema that it names is opened.
+    /// Reads an IEEE 1516-2010 or 2025 XML file. No DTD or schema that it names is opened.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let (name, mut bytes) = (path.as_ref().display().to_string(), Vec::new());
-        (File::open(path).and_then(|file| file.take(LARGEST as u64 + 1).read_to_end(&mut bytes)))
-            .map_err(|cause| error!(Unreadable, "{name}: {cause}"))?;
+        (File::open(path)
+            .and_then(|file| file.take(MODULE_BYTES as u64 + 1).read_to_end(&mut bytes)))
+        .map_err(|cause| error!(Unreadable, "{name}: {cause}"))?;
         Self::parse(&name, &bytes)
     }
 
-    /// Reads the contents of an IEEE 1516 XML file.
+    /// Reads the contents of such a file. Errors call it by `name`.
     pub fn parse(name: &str, bytes: &[u8]) -> Result<Self> {
-        if bytes.len() > LARGEST {
+        if bytes.len() > MODULE_BYTES {
             return Err(error!(
                 Malformed,
                 "{name}: larger than the limit of {} MiB",
-                LARGEST >> 20
+                MODULE_BYTES >> 20
             ));
         }
         xml::read(name, bytes)

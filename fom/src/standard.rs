@@ -1,13 +1,15 @@
 //! What every object model has without saying so.
 
+use std::sync::LazyLock;
+
 use crate::{
-    Datatype,
+    Attribute, Datatype, Module,
     datatype::{Basic, Number, Shape},
 };
 
 pub(crate) const OBJECT_ROOT: &str = "HLAobjectRoot";
 pub(crate) const INTERACTION_ROOT: &str = "HLAinteractionRoot";
-pub(crate) const PRIVILEGE_TO_DELETE: &str = "HLAprivilegeToDeleteObject";
+const PRIVILEGE_TO_DELETE: &str = "HLAprivilegeToDeleteObject";
 pub(crate) const MANAGER: &str = "HLAmanager";
 
 pub(crate) const BOOLEAN: &str = "HLAboolean";
@@ -15,8 +17,17 @@ pub(crate) const ASCII_CHAR: &str = "HLAASCIIchar";
 pub(crate) const UNICODE_CHAR: &str = "HLAunicodeChar";
 pub(crate) const BYTE: &str = "HLAbyte";
 
-/// The datatypes that the 2010 and 2025 editions predefine and agree on.
-pub(crate) fn datatypes() -> Vec<Datatype> {
+/// The part of the MIM that is built in. Datatypes that the 2010 and 2025 editions define
+/// differently, and those of the management reports, are left to a module.
+pub(crate) static MIM: LazyLock<Module> = LazyLock::new(|| {
+    let mim = Module::new("the standard")
+        .object_class(OBJECT_ROOT, [Attribute::new(PRIVILEGE_TO_DELETE, "HLAtoken")]);
+    let datatypes =
+        representations().into_iter().chain(simple()).chain(arrays()).chain(enumerated());
+    datatypes.fold(mim, Module::datatype)
+});
+
+fn representations() -> Vec<Datatype> {
     let basic = |name: &str, number, bytes, big_endian| {
         Datatype::new(name, Shape::Basic(Basic { number, bytes, big_endian }))
     };
@@ -38,7 +49,11 @@ pub(crate) fn datatypes() -> Vec<Datatype> {
             }
         }
     }
-    let simple = [
+    table
+}
+
+fn simple() -> impl Iterator<Item = Datatype> {
+    let table = [
         (ASCII_CHAR, "HLAoctet"),
         (UNICODE_CHAR, "HLAoctetPairBE"),
         (BYTE, "HLAoctet"),
@@ -48,16 +63,60 @@ pub(crate) fn datatypes() -> Vec<Datatype> {
         ("HLAmsec", "HLAinteger32BE"),
         ("HLAinteger64Time", "HLAinteger64BE"),
         ("HLAfloat64Time", "HLAfloat64BE"),
+        ("HLAnormalizedObjectClassHandle", "HLAinteger64BE"),
+        ("HLAnormalizedInteractionClassHandle", "HLAinteger64BE"),
+        ("HLAnormalizedObjectInstanceHandle", "HLAinteger64BE"),
+        ("HLAfederateReference", "HLAfederateHandle"),
+        ("HLAobjectInstanceReference", "HLAobjectInstanceHandle"),
     ];
-    table.extend(simple.map(|(name, representation)| Datatype::simple(name, representation)));
-    let arrays = [
+    table.into_iter().map(|(name, representation)| Datatype::simple(name, representation))
+}
+
+fn arrays() -> impl Iterator<Item = Datatype> {
+    let table = [
         ("HLAASCIIstring", ASCII_CHAR),
         ("HLAunicodeString", UNICODE_CHAR),
+        ("HLAtransportationName", UNICODE_CHAR),
+        ("HLAupdateRateName", UNICODE_CHAR),
         ("HLAopaqueData", BYTE),
         ("HLAlogicalTime", BYTE),
+        ("HLAtimeInterval", BYTE),
+        ("HLAhandle", BYTE),
+        ("HLAfederateHandle", BYTE),
+        ("HLAobjectClassHandle", BYTE),
+        ("HLAattributeHandle", BYTE),
+        ("HLAobjectInstanceHandle", BYTE),
+        ("HLAinteractionClassHandle", BYTE),
+        ("HLAparameterHandle", BYTE),
+        ("HLAdimensionHandle", BYTE),
+        ("HLAregionHandle", BYTE),
+        ("HLAmessageRetractionHandle", BYTE),
+        ("HLAtransportationTypeHandle", BYTE),
+        ("HLAhandleList", "HLAhandle"),
+        ("HLAfederateHandleList", "HLAfederateHandle"),
+        ("HLAattributeHandleList", "HLAattributeHandle"),
+        ("HLAinteractionClassHandleList", "HLAinteractionClassHandle"),
+        ("HLAfederateReferenceList", "HLAfederateReference"),
+        ("HLAmoduleDesignatorList", "HLAunicodeString"),
     ];
-    table.extend(arrays.map(|(name, element)| Datatype::variable_array(name, element)));
-    table.push(Datatype::fixed_array("HLAtoken", BYTE, 0));
-    table.push(Datatype::enumerated(BOOLEAN, "HLAinteger32BE", [("HLAfalse", 0), ("HLAtrue", 1)]));
-    table
+    let variable = table.into_iter().map(|(name, element)| Datatype::variable_array(name, element));
+    variable.chain([Datatype::fixed_array("HLAtoken", BYTE, 0)])
+}
+
+fn enumerated() -> impl Iterator<Item = Datatype> {
+    let table: [(_, &[_]); _] = [
+        (BOOLEAN, &[("HLAfalse", 0), ("HLAtrue", 1)]),
+        ("HLAswitch", &[("Enabled", 1), ("Disabled", 0)]),
+        ("HLAownership", &[("Unowned", 0), ("Owned", 1)]),
+        ("HLAtimeState", &[("TimeGranted", 0), ("TimeAdvancing", 1)]),
+        (
+            "HLAfederateState",
+            &[
+                ("ActiveFederate", 1),
+                ("FederateSaveInProgress", 3),
+                ("FederateRestoreInProgress", 5),
+            ],
+        ),
+    ];
+    table.into_iter().map(|(name, it)| Datatype::enumerated(name, "HLAinteger32BE", it.to_vec()))
 }

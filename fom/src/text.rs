@@ -1,6 +1,6 @@
 //! What every reader of users' files needs: their text, and help with misspelt names.
 
-use std::collections::BTreeSet;
+use std::{collections::BTreeSet, fmt};
 
 use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
@@ -8,11 +8,26 @@ use crate::error::{Result, error};
 
 /// The text of a file in UTF-8 or UTF-16, with or without a byte order mark.
 pub fn decode_text(bytes: &[u8]) -> Result<String> {
-    decode_declared(bytes, UTF_8)
+    decode_declared(bytes, UTF_8).map_err(|cause| error!(Malformed, "line {}: {cause}", cause.line))
 }
 
-/// The same, for a file that says it is in `declared` unless its first bytes show otherwise.
-pub(crate) fn decode_declared(bytes: &[u8], declared: &'static Encoding) -> Result<String> {
+/// Where bytes stop being text.
+pub(crate) struct Undecodable {
+    pub line: u32,
+    encoding: &'static Encoding,
+}
+
+impl fmt::Display for Undecodable {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "this is not valid {}; save the file as UTF-8", self.encoding.name())
+    }
+}
+
+/// The text of a file that says it is in `declared` unless its first bytes show otherwise.
+pub(crate) fn decode_declared(
+    bytes: &[u8],
+    declared: &'static Encoding,
+) -> Result<String, Undecodable> {
     let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or(match bytes {
         [1..=127, 0, ..] => (UTF_16LE, 0),
         [0, 1..=127, ..] => (UTF_16BE, 0),
@@ -23,11 +38,14 @@ pub(crate) fn decode_declared(bytes: &[u8], declared: &'static Encoding) -> Resu
     let mut text = String::with_capacity(room.unwrap_or_default());
     match decoder.decode_to_string_without_replacement(bytes, &mut text, true).0 {
         DecoderResult::InputEmpty => Ok(text),
-        _ => {
-            let (line, name) = (text.matches('\n').count() + 1, encoding.name());
-            Err(error!(Malformed, "line {line} is not valid {name}; save the file as UTF-8"))
-        }
+        _ => Err(Undecodable { line: line_ends(text.as_bytes()) + 1, encoding }),
     }
+}
+
+/// How many lines end in a text: with a line feed, a carriage return or both.
+pub(crate) fn line_ends(text: &[u8]) -> u32 {
+    let lone_return = |at: usize| text[at] == b'\r' && text.get(at + 1) != Some(&b'\n');
+    (0..text.len()).filter(|&at| text[at] == b'\n' || lone_return(at)).count() as u32
 }
 
 /// The candidate that `name` is most likely a misspelling of, if any is close enough.

@@ -7,16 +7,15 @@ use rustc_hash::FxHashMap;
 use crate::{
     AttributeHandle, DatatypeHandle, InteractionClassHandle, ObjectClassHandle, Order,
     ParameterHandle, Transportation,
-    error::{Place, Result, conflict, error},
+    error::{Place, Result, Warnings, conflict, error},
     handle::Handle,
+    limits::{CLASSES, INHERITED_MEMBERS, check_name},
     module::{Class, Declaration},
+    nearest,
     standard::MANAGER,
     suggestion,
     types::Types,
 };
-
-/// How many ancestors a class may have.
-const DEEPEST: usize = 100;
 
 /// An object class.
 pub type ObjectClassInfo = ClassInfo<ObjectClassHandle, AttributeHandle>;
@@ -127,6 +126,7 @@ impl InteractionClassInfo {
 #[derive(Clone, Debug)]
 pub struct MemberInfo<M> {
     name: String,
+    place: Place,
     traits: Traits,
     handle: PhantomData<M>,
 }
@@ -165,12 +165,19 @@ pub(crate) struct Tree<C, M> {
     pub classes: Vec<ClassInfo<C, M>>,
     pub members: Vec<MemberInfo<M>>,
     by_name: FxHashMap<String, C>,
+    /// How many of the first members are the standard's.
+    pub predefined: usize,
 }
 
 impl<C: Handle, M: Handle> Tree<C, M> {
     pub fn new(root: &str, nouns: (&'static str, &'static str)) -> Self {
-        let mut tree =
-            Self { nouns, classes: Vec::new(), members: Vec::new(), by_name: FxHashMap::default() };
+        let mut tree = Self {
+            nouns,
+            classes: Vec::new(),
+            members: Vec::new(),
+            by_name: FxHashMap::default(),
+            predefined: 0,
+        };
         tree.add_class(root, None);
         tree
     }
@@ -196,13 +203,17 @@ impl<C: Handle, M: Handle> Tree<C, M> {
         if name.is_empty() {
             return Ok(class);
         }
-        if name.split('.').any(str::is_empty) || name.split('.').count() > DEEPEST {
-            let noun = self.nouns.0;
+        check_name(name, at)?;
+        let noun = self.nouns.0;
+        if name.split('.').any(str::is_empty) {
             return Err(error!(Malformed, "{at}: `{name}` cannot be the name of an {noun}"));
         }
         for end in name.match_indices('.').map(|(end, _)| end).chain([name.len()]) {
             let known = self.by_name.get(&name[..end]).copied();
             class = known.unwrap_or_else(|| self.add_class(&name[..end], Some(class)));
+        }
+        if self.classes.len() > CLASSES {
+            return Err(error!(Malformed, "{at}: {noun}es are beyond the limit of {CLASSES}"));
         }
         Ok(class)
     }
@@ -213,6 +224,7 @@ impl<C: Handle, M: Handle> Tree<C, M> {
         module: &Arc<str>,
         classes: &[Class],
         types: &mut Types,
+        warnings: &mut Warnings,
     ) -> Result<bool> {
         let (before, mut changed) = ((self.classes.len(), self.members.len()), false);
         let place = |it: &Declaration| Place { module: module.clone(), line: it.line };
@@ -226,15 +238,24 @@ impl<C: Handle, M: Handle> Tree<C, M> {
                 changed |= class.traits.settle(&what, declaration, &place(declaration), types)?;
             }
             for member in members {
+                check_name(&member.name, &place(member))?;
                 let handle = *class.declared.entry(member.name.clone()).or_insert_with(|| {
                     let (name, traits) = (member.name.clone(), Traits::default());
-                    self.members.push(MemberInfo { name, traits, handle: PhantomData });
+                    self.members.push(MemberInfo {
+                        name,
+                        place: place(member),
+                        traits,
+                        handle: PhantomData,
+                    });
                     M::at(self.members.len() - 1)
                 });
                 let traits = &mut self.members[handle.index()].traits;
                 let what = format!("the {} `{}.{}`", self.nouns.1, class.name, member.name);
                 match traits.settle(&what, member, &place(member), types) {
-                    Err(_) if is_root && member.name.starts_with("HLA") => {}
+                    Err(_) if handle.index() < self.predefined => {
+                        let text = format!("{what} differs from the standard's, which stands");
+                        warnings.insert((place(member), text));
+                    }
                     settled => changed |= settled?,
                 }
             }
@@ -242,14 +263,46 @@ impl<C: Handle, M: Handle> Tree<C, M> {
         Ok(changed || before != (self.classes.len(), self.members.len()))
     }
 
-    pub fn inherit(&mut self) {
+    /// Gives each class its ancestors' members. An error blames `module`.
+    pub fn inherit(&mut self, module: &str) -> Result<()> {
+        let mut total = 0;
         for index in 0..self.classes.len() {
             let class = &self.classes[index];
             let inherited = class.parent.map_or(&[][..], |it| &self.classes[it.index()].members);
             let mut members =
                 Vec::from_iter(inherited.iter().chain(class.declared.values()).copied());
             members.sort_unstable();
+            total += members.len();
+            if total > INHERITED_MEMBERS {
+                let noun = self.nouns.1;
+                return Err(error!(
+                    Malformed,
+                    "{module}: inherited {noun}s are beyond the limit of {INHERITED_MEMBERS}"
+                ));
+            }
             self.classes[index].members = members;
+        }
+        Ok(())
+    }
+
+    /// The class, then its ancestors.
+    fn lineage<'a>(
+        &'a self,
+        class: &'a ClassInfo<C, M>,
+    ) -> impl Iterator<Item = &'a ClassInfo<C, M>> {
+        successors(Some(class), |it| self.classes.get(it.parent?.index()))
+    }
+
+    /// Reports the members that hide inherited ones of the same name.
+    pub fn warn(&self, warnings: &mut Warnings) {
+        for class in &self.classes {
+            for (name, member) in &class.declared {
+                let mut ancestors = self.lineage(class).skip(1);
+                if let Some(ancestor) = ancestors.find(|it| it.declared.contains_key(name)) {
+                    let text = format!("`{}.{name}` hides `{}.{name}`", class.name, ancestor.name);
+                    warnings.insert((self.members[member.index()].place.clone(), text));
+                }
+            }
         }
     }
 
@@ -261,14 +314,12 @@ impl<C: Handle, M: Handle> Tree<C, M> {
             return Ok(class);
         }
         let names = || self.classes.iter().map(|class| class.name.as_str());
-        let ends = |name: &&str| name.rsplit('.').next() == Some(wanted);
-        match Vec::from_iter(names().filter(ends))[..] {
+        match Vec::from_iter(names().filter(|name| leaf(name) == wanted))[..] {
             [only] => Ok(self.by_name[only]),
-            [] => Err(error!(
-                NameNotFound,
-                "no {noun} is named `{name}`{}",
-                suggestion(wanted, names())
-            )),
+            [] => {
+                let hint = suggestion(wanted, names().chain(nearest(wanted, names().map(leaf))));
+                Err(error!(NameNotFound, "no {noun} is named `{name}`{hint}"))
+            }
             ref several => {
                 Err(error!(NameNotFound, "`{name}` could be `{}`", several.join("` or `")))
             }
@@ -279,8 +330,7 @@ impl<C: Handle, M: Handle> Tree<C, M> {
         let (class_noun, noun) = self.nouns;
         let info = (self.classes.get(class.index()))
             .ok_or_else(|| error!(NameNotFound, "no {class_noun} has the handle {class}"))?;
-        let mut lineage = successors(Some(info), |it| self.classes.get(it.parent?.index()));
-        lineage.find_map(|class| class.declared.get(name).copied()).ok_or_else(|| {
+        self.lineage(info).find_map(|class| class.declared.get(name).copied()).ok_or_else(|| {
             let names = info.members.iter().map(|member| self.members[member.index()].name());
             error!(
                 NameNotFound,
@@ -298,4 +348,8 @@ impl<C: Handle, M: Handle> Tree<C, M> {
             own.fold((0, 0), |(n, m), class| (n + 1, m + class.declared.len()));
         (classes - 1, members)
     }
+}
+
+fn leaf(name: &str) -> &str {
+    name.rsplit_once('.').map_or(name, |(_, leaf)| leaf)
 }

@@ -1,24 +1,27 @@
 //! The table of datatypes. A name gets its handle when it is first mentioned, so a module may use
 //! what a later one defines.
 
-use std::sync::Arc;
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+};
 
 use rustc_hash::FxHashMap;
 
 use crate::{
     Datatype, DatatypeHandle,
-    datatype::Shape,
-    error::{Place, Result, conflict, error},
+    datatype::{Enumerator, Shape},
+    error::{Place, Result, Warnings, conflict, error},
     handle::Handle,
-    standard, suggestion,
+    limits::check_name,
+    standard::MIM,
+    suggestion,
 };
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Types {
     table: Vec<Type>,
     by_name: FxHashMap<Arc<str>, DatatypeHandle>,
-    /// How many of the table's first entries are predefined.
-    standard: usize,
 }
 
 #[derive(Clone, Debug)]
@@ -29,20 +32,12 @@ pub(crate) struct Type {
     pub shape: Option<Arc<Shape<DatatypeHandle>>>,
     /// A value's offset is a multiple of this: the standard's octet boundary value.
     pub boundary: usize,
+    /// Itself or a part of it that is undefined or has an unsupported encoding. The boundary is
+    /// then unknown, so even values that leave that part out cannot be laid out.
+    pub obstacle: Option<DatatypeHandle>,
 }
 
 impl Types {
-    pub fn standard() -> Self {
-        let mut types = Self { table: Vec::new(), by_name: FxHashMap::default(), standard: 0 };
-        let module = "the standard".into();
-        for datatype in standard::datatypes() {
-            types.define(&module, &datatype).expect("the standard agrees with itself");
-        }
-        types.standard = types.table.len();
-        types.align();
-        types
-    }
-
     pub fn len(&self) -> usize {
         self.table.len()
     }
@@ -65,22 +60,48 @@ impl Types {
         }
         let (handle, name) = (DatatypeHandle::at(self.table.len()), Arc::<str>::from(name));
         self.by_name.insert(name.clone(), handle);
-        self.table.push(Type { name, place: place.clone(), shape: None, boundary: 1 });
+        self.table.push(Type {
+            name,
+            place: place.clone(),
+            shape: None,
+            boundary: 1,
+            obstacle: None,
+        });
         handle
     }
 
-    /// Returns whether anything was new. Call [`Types::align`] after the last.
-    pub fn define(&mut self, module: &Arc<str>, datatype: &Datatype) -> Result<bool> {
-        let place = Place { module: module.clone(), line: datatype.line };
-        let index = self.mention(&datatype.name, &place).index();
+    /// The enumerators of a datatype, if it is enumerated.
+    pub fn enumerators(&self, handle: DatatypeHandle) -> Option<&[Enumerator]> {
+        match self.get(handle)?.shape.as_deref()? {
+            Shape::Enumerated(_, listed) => Some(listed),
+            _ => None,
+        }
+    }
+
+    /// Returns whether anything was new. Call [`Types::lay_out`] after the last.
+    pub fn define(
+        &mut self,
+        module: &Arc<str>,
+        datatype: &Datatype,
+        warnings: &mut Warnings,
+    ) -> Result<bool> {
+        let (name, place) = (&datatype.name, Place { module: module.clone(), line: datatype.line });
+        check_name(name, &place)?;
+        datatype.shape.labels().into_iter().try_for_each(|label| check_name(label, &place))?;
+        let index = self.mention(name, &place).index();
         // Modules repeat the predefined datatypes in many ways, none of which changes them.
-        if index < self.standard {
+        if self.table[index].shape.is_some()
+            && let Some(standard) = MIM.datatypes.iter().find(|it| it.name == *name)
+        {
+            let in_prose =
+                matches!((&standard.shape, &datatype.shape), (Shape::Basic(_), Shape::Foreign(..)));
+            if standard.shape != datatype.shape && !in_prose {
+                warnings
+                    .insert((place, format!("`{name}` differs from the standard's, which stands")));
+            }
             return Ok(false);
         }
-        let new = match datatype.shape.map(|part| self.mention(part, &place)) {
-            Shape::Basic(basic) if !basic.is_supported() => Shape::Foreign(format!("{basic:?}")),
-            shape => shape,
-        };
+        let new = datatype.shape.map(|part| self.mention(part, &place));
         let known = &mut self.table[index];
         let Some(shape) = &mut known.shape else {
             (known.shape, known.place) = (Some(Arc::new(new)), place);
@@ -89,35 +110,57 @@ impl Types {
         if **shape == new {
             return Ok(false);
         }
-        let what = format!("the datatype `{}`", datatype.name);
+        let what = format!("the datatype `{name}`");
         unite(Arc::make_mut(shape), new).map_err(|how| conflict(&what, &how, &known.place, &place))
     }
 
-    /// Works out the boundaries. They only rise, and not beyond 8, so this ends even on cycles.
-    pub fn align(&mut self) {
+    /// Passes boundaries and obstacles from each datatype on to its users. A boundary only rises,
+    /// and an obstacle is set once, so this ends even on cycles.
+    pub fn lay_out(&mut self) {
         let mut users = vec![Vec::new(); self.table.len()];
-        let mut risen = Vec::new();
-        for (index, entry) in self.table.iter().enumerate() {
-            let Some(shape) = entry.shape.as_deref() else { continue };
-            shape.parts().into_iter().for_each(|part| users[part.index()].push(index));
-            match shape {
-                Shape::Basic(basic) => risen.push((index, usize::from(basic.bytes))),
-                Shape::Array(_, None) => risen.push((index, size_of::<i32>())),
-                _ => {}
-            }
+        for (index, entry) in self.table.iter_mut().enumerate() {
+            let shape = entry.shape.as_deref();
+            shape.iter().flat_map(|it| it.parts()).for_each(|part| users[part.index()].push(index));
+            let is_obstacle = shape.is_none_or(|it| it.unsupported().is_some());
+            entry.obstacle = is_obstacle.then(|| DatatypeHandle::at(index));
+            entry.boundary = match shape {
+                Some(Shape::Basic(basic)) if !is_obstacle => basic.bytes.into(),
+                Some(Shape::Array(_, None)) => size_of::<i32>(),
+                _ => 1,
+            };
         }
-        self.table.iter_mut().for_each(|entry| entry.boundary = 1);
-        while let Some((index, boundary)) = risen.pop() {
-            if boundary > self.table[index].boundary {
-                self.table[index].boundary = boundary;
-                risen.extend(users[index].iter().map(|&user| (user, boundary)));
+        let mut changed = Vec::from_iter(0..self.table.len());
+        while let Some(part) = changed.pop() {
+            let Type { boundary, obstacle, .. } = self.table[part];
+            for &index in &users[part] {
+                let user = &mut self.table[index];
+                let new = (user.boundary.max(boundary), user.obstacle.or(obstacle));
+                if new != (user.boundary, user.obstacle) {
+                    (user.boundary, user.obstacle) = new;
+                    changed.push(index);
+                }
             }
         }
     }
 
-    pub fn undefined(&self) -> impl Iterator<Item = String> {
-        let missing = self.table.iter().filter(|entry| entry.shape.is_none());
-        missing.map(|it| format!("{}: no module defines the datatype `{}`", it.place, it.name))
+    /// Reports the references that lead nowhere, so far.
+    pub fn warn(&self, warnings: &mut Warnings) {
+        for Type { name, place, shape, .. } in &self.table {
+            let mut warn = |text| {
+                warnings.insert((place.clone(), text));
+            };
+            match shape.as_deref() {
+                None => warn(format!("no module defines the datatype `{name}`")),
+                Some(Shape::Variant { discriminant, alternatives, .. }) => {
+                    let Some(listed) = self.enumerators(*discriminant) else { continue };
+                    let selectors = alternatives.iter().flat_map(|it| it.selectors(listed));
+                    for item in selectors.filter_map(Result::err) {
+                        warn(format!("the discriminant of `{name}` has no `{item:.80}`"));
+                    }
+                }
+                Some(_) => {}
+            }
+        }
     }
 }
 
@@ -125,32 +168,37 @@ impl Types {
 fn unite(known: &mut Shape<DatatypeHandle>, new: Shape<DatatypeHandle>) -> Result<bool, String> {
     match (known, new) {
         (Shape::Enumerated(a, known), Shape::Enumerated(b, new)) if *a == b => {
-            let mut values = FxHashMap::<String, Vec<i128>>::default();
-            known.iter().for_each(|(name, it)| values.entry(name.clone()).or_default().push(*it));
-            let before = known.len();
-            for (name, value) in new {
-                match values.get(&name) {
-                    Some(values) if values.contains(&value) => {}
-                    Some(_) => return Err(format!("the value of `{name}`")),
-                    None => known.push((name, value)),
-                }
-            }
-            Ok(known.len() > before)
+            extend(known, new, |it| &it.0).map_err(|name| format!("the value of `{name}`"))
         }
         (
             Shape::Variant { discriminant: a, alternatives: known, extendable: true },
             Shape::Variant { discriminant: b, alternatives: new, extendable: true },
-        ) if *a == b => {
-            let before = known.len();
-            for alternative in new {
-                match known.iter().find(|known| known.enumerators == alternative.enumerators) {
-                    Some(known) if *known == alternative => {}
-                    Some(known) => return Err(format!("the alternative `{}`", known.enumerators)),
-                    None => known.push(alternative),
-                }
-            }
-            Ok(known.len() > before)
-        }
+        ) if *a == b => extend(known, new, |it| &it.enumerators)
+            .map_err(|name| format!("the alternative `{name}`")),
         _ => Err("structure".to_owned()),
     }
+}
+
+/// Adds the items that have new names. Returns whether there were any, or a name that differs.
+fn extend<T: Ord>(
+    known: &mut Vec<T>,
+    new: Vec<T>,
+    name: fn(&T) -> &String,
+) -> Result<bool, String> {
+    let by_name = |items| {
+        let mut groups = BTreeMap::<_, BTreeSet<_>>::new();
+        for item in <[T]>::iter(items) {
+            groups.entry(name(item).clone()).or_default().insert(item);
+        }
+        groups
+    };
+    let old = by_name(known);
+    for (name, items) in by_name(&new) {
+        if old.get(&name).is_some_and(|old| *old != items) {
+            return Err(name);
+        }
+    }
+    let (names, before) = (BTreeSet::from_iter(old.into_keys()), known.len());
+    known.extend(new.into_iter().filter(|item| !names.contains(name(item))));
+    Ok(known.len() > before)
 }

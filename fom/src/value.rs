@@ -14,7 +14,8 @@ pub enum Value {
     Integer(i128),
     /// A float. It is rounded to the nearest if its datatype has 32 bits.
     Float(f64),
-    /// An array of `HLAASCIIchar` or `HLAunicodeChar`. It also encodes as the enumerator so named.
+    /// An `HLAASCIIchar` or `HLAunicodeChar`, or an array of them. It also encodes as the
+    /// enumerator so named.
     Text(String),
     /// An array of `HLAbyte`.
     Bytes(Vec<u8>),
@@ -43,7 +44,9 @@ impl Value {
     pub(crate) fn exact_integer(&self) -> Option<i128> {
         match *self {
             Self::Integer(integer) => Some(integer),
-            Self::Float(float) if float.fract() == 0.0 => Some(float as i128),
+            Self::Float(float) if float.fract() == 0.0 && float.abs() < i128::MAX as f64 => {
+                Some(float as i128)
+            }
             _ => None,
         }
     }
@@ -51,7 +54,9 @@ impl Value {
     pub(crate) fn exact_float(&self) -> Option<f64> {
         match *self {
             Self::Float(float) => Some(float),
-            Self::Integer(integer) => Some(integer as f64).filter(|&it| it as i128 == integer),
+            Self::Integer(integer) => {
+                Some(integer as f64).filter(|&it| Self::Float(it).exact_integer() == Some(integer))
+            }
             _ => None,
         }
     }
@@ -103,10 +108,10 @@ fn mismatch<T>(value: &Value) -> Error {
 }
 
 macro_rules! scalars {
-    ($variant:ident, $convert:expr, $($type:ty)*) => {$(
+    ($variant:ident as $wide:ty, $convert:expr, $($type:ty)*) => {$(
         impl From<$type> for Value {
             fn from(value: $type) -> Self {
-                Self::$variant(value.into())
+                Self::$variant(value as $wide)
             }
         }
 
@@ -119,16 +124,21 @@ macro_rules! scalars {
     )*};
 }
 
-scalars!(Integer, |it| it.exact_integer()?.try_into().ok(), i8 i16 i32 i64 u8 u16 u32 u64);
-scalars!(Float, Value::exact_float, f64);
 scalars!(
-    Float,
+    Integer as i128,
+    |it| it.exact_integer()?.try_into().ok(),
+    i8 i16 i32 i64 isize u8 u16 u32 u64 usize
+);
+scalars!(Integer as i128, Value::exact_integer, i128);
+scalars!(Float as f64, Value::exact_float, f64);
+scalars!(
+    Float as f64,
     |it| it.exact_float().filter(|&x| f64::from(x as f32) == x || x.is_nan()).map(|x| x as f32),
     f32
 );
-scalars!(Bool, |it| if let Value::Bool(value) = *it { Some(value) } else { None }, bool);
+scalars!(Bool as bool, |it| if let Value::Bool(value) = *it { Some(value) } else { None }, bool);
 scalars!(
-    Text,
+    Text as String,
     |it| if let Value::Text(text) | Value::Enumerator(text) = it {
         Some(text.clone())
     } else {

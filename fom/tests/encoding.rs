@@ -3,7 +3,7 @@
 use federant_fom::{Datatype, ErrorKind, FromValue, Module, ObjectModel, Value};
 use proptest::{collection::vec, prelude::*, test_runner::RngSeed};
 
-fn datatypes() -> [Datatype; 11] {
+fn datatypes() -> [Datatype; 14] {
     let shapes = [("Dot", 0), ("Line", 1), ("Ray", 2), ("Disc", 3), ("Blob", 4)];
     [
         Datatype::record("Padded", [("flag", "HLAoctet"), ("x", "HLAfloat64BE")]),
@@ -22,6 +22,9 @@ fn datatypes() -> [Datatype; 11] {
                 ("HLAother", Some("HLAfloat64BE")),
             ],
         ),
+        Datatype::enumerated("Answer", "HLAoctet", [("Yes", 1), ("Aye", 1)]),
+        Datatype::variant("Reply", "Answer", [("Yes", Some("HLAoctet"))]),
+        Datatype::variant("Partial", "Kind", [("Dot", Some("HLAoctet")), ("Ray", Some("Missing"))]),
         Datatype::record("Empty", []),
         Datatype::variable_array("Empties", "Empty"),
         Datatype::record("Endless", [("rest", "Endless")]),
@@ -55,6 +58,8 @@ fn values_have_the_standards_bytes_and_alignment() {
         ("HLAboolean", true.into(), "00000001"),
         ("HLAASCIIstring", "hi".into(), "00000002 6869"),
         ("HLAunicodeString", "é𝄞".into(), "00000003 00e9 d834 dd1e"),
+        ("HLAunicodeChar", "é".into(), "00e9"),
+        ("Reply", figure("Aye", Some(7.into())), "01 07"),
         ("HLAopaqueData", Value::Bytes(vec![7]), "00000001 07"),
         (
             "Padded",
@@ -88,6 +93,8 @@ fn what_does_not_fit_is_refused_and_leaves_nothing() {
         ("HLAoctet", Value::from(256), "256 is not a value of `HLAoctet`"),
         ("HLAinteger32BE", 0.5.into(), "0.5"),
         ("HLAfloat32BE", 1e300.into(), "1e300"),
+        ("HLAfloat32BE", 16_777_217.into(), "16777217"),
+        ("Partial", Value::Variant("Dot".into(), Some(Box::new(1.into()))), "`Missing`"),
         ("HLAASCIIstring", "é".into(), "`é`"),
         ("Triple", [1, 2].into(), "which has 3"),
         ("Kind", "Rey".into(), "did you mean `Ray`?"),
@@ -105,6 +112,8 @@ fn what_does_not_fit_is_refused_and_leaves_nothing() {
         ("Doubles", "7fffffff"),
         ("Empties", "7fffffff"),
         ("HLAopaqueData", "ffffffff"),
+        ("HLAASCIIstring", "00000001 e9"),
+        ("Partial", "00 01"),
         ("Endless", ""),
     ] {
         let error = model.decode(model.find_datatype(datatype).unwrap(), &hex(bytes)).unwrap_err();
@@ -112,6 +121,33 @@ fn what_does_not_fit_is_refused_and_leaves_nothing() {
     }
     assert!(u8::from_value(300.into()).is_err() && f32::from_value(0.1.into()).is_err());
     assert_eq!(<[i64; 2]>::from_value([1.0, 2.0].into()), Ok([1, 2]));
+}
+
+#[test]
+fn an_encoding_is_never_guessed() {
+    let decode = |definition: &str, bytes| {
+        let text = format!("<objectModel><dataTypes><t>{definition}</t></dataTypes></objectModel>");
+        let mut model = model();
+        model.merge(&[Module::parse("f", text.as_bytes())?])?;
+        model.decode(model.find_datatype("T")?, &hex(bytes))
+    };
+    let basic = |endian, prose| {
+        format!("<basicData name='T' size='16' endian='{endian}' encoding='16-bit {prose}'/>")
+    };
+    let array = |rest| format!("<arrayData name='T' dataType='HLAoctet' {rest}/>");
+    assert_eq!(decode(&basic("Little", "unsigned integer."), "00ff"), Ok(0xff00.into()));
+    assert_eq!(decode(&array("cardinality='2'"), "0102"), Ok([1, 2].into()));
+    for definition in [
+        basic("Big", "unsigned fixed point, in 256ths"),
+        basic("Middle", "unsigned integer."),
+        array("cardinality='2,2'"),
+        array("cardinality='Dynamic' encoding='RPRlengthlessArray'"),
+        "<variantRecordData name='T' dataType='Kind' encoding='HLAextendableVariantRecord'/>"
+            .into(),
+    ] {
+        let error = decode(&definition, "00000000").unwrap_err().to_string();
+        assert!(error.contains("f:1: the encoding of `T` is not supported"), "{error}");
+    }
 }
 
 #[test]
@@ -123,6 +159,8 @@ fn numbers_come_with_their_paths() {
     );
     model.numbers(nested, &hex(bytes), |path, it| found.push(format!("{path}={it}"))).unwrap();
     assert_eq!(found, [".flag=1", ".inner[0]=2"]);
+    let letter = model.find_datatype("HLAASCIIchar").unwrap();
+    model.numbers(letter, b"a", |_, it| panic!("text was taken for {it}")).unwrap();
 }
 
 proptest! {

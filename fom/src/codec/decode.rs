@@ -1,7 +1,7 @@
-use super::{common_boundary, name_of, resolve, select};
+use super::{common_boundary, enumeration, name_of, refusal, resolve, select};
 use crate::{
     DatatypeHandle, FromValue, Value,
-    datatype::{Basic, Number, Shape},
+    datatype::{Basic, Enumerator, Number, Shape},
     error::{Result, error},
     standard::{ASCII_CHAR, BOOLEAN, BYTE, UNICODE_CHAR},
     types::Types,
@@ -43,15 +43,20 @@ impl<'a> Decoder<'a> {
         self.take(entry.boundary, 0)?;
         Ok(match shape {
             &Shape::Basic(basic) => self.number(basic)?,
+            Shape::Simple(_) if matches!(&*entry.name, ASCII_CHAR | UNICODE_CHAR) => {
+                self.array(datatype, Some(1), depth)?
+            }
             &Shape::Simple(representation) => self.value(representation, depth + 1)?,
             Shape::Enumerated(..) if *entry.name == *BOOLEAN => {
-                match self.enumerator(datatype, depth)?.as_str() {
-                    "HLAtrue" => Value::Bool(true),
-                    "HLAfalse" => Value::Bool(false),
-                    other => return Err(format!("{other} is neither true nor false")),
+                match self.enumerator(datatype, depth)? {
+                    (truth @ (0 | 1), _) => Value::Bool(truth == 1),
+                    (other, _) => return Err(format!("{other} is neither true nor false")),
                 }
             }
-            Shape::Enumerated(..) => Value::Enumerator(self.enumerator(datatype, depth)?),
+            Shape::Enumerated(..) => {
+                let (number, listed) = self.enumerator(datatype, depth)?;
+                Value::Enumerator(name(listed, number))
+            }
             &Shape::Array(element, length) => self.array(element, length, depth)?,
             Shape::Record(fields) => Value::Record(
                 (fields.iter())
@@ -59,28 +64,26 @@ impl<'a> Decoder<'a> {
                     .collect::<Result<_, String>>()?,
             ),
             Shape::Variant { discriminant, alternatives, .. } => {
-                let name = self.enumerator(*discriminant, depth + 1)?;
-                let alternative =
-                    select(self.types, *discriminant, alternatives, &name).map(|it| {
-                        self.take(common_boundary(self.types, alternatives), 0)?;
-                        self.value(it, depth + 1).map(Box::new)
-                    });
-                Value::Variant(name, alternative.transpose()?)
+                let (number, listed) = self.enumerator(*discriminant, depth + 1)?;
+                let alternative = select(alternatives, listed, number).map(|it| {
+                    self.take(common_boundary(self.types, alternatives), 0)?;
+                    self.value(it, depth + 1).map(Box::new)
+                });
+                Value::Variant(name(listed, number), alternative.transpose()?)
             }
-            Shape::Foreign(encoding) => return Err(format!("{encoding} is not supported")),
+            Shape::Foreign(..) => return Err(refusal(entry)),
         })
     }
 
-    fn enumerator(&mut self, datatype: DatatypeHandle, depth: usize) -> Result<String, String> {
-        let (entry, Shape::Enumerated(representation, listed)) =
-            resolve(self.types, datatype, depth)?
-        else {
-            return Err(format!("`{}` is not enumerated", name_of(self.types, datatype)));
-        };
-        let number = self.value(*representation, depth + 1)?.exact_integer();
-        let number = number.ok_or_else(|| format!("`{}` is not made of integers", entry.name))?;
-        let name = listed.iter().find(|&&(_, value)| value == number);
-        Ok(name.map_or_else(|| number.to_string(), |(name, _)| name.clone()))
+    fn enumerator(
+        &mut self,
+        datatype: DatatypeHandle,
+        depth: usize,
+    ) -> Result<(i128, &'a [Enumerator]), String> {
+        let (representation, listed) = enumeration(self.types, datatype, depth)?;
+        let number = self.value(representation, depth + 1)?.exact_integer();
+        let fraction = || format!("`{}` is not made of integers", name_of(self.types, datatype));
+        Ok((number.ok_or_else(fraction)?, listed))
     }
 
     fn array(
@@ -96,9 +99,12 @@ impl<'a> Decoder<'a> {
         } as usize;
         Ok(match name_of(self.types, element) {
             BYTE => Value::Bytes(self.take(1, length)?.to_vec()),
-            // Bytes beyond ASCII are taken as Latin-1, which is what loses none of them.
             ASCII_CHAR => {
-                Value::Text(self.take(1, length)?.iter().copied().map(char::from).collect())
+                let bytes = self.take(1, length)?;
+                if let Some(byte) = bytes.iter().find(|byte| !byte.is_ascii()) {
+                    return Err(format!("the byte {byte:#x} is not ASCII"));
+                }
+                Value::Text(bytes.iter().copied().map(char::from).collect())
             }
             UNICODE_CHAR => {
                 let (pairs, _) = self.take(2, length.saturating_mul(2))?.as_chunks();
@@ -124,4 +130,10 @@ impl<'a> Decoder<'a> {
             Number::Float => f32::from_bits(raw as u32).into(),
         })
     }
+}
+
+/// Of a value's names the alphabet decides, so that the order of modules does not.
+fn name(listed: &[Enumerator], number: i128) -> String {
+    let names = listed.iter().filter(|it| it.1 == number).map(|it| &it.0);
+    names.min().map_or_else(|| number.to_string(), String::clone)
 }

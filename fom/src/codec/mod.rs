@@ -11,12 +11,10 @@ pub(crate) use encode::encode;
 
 use crate::{
     DatatypeHandle,
-    datatype::{Alternative, Shape},
+    datatype::{Alternative, Enumerator, Shape},
+    limits::VALUE_DEPTH,
     types::{Type, Types},
 };
-
-/// How deeply values may nest. Datatypes can be recursive.
-const DEEPEST: usize = 64;
 
 /// A datatype that can be encoded, or why it cannot.
 #[inline]
@@ -27,40 +25,50 @@ fn resolve(
 ) -> Result<(&Type, &Shape<DatatypeHandle>), String> {
     let entry =
         types.get(datatype).ok_or_else(|| format!("no datatype has the handle {datatype}"))?;
-    let Type { name, place, .. } = entry;
-    let encoding = match entry.shape.as_deref() {
-        _ if depth > DEEPEST => return Err(format!("`{name}` nests deeper than {DEEPEST}")),
-        None => return Err(format!("{place}: no module defines the datatype `{name}`")),
-        Some(Shape::Foreign(encoding)) => encoding,
-        Some(Shape::Variant { extendable: true, .. }) => "HLAextendableVariantRecord",
-        Some(shape) => return Ok((entry, shape)),
-    };
-    Err(format!("{place}: the encoding of `{name}` is not supported ({encoding}); use bytes"))
+    match (entry.shape.as_deref(), entry.obstacle) {
+        _ if depth > VALUE_DEPTH => {
+            Err(format!("`{}` nests deeper than {VALUE_DEPTH}", entry.name))
+        }
+        (Some(shape), None) => Ok((entry, shape)),
+        (_, obstacle) => Err(refusal(obstacle.and_then(|it| types.get(it)).unwrap_or(entry))),
+    }
+}
+
+#[cold]
+fn refusal(Type { name, place, shape, .. }: &Type) -> String {
+    match shape.as_deref().and_then(Shape::unsupported) {
+        Some(it) => format!("{place}: the encoding of `{name}` is not supported ({it}); use bytes"),
+        None => format!("{place}: no module defines the datatype `{name}`"),
+    }
+}
+
+/// The representation and the enumerators of a datatype that has to be enumerated.
+fn enumeration(
+    types: &Types,
+    datatype: DatatypeHandle,
+    depth: usize,
+) -> Result<(DatatypeHandle, &[Enumerator]), String> {
+    match resolve(types, datatype, depth)? {
+        (_, Shape::Enumerated(representation, listed)) => Ok((*representation, listed)),
+        (entry, _) => Err(format!("`{}` is not enumerated", entry.name)),
+    }
 }
 
 fn name_of(types: &Types, datatype: DatatypeHandle) -> &str {
     types.get(datatype).map_or("", |entry| &entry.name)
 }
 
-/// The datatype of the alternative that an enumerator selects, if there is one.
+/// The datatype of the alternative that a discriminant selects, if there is one. This goes by
+/// value, because a value may have several names.
 fn select(
-    types: &Types,
-    discriminant: DatatypeHandle,
     alternatives: &[Alternative<DatatypeHandle>],
-    enumerator: &str,
+    listed: &[Enumerator],
+    discriminant: i128,
 ) -> Option<DatatypeHandle> {
-    let listed = match types.get(discriminant)?.shape.as_deref()? {
-        Shape::Enumerated(_, enumerators) => enumerators.as_slice(),
-        _ => &[],
-    };
-    let position = |name: &str| listed.iter().position(|(listed, _)| listed == name.trim());
-    let covers = |item: &str| match item.trim().trim_matches(['[', ']']).split_once("..") {
-        Some((first, last)) => (position(first).zip(position(last)).zip(position(enumerator)))
-            .is_some_and(|((first, last), at)| (first..=last).contains(&at)),
-        None => item.trim() == enumerator,
-    };
-    let named = alternatives.iter().find(|it| it.enumerators.split(',').any(covers));
-    named.or_else(|| alternatives.iter().find(|it| it.enumerators == "HLAother"))?.datatype
+    let named = alternatives.iter().find(|alternative| {
+        alternative.selectors(listed).flatten().flatten().any(|it| it.1 == discriminant)
+    });
+    named.or_else(|| alternatives.iter().find(|it| it.is_default()))?.datatype
 }
 
 /// Every alternative of a variant starts at the same offset: a multiple of this.

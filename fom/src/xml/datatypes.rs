@@ -1,0 +1,125 @@
+//! The tables of datatypes.
+
+use super::{Element, Reader};
+use crate::{
+    Datatype,
+    datatype::{Alternative, Basic, Enumerator, Number, Shape},
+    error::{Result, error},
+    limits::MODULE_ITEMS,
+};
+
+impl Reader {
+    pub(super) fn datatypes(&mut self, root: &Element) -> Result<Vec<Datatype>> {
+        let mut datatypes = Vec::new();
+        let tables = root.all("dataTypes").flat_map(|tables| &tables.children);
+        for element in tables.flat_map(|table| &table.children) {
+            let representation = element.field("representation").map(str::to_owned);
+            let shape = match element.tag.as_str() {
+                "basicData" => basic(element).map(Shape::Basic),
+                "simpleData" | "referenceDataType" => representation.map(Shape::Simple),
+                "enumeratedData" => {
+                    let enumerators = self.enumerators(element)?;
+                    representation.map(|it| Shape::Enumerated(it, enumerators))
+                }
+                "arrayData" => array(element),
+                "fixedRecordData" => record(element),
+                "variantRecordData" => variant(element),
+                _ => continue,
+            };
+            let shape = shape.unwrap_or_else(|| foreign(element));
+            datatypes.push(Datatype { name: self.name(element)?, line: element.line, shape });
+        }
+        Ok(datatypes)
+    }
+
+    fn enumerators(&mut self, datatype: &Element) -> Result<Vec<Enumerator>> {
+        let mut enumerators = Vec::new();
+        for element in datatype.all("enumerator") {
+            let name = self.name(element)?;
+            let lists = element.all("value").chain(element.all("values"));
+            for value in lists.flat_map(|list| list.content.split(',')).map(str::trim) {
+                self.enumerated_values += 1;
+                if self.enumerated_values > MODULE_ITEMS {
+                    let at = self.place(element);
+                    return Err(error!(
+                        Malformed,
+                        "{at}: enumerated values are beyond the limit of {MODULE_ITEMS}"
+                    ));
+                }
+                match value.parse() {
+                    Ok(value) => enumerators.push((name.clone(), value)),
+                    Err(_) => {
+                        self.warn(element, format!("`{name:.40}` is no integer: {value:.40}"))
+                    }
+                }
+            }
+        }
+        Ok(enumerators)
+    }
+}
+
+/// The standard leaves a user's own representation to prose. Only its own wording for integers
+/// and floats is recognized: any other might describe a fixed-point number or a bit field.
+fn basic(element: &Element) -> Option<Basic> {
+    let bits: u8 = element.field("size")?.parse().ok().filter(|bits| bits % 8 == 0)?;
+    let prose = element.field("encoding")?.to_lowercase().replace('’', "'");
+    let prose = Vec::from_iter(prose.split_whitespace()).join(" ");
+    let number =
+        match prose.strip_prefix(&format!("{bits}-bit "))?.split(['.', '(']).next()?.trim() {
+            "unsigned integer" => Number::Unsigned,
+            "two's complement signed integer" => Number::Signed,
+            "ieee normalized single-precision format"
+            | "ieee normalized double-precision format" => Number::Float,
+            _ => return None,
+        };
+    let big_endian = match element.field("endian")?.to_ascii_lowercase().as_str() {
+        "big" => true,
+        "little" => false,
+        _ => return None,
+    };
+    Some(Basic { number, bytes: bits / 8, big_endian })
+}
+
+fn array(element: &Element) -> Option<Shape<String>> {
+    let length = match (element.field("encoding"), element.field("cardinality")) {
+        // Several dimensions.
+        (_, Some(cardinality)) if cardinality.contains(',') => return None,
+        (Some("HLAvariableArray"), _) => None,
+        (None, Some(it)) if it.eq_ignore_ascii_case("Dynamic") || it.starts_with('[') => None,
+        (Some("HLAfixedArray") | None, cardinality) => Some(cardinality?.parse().ok()?),
+        _ => return None,
+    };
+    Some(Shape::Array(element.field("dataType")?.to_owned(), length))
+}
+
+fn record(element: &Element) -> Option<Shape<String>> {
+    let (Some("HLAfixedRecord") | None) = element.field("encoding") else { return None };
+    let field = |it: &Element| Some((it.text("name")?.into(), it.field("dataType")?.into()));
+    element.all("field").map(field).collect::<Option<_>>().map(Shape::Record)
+}
+
+fn variant(element: &Element) -> Option<Shape<String>> {
+    let extendable = match element.field("encoding") {
+        Some("HLAvariantRecord") | None => false,
+        Some("HLAextendableVariantRecord") => true,
+        _ => return None,
+    };
+    let alternatives = Vec::from_iter(element.all("alternative").map(|it| Alternative {
+        enumerators: it.text("enumerator").unwrap_or_default().to_owned(),
+        datatype: it.field("dataType").map(str::to_owned),
+    }));
+    let discriminant = element.field("dataType")?.to_owned();
+    Some(Shape::Variant { discriminant, alternatives, extendable })
+}
+
+fn foreign(element: &Element) -> Shape<String> {
+    let mut encoding = format!("{:.60}", element.field("encoding").unwrap_or("none given"));
+    for detail in ["size", "endian", "cardinality"] {
+        if let Some(text) = element.field(detail) {
+            encoding += &format!(", {detail} {text:.40}");
+        }
+    }
+    let holders = [element].into_iter().chain(&element.children);
+    let parts = holders.filter_map(|it| it.field("dataType")).map(str::to_owned).collect();
+    Shape::Foreign(Vec::from_iter(encoding.split_whitespace()).join(" "), parts)
+}

@@ -196,6 +196,8 @@ fn a_bad_file_is_refused_with_its_cause_and_place() {
             "f:26: <interactionClass> has no name",
         ),
         (TRAFFIC.replace("TimeStamp", "Soon"), "f:8: the order is `Soon`"),
+        ("<objectModel DTDversion='1516.2'/>".into(), "f:1: IEEE 1516-2000 files are not"),
+        ("<objectModel name='Old' type='FOM'/>".into(), "f:1: IEEE 1516-2000 files are not"),
         ("<html/>".into(), "f:1: the root is <html>"),
         ("(FED (Federation x))".into(), "f: HLA 1.3 FED files are not supported"),
         ("<!DOCTYPE a [<!ENTITY b 'c'>]><a/>".into(), "f:1: malformed XML: entity declarations"),

@@ -28,6 +28,15 @@ pub(crate) fn read(name: &str, bytes: &[u8]) -> Result<Module> {
     if root.tag != "objectModel" {
         return Err(error!(Malformed, "{at}: the root is <{:.40}>, not <objectModel>", root.tag));
     }
+    // The DTD is often left out, but only that edition puts the model's name on the root.
+    if root.all("modelIdentification").next().is_none()
+        && root.text("DTDversion").or(root.text("name")).is_some()
+    {
+        return Err(error!(
+            Malformed,
+            "{at}: IEEE 1516-2000 files are not supported; use 2010 or 2025"
+        ));
+    }
     Ok(Module {
         name: name.to_owned(),
         objects: reader.classes(&root, &classes::OBJECTS)?,

@@ -83,17 +83,24 @@ pub struct ClassInfo<C, M> {
     traits: Traits,
 }
 
-impl<C: Copy, M> ClassInfo<C, M> {
-    /// Its qualified name, without the root's unless it is the root.
-    pub fn name(&self) -> &str {
-        &self.name
-    }
+// Rustdoc would not show the methods of a generic `impl` under the aliases.
+macro_rules! class_accessors {
+    ($info:ty, $handle:ty) => {
+        impl $info {
+            /// Its qualified name, without the root's unless it is the root.
+            pub fn name(&self) -> &str {
+                &self.name
+            }
 
-    /// Its superclass.
-    pub fn parent(&self) -> Option<C> {
-        self.parent
-    }
+            /// Its superclass.
+            pub fn parent(&self) -> Option<$handle> {
+                self.parent
+            }
+        }
+    };
 }
+class_accessors!(ObjectClassInfo, ObjectClassHandle);
+class_accessors!(InteractionClassInfo, InteractionClassHandle);
 
 impl ObjectClassInfo {
     /// Its attributes, inherited ones included, in the order of their handles.
@@ -131,17 +138,23 @@ pub struct MemberInfo<M> {
     handle: PhantomData<M>,
 }
 
-impl<M> MemberInfo<M> {
-    /// Its name.
-    pub fn name(&self) -> &str {
-        &self.name
-    }
+macro_rules! member_accessors {
+    ($info:ty) => {
+        impl $info {
+            /// Its name.
+            pub fn name(&self) -> &str {
+                &self.name
+            }
 
-    /// Its datatype, if a module gives one.
-    pub fn datatype(&self) -> Option<DatatypeHandle> {
-        self.traits.datatype.as_ref().map(|&(datatype, _)| datatype)
-    }
+            /// Its datatype, if a module gives one.
+            pub fn datatype(&self) -> Option<DatatypeHandle> {
+                self.traits.datatype.as_ref().map(|&(datatype, _)| datatype)
+            }
+        }
+    };
 }
+member_accessors!(AttributeInfo);
+member_accessors!(ParameterInfo);
 
 impl AttributeInfo {
     /// Its order; receive order if no module gives one.
@@ -331,7 +344,7 @@ impl<C: Handle, M: Handle> Tree<C, M> {
         let info = (self.classes.get(class.index()))
             .ok_or_else(|| error!(NameNotFound, "no {class_noun} has the handle {class}"))?;
         self.lineage(info).find_map(|class| class.declared.get(name).copied()).ok_or_else(|| {
-            let names = info.members.iter().map(|member| self.members[member.index()].name());
+            let names = info.members.iter().map(|member| &*self.members[member.index()].name);
             error!(
                 NameNotFound,
                 "`{}` has no {noun} `{name}`{}",

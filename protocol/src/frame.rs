@@ -240,6 +240,19 @@ impl Inbox {
         self.datagrams.push_back(datagram);
     }
 
+    /// The stream's next message, if it is whole and well-formed. It stays in the inbox.
+    pub fn peek<'a, M: Deserialize<'a>>(&'a self, limit: usize) -> Option<M> {
+        let unread = &self.stream[self.read + self.signs_of_life()..];
+        postcard::from_bytes(body(unread, limit).ok()??).ok()
+    }
+
+    /// How many of the next bytes are empty frames.
+    #[inline]
+    fn signs_of_life(&self) -> usize {
+        let prefixes = self.stream[self.read..].as_chunks::<PREFIX>().0;
+        prefixes.iter().take_while(|&&prefix| prefix == [0; PREFIX]).count() * PREFIX
+    }
+
     /// Takes the next whole message, and says whether it came as a datagram.
     ///
     /// The stream comes first, so that an update does not pass the discovery in its own packet.
@@ -249,9 +262,7 @@ impl Inbox {
     /// If a frame is longer than `limit` or is no message. The peer is then beyond trust.
     #[inline]
     pub fn pop<'a, M: Deserialize<'a>>(&'a mut self, limit: usize) -> Result<Option<(M, bool)>> {
-        while self.stream[self.read..].starts_with(&[0; PREFIX]) {
-            self.read += PREFIX;
-        }
+        self.read += self.signs_of_life();
         let (body, datagram) = if let Some(body) = body(&self.stream[self.read..], limit)? {
             self.read += PREFIX + body.len();
             (body, false)

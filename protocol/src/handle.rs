@@ -1,6 +1,12 @@
-use std::{fmt, sync::Arc};
+use std::{
+    collections::HashMap,
+    fmt,
+    hash::{BuildHasherDefault, Hasher},
+    sync::Arc,
+};
 
 use federant_fom::AttributeHandle;
+use rustc_hash::FxHasher;
 use serde::{Deserialize, Serialize};
 
 /// A member of a federation. A federation never gives out the same handle twice.
@@ -39,6 +45,44 @@ impl ObjectHandle {
 impl fmt::Display for ObjectHandle {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}.{}", self.registrar, self.serial)
+    }
+}
+
+/// A table of objects. Objects are mostly updated in the order of their registration, so those
+/// that were registered together lie together, and a large table stays as fast as a small one.
+pub type ObjectMap<V> = HashMap<ObjectHandle, V, BuildHasherDefault<NeighbourHasher>>;
+
+/// Scatters runs of consecutive serial numbers, and keeps each run in one piece.
+#[derive(Default)]
+pub struct NeighbourHasher {
+    run: FxHasher,
+    place: u64,
+}
+
+impl NeighbourHasher {
+    const RUN: u64 = 64;
+}
+
+impl Hasher for NeighbourHasher {
+    fn write(&mut self, bytes: &[u8]) {
+        self.run.write(bytes);
+    }
+
+    #[inline]
+    fn write_u32(&mut self, registrar: u32) {
+        self.run.write_u32(registrar);
+    }
+
+    #[inline]
+    fn write_u64(&mut self, serial: u64) {
+        self.run.write_u64(serial / Self::RUN);
+        self.place = serial % Self::RUN;
+    }
+
+    #[inline]
+    fn finish(&self) -> u64 {
+        // The table takes the slot from the low bits, and tells keys apart by the top seven.
+        self.run.finish().wrapping_add(self.place | self.place << 57)
     }
 }
 

@@ -23,9 +23,14 @@ pub mod rules;
 
 pub use clock::{WallClock, WallTime};
 pub use error::{Error, ErrorKind, Result};
-pub use handle::{AttributeSet, FederateHandle, ObjectHandle};
+pub use handle::{AttributeSet, FederateHandle, ObjectHandle, ObjectMap};
 pub use time::{Boundary, Lookahead, Stamp, Ticks, Time, TimeKind};
 pub use url::{Fingerprint, Route, Trust, Url, local_url_file};
 
 /// The version of the wire protocol. Both ends must speak the same one.
 pub const VERSION: u32 = 1;
+
+/// Locks a mutex, even if a thread has panicked with it: that panic is reported by itself.
+pub fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
+}

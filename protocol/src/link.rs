@@ -2,7 +2,7 @@
 
 use std::{
     os::fd::OwnedFd,
-    sync::{Arc, Mutex, PoisonError},
+    sync::{Arc, Mutex},
     task::{Context, Poll, Waker},
     time::Instant,
 };
@@ -10,6 +10,7 @@ use std::{
 use crate::{
     Result,
     frame::{Inbox, Outbox},
+    lock,
 };
 
 /// Why a federate is lost whose link was dropped before it had resigned.
@@ -70,7 +71,7 @@ pub struct Signal(Mutex<(bool, Option<Waker>)>);
 impl Signal {
     /// Ends the current or next wait.
     pub fn raise(&self) {
-        let mut state = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut state = lock(&self.0);
         state.0 = true;
         let waker = state.1.take();
         drop(state);
@@ -81,12 +82,12 @@ impl Signal {
 
     /// Lowers the signal. Whoever does so must then look at what it stands for.
     pub fn lower(&self) {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).0 = false;
+        lock(&self.0).0 = false;
     }
 
     /// Lowers the signal if it is raised, or else arranges to be woken when it is.
     pub fn poll(&self, context: &Context<'_>) -> Poll<()> {
-        let mut state = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut state = lock(&self.0);
         if std::mem::take(&mut state.0) {
             return Poll::Ready(());
         }

@@ -2,7 +2,7 @@
 
 use std::{
     mem,
-    sync::{Arc, Mutex, MutexGuard, PoisonError},
+    sync::{Arc, Mutex},
     time::Instant,
 };
 
@@ -10,6 +10,7 @@ use federant_protocol::{
     Error, Result, WallClock, error,
     frame::{Inbox, Outbox},
     link::{Connect, Link, Readiness, Signal},
+    lock,
 };
 use rustc_hash::FxHashMap;
 
@@ -127,8 +128,4 @@ impl Drop for MemoryLink {
             hub.mailboxes.remove(&session);
         });
     }
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

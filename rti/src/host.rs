@@ -72,6 +72,24 @@ impl Host {
         matches!(self.sessions[session.0], State::Joined { .. })
     }
 
+    /// Whether a federation of this name exists.
+    pub fn has_federation(&self, name: &str) -> bool {
+        self.by_name.contains_key(name)
+    }
+
+    /// The federation that a session is for, if its greeting is in the inbox and will be accepted.
+    pub fn addressee<'a>(&self, session: Session, inbox: &'a Inbox) -> Option<&'a str> {
+        let State::Greeting(_) = self.sessions[session.0] else { return None };
+        let ToRti::Hello { version, token, federation } = inbox.peek(limits::GREETING)? else {
+            return None;
+        };
+        (version == VERSION && self.admits(token)).then_some(federation)
+    }
+
+    fn admits(&self, token: &str) -> bool {
+        self.token.as_ref().is_none_or(|own| own.as_bytes().ct_eq(token.as_bytes()).into())
+    }
+
     /// Handles every whole message in the inbox. One that breaks a rule ends the session.
     pub fn receive(&mut self, session: Session, inbox: &mut Inbox, now: WallTime) {
         if let Err(error) = self.try_receive(session, inbox, now) {
@@ -86,7 +104,8 @@ impl Host {
         loop {
             match &mut self.sessions[session.0] {
                 State::Greeting(_) => match inbox.pop(limits::GREETING)? {
-                    Some((hello, _)) => self.greet(session, &hello)?,
+                    Some((hello, false)) => self.greet(session, &hello)?,
+                    Some(_) => return Err(error!(ProtocolViolation, "a datagram came first")),
                     None => return Ok(()),
                 },
                 State::Requesting(_, name) => match inbox.pop(limits::FRAME)? {
@@ -113,8 +132,7 @@ impl Host {
             self.conclude(session, &ToFederate::WrongVersion(VERSION));
             return Ok(());
         }
-        let admitted = |own: &String| bool::from(own.as_bytes().ct_eq(token.as_bytes()));
-        ensure!(self.token.as_ref().is_none_or(admitted), Unauthorized, "the token is wrong");
+        ensure!(self.admits(token), Unauthorized, "the token is wrong");
         limits::check_name("federation's name", federation)?;
         self.sessions[session.0] = State::Requesting(Outbox::default(), federation.to_owned());
         Ok(())

@@ -2,6 +2,7 @@
 
 use std::{
     collections::BTreeMap,
+    num::NonZero,
     os::unix::process::CommandExt,
     panic::{self, AssertUnwindSafe},
     sync::{
@@ -58,7 +59,8 @@ impl Transport {
         if self == Self::Memory {
             return Ok(None);
         }
-        let server = Server::start(ServerConfig::default().local(self == Self::Local))?;
+        let one_federation = ServerConfig::default().threads(NonZero::<usize>::MIN);
+        let server = Server::start(one_federation.local(self == Self::Local))?;
         let rti = Rti::at(&server.local_url().unwrap_or_else(|| server.url()))?;
         Ok(Some((server, rti)))
     }

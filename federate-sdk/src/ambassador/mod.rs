@@ -19,13 +19,12 @@ use std::{collections::VecDeque, sync::Arc};
 
 use federant_fom::ObjectModel;
 use federant_protocol::{
-    FederateHandle, ObjectHandle, Result, WallTime, error,
+    FederateHandle, ObjectHandle, ObjectMap, Result, WallTime, error,
     frame::{Frame, Inbox, Outbox},
     limits,
     message::{Answer, Call, Timebase, ToFederate, ToRti, Welcome},
     rules::Declarations,
 };
-use rustc_hash::FxHashMap;
 
 use crate::Callback;
 pub use advance::{Advance, Window};
@@ -40,7 +39,7 @@ pub struct Ambassador {
     model: Arc<ObjectModel>,
     roster: federation::Roster,
     declarations: Declarations,
-    objects: FxHashMap<ObjectHandle, object::Known>,
+    objects: ObjectMap<object::Known>,
     next_serial: u64,
     clock: advance::Clock,
     queues: queue::Queues,
@@ -69,7 +68,7 @@ impl Ambassador {
             model: Arc::new(model),
             roster: federation::Roster::new(welcome.members),
             declarations: Declarations::default(),
-            objects: FxHashMap::default(),
+            objects: ObjectMap::default(),
             next_serial: welcome.first_serial,
             clock: advance::Clock::default(),
             queues: queue::Queues::default(),
@@ -100,10 +99,15 @@ impl Ambassador {
     ///
     /// If the RTI has expelled the federate, or makes no sense. The membership is then over.
     pub fn receive(&mut self, inbox: &mut Inbox) -> Result<()> {
-        while let Some((message, _)) = inbox.pop(limits::FRAME)? {
-            self.handle_message(message)?;
-        }
+        while self.receive_one(inbox)? {}
         Ok(())
+    }
+
+    /// Takes in the inbox's next message. Returns whether there was a whole one.
+    #[inline]
+    pub fn receive_one(&mut self, inbox: &mut Inbox) -> Result<bool> {
+        let Some((message, _)) = inbox.pop(limits::FRAME)? else { return Ok(false) };
+        self.handle_message(message).map(|()| true)
     }
 
     fn handle_message(&mut self, message: ToFederate<'_>) -> Result<()> {

@@ -6,11 +6,11 @@
 use std::{
     fmt, mem,
     ops::ControlFlow::{self, Break, Continue},
-    sync::{Arc, Mutex, MutexGuard, PoisonError},
+    sync::{Arc, Mutex, MutexGuard},
     time::{Duration, Instant},
 };
 
-use federant_protocol::{Error, Result, WallClock, frame::Inbox, link::Link, message::Stall};
+use federant_protocol::{Error, Result, WallClock, frame::Inbox, link::Link, lock, message::Stall};
 
 use super::{
     keeper::{Keeper, Watch},
@@ -20,6 +20,10 @@ use crate::{ambassador::Ambassador, report::Reporter};
 
 /// A federate whose advances never block still shows its promise, and reads, this often.
 const FRESHNESS: Duration = Duration::from_micros(200);
+
+/// How many messages a waiting caller takes from the inbox before it looks for a callback. So few
+/// are handed over while they are in the cache, and the allocator reuses their memory.
+const SIP: usize = 6;
 
 /// What the caller and the keeper share.
 pub(super) struct Core {
@@ -42,17 +46,31 @@ impl Core {
         self.failure.clone().map_or(Ok(()), Err)
     }
 
-    /// Returns whether anything had arrived.
-    fn receive(&mut self, now: Instant) -> bool {
+    /// Reads, and takes in up to `most` messages. Returns whether there was any.
+    fn receive(&mut self, now: Instant, most: usize) -> bool {
         self.driven = now;
         self.ambassador.set_clock(self.clock.at(now));
         if self.failure.is_some() {
             return false;
         }
         let received = self.link.receive(&mut self.inbox, now);
-        let any = !self.inbox.is_empty();
-        self.failure = self.ambassador.receive(&mut self.inbox).and(received).err();
+        // Last words are not left behind, and neither is a message whose arrival is timed.
+        let whole = received.is_err() || self.ambassador.needs_clock();
+        let any = self.take_in(if whole { usize::MAX } else { most });
+        self.failure = self.failure.take().or(received.err());
         any
+    }
+
+    fn take_in(&mut self, most: usize) -> bool {
+        let mut taken = 0;
+        while taken < most && self.failure.is_none() {
+            match self.ambassador.receive_one(&mut self.inbox) {
+                Ok(true) => taken += 1,
+                Ok(false) => break,
+                Err(error) => self.failure = Some(error),
+            }
+        }
+        taken > 0
     }
 
     /// Returns whether there was anything to send.
@@ -69,7 +87,7 @@ impl Core {
 
     /// Reads and writes without waiting. Returns whether anything moved.
     pub fn drive(&mut self, now: Instant) -> bool {
-        self.receive(now) | self.send(now)
+        self.receive(now, usize::MAX) | self.send(now)
     }
 
     /// Drives the link unless that has just been done.
@@ -101,22 +119,23 @@ impl Core {
         poll: &mut impl FnMut(&mut Self) -> Result<Option<T>>,
     ) -> Result<ControlFlow<Option<T>, Pause>> {
         if woken {
-            self.receive(Instant::now());
+            self.receive(Instant::now(), SIP);
         } else {
             self.read_clock();
         }
         let expired = woken && limit.is_some_and(|limit| limit <= self.driven);
-        let mut attempt = || {
+        let mut attempt = || loop {
             let (found, stall) = if self.send_views()? {
                 (poll(self)?, stall)
             } else {
                 self.ambassador.poll_credit().map(|_| (None, Stall::Credit))?
             };
-            match found {
+            return match found {
                 Some(found) => Ok(Break(Some(found))),
+                None if self.take_in(SIP) => continue,
                 None if expired => self.check_connected().map(|()| Break(None)),
                 None => self.block(stall, limit).map(Continue),
-            }
+            };
         };
         let outcome = attempt();
         if !matches!(outcome, Ok(Continue(_))) {
@@ -142,7 +161,11 @@ impl Core {
             self.ambassador.unblock();
         }
         if self.ambassador.is_outbox_due() {
-            self.drive(Instant::now());
+            let now = Instant::now();
+            if self.inbox.is_empty() {
+                self.receive(now, usize::MAX);
+            }
+            self.send(now);
         }
         self.watch.caller_leaves();
     }
@@ -174,7 +197,7 @@ impl Driver {
             blocked: None,
             watch: Watch::default(),
         };
-        core.receive(Instant::now());
+        core.receive(Instant::now(), usize::MAX);
         let core = Arc::new(Mutex::new(core));
         Ok(Self { _keeper: Keeper::spawn(&core)?, core, waiter })
     }
@@ -244,8 +267,4 @@ impl Drop for Abandoned<'_> {
     fn drop(&mut self) {
         lock(self.0).leave();
     }
-}
-
-pub(super) fn lock(core: &Mutex<Core>) -> MutexGuard<'_, Core> {
-    core.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -10,9 +10,9 @@ use std::{
     time::{Duration, Instant},
 };
 
-use federant_protocol::{Result, error};
+use federant_protocol::{Result, error, lock};
 
-use super::driver::{Core, lock};
+use super::driver::Core;
 
 /// The shortest period, and so how long a send normally waits for company.
 const EAGER: Duration = Duration::from_millis(1);

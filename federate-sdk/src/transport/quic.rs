@@ -4,7 +4,7 @@ use std::{
     fmt::Display,
     net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs, UdpSocket},
     os::fd::AsFd,
-    sync::Arc,
+    sync::{Arc, Mutex},
     time::Instant,
 };
 
@@ -12,6 +12,7 @@ use federant_protocol::{
     Error, Result, Trust, error,
     frame::{Inbox, Outbox},
     link::{DROPPED, Link, Readiness},
+    lock,
     quic::{
         self, Channel, Socket,
         proto::{ClientConfig, DatagramEvent, Endpoint, Side},
@@ -24,7 +25,7 @@ pub(super) struct QuicLink {
     address: String,
     socket: Socket,
     readiness: Readiness,
-    endpoint: Endpoint,
+    endpoint: Mutex<Endpoint>,
     channel: Channel,
     events: Vec<DatagramEvent>,
     heard: bool,
@@ -46,15 +47,15 @@ impl QuicLink {
             IpAddr::V6(_) => Ipv6Addr::UNSPECIFIED.into(),
         };
         let socket = UdpSocket::bind((own, 0)).and_then(Socket::new).map_err(|e| failed(&e))?;
-        let watched = socket.as_fd().try_clone_to_owned().map_err(|cause| failed(&cause))?;
+        let watched = socket.port.as_fd().try_clone_to_owned().map_err(|cause| failed(&cause))?;
 
         let mut config = ClientConfig::new(Arc::new(tls::client_config(trust)?));
         config.transport_config(quic::transport_config(Side::Client, server));
-        let settings = Arc::new(quic::endpoint_config());
-        let mut endpoint = Endpoint::new(settings, None, socket.allows_mtu_discovery(), None);
+        let endpoint = socket.port.endpoint(None);
         let host = address.rsplit_once(':').map_or("", |(host, _)| host).trim_matches(['[', ']']);
-        let (handle, connection) =
-            endpoint.connect(Instant::now(), config, server, host).map_err(|e| failed(&e))?;
+        let (handle, connection) = lock(&endpoint)
+            .connect(Instant::now(), config, server, host)
+            .map_err(|e| failed(&e))?;
         Ok(Self {
             address: address.to_owned(),
             socket,
@@ -74,14 +75,14 @@ impl QuicLink {
 impl Link for QuicLink {
     fn send(&mut self, outbox: &mut Outbox, now: Instant) -> Result<()> {
         self.channel.write(outbox, now);
-        self.channel.transmit(&mut self.endpoint, &mut self.socket, now);
+        self.channel.transmit(&self.endpoint, &mut self.socket, now);
         Ok(())
     }
 
     fn receive(&mut self, inbox: &mut Inbox, now: Instant) -> Result<()> {
         let mut more = true;
         while more {
-            let batch = self.socket.receive(&mut self.endpoint, now, &mut self.events);
+            let batch = self.socket.receive(None, &self.endpoint, now, &mut self.events);
             more = batch.map_err(|cause| self.lost(&cause))?;
             for event in self.events.drain(..) {
                 if let DatagramEvent::ConnectionEvent(_, event) = event {
@@ -110,6 +111,6 @@ impl Drop for QuicLink {
     fn drop(&mut self) {
         let now = Instant::now();
         self.channel.close(DROPPED, now);
-        self.channel.transmit(&mut self.endpoint, &mut self.socket, now);
+        self.channel.transmit(&self.endpoint, &mut self.socket, now);
     }
 }

@@ -8,7 +8,9 @@ use std::{
 };
 
 use federant_rti::{Server, ServerConfig};
-use federant_sdk::{Callback, ErrorKind, ParameterValues, Rti, SyncMode, blocking::Federate};
+use federant_sdk::{
+    Callback, ErrorKind, Federation, ParameterValues, Rti, SyncMode, blocking::Federate,
+};
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
@@ -118,4 +120,35 @@ fn the_local_socket_is_its_users_alone_shares_federations_with_quic_and_goes_wit
     drop(server);
     assert_eq!(near.next_callback().unwrap_err().kind(), ErrorKind::NotConnected);
     assert!(!folder.exists());
+}
+
+/// A server whose second thread has the federation `test`, since another is on the first.
+fn on_the_second_thread() -> (Server, Rti) {
+    let config = ServerConfig::default().local(true).threads(2.try_into().unwrap());
+    let server = Server::start(config).unwrap();
+    let rti = Rti::at(&server.url()).unwrap();
+    Federate::create_federation(&rti, Federation::new("first")).unwrap();
+    (server, rti)
+}
+
+#[test]
+fn federations_on_different_threads_share_the_port_and_keep_their_names() {
+    let (server, quic) = on_the_second_thread();
+    let local = Rti::at(&server.local_url().unwrap()).unwrap();
+    Federate::create_federation(&local, Federation::new("test")).unwrap();
+    for (rti, name) in [(&quic, "test"), (&local, "first")] {
+        let error = Federate::create_federation(rti, Federation::new(name)).unwrap_err();
+        assert_eq!(error.kind(), ErrorKind::FederationExecutionAlreadyExists);
+    }
+    let (mut near, mut far) = (join(&local, "near"), join(&quic, "far"));
+    let (class, values) =
+        (signals(&mut near), ParameterValues::new().set_tag(&[7; 1 << 20]).clone());
+    signals(&mut far);
+    far.send(class, &values).unwrap();
+    assert_eq!(next_interaction(&mut near).values, values);
+    assert!(Server::start(ServerConfig::default().listen(server.address())).is_err());
+    drop(server);
+    for mut federate in [near, far] {
+        assert_eq!(federate.next_callback().unwrap_err().kind(), ErrorKind::NotConnected);
+    }
 }

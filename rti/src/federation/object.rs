@@ -4,7 +4,7 @@ use std::mem;
 
 use federant_fom::{AttributeHandle, ObjectClassHandle};
 use federant_protocol::{
-    AttributeSet, FederateHandle, ObjectHandle, Result, ensure, error, limits,
+    AttributeSet, FederateHandle, ObjectHandle, ObjectMap, Result, ensure, error, limits,
     message::{self, Delivery, Message, Subject, ToFederate},
     payload::Payload,
     rules,
@@ -15,7 +15,7 @@ use super::Federation;
 
 #[derive(Debug, Default)]
 pub(super) struct Objects {
-    table: FxHashMap<ObjectHandle, Object>,
+    table: ObjectMap<Object>,
     /// The names that federates chose. Default names cannot collide.
     names: FxHashSet<String>,
     /// Where a federate's serial numbers stopped, if objects of its outlive it.

@@ -5,70 +5,65 @@ use std::{
     io, mem,
     os::{
         fd::{AsFd, AsRawFd},
-        unix::{
-            fs::PermissionsExt,
-            net::{UnixListener, UnixStream},
-        },
+        unix::{fs::PermissionsExt, net::UnixListener},
     },
     path::PathBuf,
     time::Instant,
 };
 
 use federant_protocol::{
-    WallTime,
-    frame::Inbox,
     limits,
     link::DROPPED,
     local::{Pipe, Read},
 };
-use mio::{Interest, Registry, Token, event::Event, unix::SourceFd};
+use mio::{Interest, Registry, event::Event, unix::SourceFd};
 use rustc_hash::FxHashMap;
 use tempfile::TempDir;
 
+use super::{
+    lobby::{Exit, Guest, Lobby},
+    worker::{Mail, Post, Source},
+};
 use crate::host::{Host, Session};
 
-const SOCKET: &str = "socket";
-
-pub(super) struct Listener {
-    socket: UnixListener,
-    /// Only the server's user can enter it, and so only that user can connect.
-    folder: TempDir,
+/// One worker's connections.
+pub(super) struct Peers {
+    /// The listener, in a folder that only the server's user can enter: so only they can connect.
+    door: Option<(UnixListener, TempDir)>,
     registry: Registry,
-    /// The listener's token. Those of the peers follow it, by their sessions.
-    token: usize,
     peers: FxHashMap<Session, Peer>,
     readable: Vec<Session>,
     next_sweep: Instant,
 }
 
-struct Peer {
+pub(super) struct Peer {
     pipe: Pipe,
-    inbox: Inbox,
-    expires: Option<Instant>,
+    guest: Guest,
     /// Whether it has hung up, so that it must be read to its end.
     closing: bool,
 }
 
-impl Listener {
-    pub fn new(registry: &Registry, token: Token) -> io::Result<Self> {
-        let private = Permissions::from_mode(0o700);
-        let folder = tempfile::Builder::new().prefix("federant-").permissions(private).tempdir()?;
-        let socket = UnixListener::bind(folder.path().join(SOCKET))?;
-        socket.set_nonblocking(true)?;
-        registry.register(&mut SourceFd(&socket.as_raw_fd()), token, Interest::READABLE)?;
+impl Peers {
+    pub fn new(registry: &Registry) -> io::Result<Self> {
         Ok(Self {
-            socket,
-            folder,
+            door: None,
             registry: registry.try_clone()?,
-            token: token.0,
             peers: FxHashMap::default(),
             readable: Vec::new(),
             next_sweep: Instant::now(),
         })
     }
 
-    pub fn path(&self) -> PathBuf {
-        self.folder.path().join(SOCKET)
+    /// Makes this the worker that takes new connections, and returns where.
+    pub fn listen(&mut self) -> io::Result<PathBuf> {
+        let private = Permissions::from_mode(0o700);
+        let folder = tempfile::Builder::new().prefix("federant-").permissions(private).tempdir()?;
+        let path = folder.path().join("socket");
+        let socket = UnixListener::bind(&path)?;
+        socket.set_nonblocking(true)?;
+        Source::Listener.watch(&self.registry, &socket)?;
+        self.door = Some((socket, folder));
+        Ok(path)
     }
 
     /// When the next batch must start, even if nothing arrives.
@@ -79,10 +74,8 @@ impl Listener {
         (!self.peers.is_empty()).then_some(self.next_sweep)
     }
 
-    pub fn notice(&mut self, event: &Event, host: &mut Host, now: Instant) {
-        let Some(session) = event.token().0.checked_sub(self.token + 1).map(Session) else {
-            return self.accept_all(host, now);
-        };
+    pub fn notice(&mut self, session: usize, event: &Event, host: &mut Host, now: Instant) {
+        let session = Session(session);
         let Some(peer) = self.peers.get_mut(&session) else { return };
         peer.closing |= event.is_read_closed();
         if event.is_readable() || peer.closing {
@@ -93,57 +86,63 @@ impl Listener {
         }
     }
 
-    fn accept_all(&mut self, host: &mut Host, now: Instant) {
-        loop {
-            match self.socket.accept().and_then(|(socket, _)| self.accept(socket, host, now)) {
-                Ok(()) => {}
+    pub fn accept_all(&mut self, lobby: &mut Lobby, now: Instant) {
+        while let Some((door, _)) = &self.door {
+            match door.accept().and_then(|(socket, _)| Pipe::new(socket, now)) {
+                Ok(pipe) => {
+                    self.adopt(Peer { pipe, guest: Guest::default(), closing: false }, lobby)
+                }
                 Err(cause) if cause.kind() == io::ErrorKind::WouldBlock => return,
                 Err(cause) => return tracing::warn!("cannot accept a local connection: {cause}"),
             }
         }
     }
 
-    fn accept(&mut self, socket: UnixStream, host: &mut Host, now: Instant) -> io::Result<()> {
-        let (pipe, session) = (Pipe::new(socket, now)?, host.open());
-        let (socket, token) = (pipe.as_fd().as_raw_fd(), Token(self.token + 1 + session.0));
-        (self.registry.register(&mut SourceFd(&socket), token, Interest::READABLE))
-            .inspect_err(|cause| host.close(session, &cause.to_string()))?;
-        self.peers
-            .insert(session, Peer { pipe, inbox: Inbox::default(), expires: None, closing: false });
-        Ok(())
+    pub fn adopt(&mut self, mut peer: Peer, lobby: &mut Lobby) {
+        let session = lobby.host.open();
+        if let Err(cause) = Source::Local(session.0).watch(&self.registry, &peer.pipe) {
+            tracing::warn!("cannot watch a local connection: {cause}");
+            return lobby.close(session, &mut peer.guest, DROPPED);
+        }
+        self.peers.insert(session, peer);
+        self.readable.push(session);
     }
 
     /// Starts a batch: reads once from each peer that has something, so that none starves another.
-    pub fn receive(&mut self, host: &mut Host, now: Instant, wall: WallTime) {
+    pub fn receive(&mut self, lobby: &mut Lobby, post: &Post, now: Instant) {
         let sweeping = self.next_sweep <= now;
-        let mut readable = mem::take(&mut self.readable);
         if sweeping {
             // Accepting fails while the process is out of descriptors, and no event says when not.
-            self.accept_all(host, now);
+            self.accept_all(lobby, now);
             self.next_sweep = now + limits::KEEP_ALIVE;
-            readable.extend(self.peers.keys());
+            self.readable.extend(self.peers.keys());
         }
+        let mut readable = mem::take(&mut self.readable);
         readable.sort_unstable();
         readable.dedup();
         readable.retain(|&session| {
             let Some(peer) = self.peers.get_mut(&session) else { return false };
-            let read = peer.pipe.read(&mut peer.inbox, now);
-            host.receive(session, &mut peer.inbox, wall);
+            let read = peer.pipe.read(&mut peer.guest.inbox, now);
             let alive =
                 if read == Read::Closed { Err(DROPPED) } else { peer.pipe.check_alive(now) };
-            let Err(reason) = alive.and(super::check_joined(host, session, &mut peer.expires, now))
+            let Err(exit) = lobby.serve(session, &mut peer.guest, alive.map_err(Into::into), now)
             else {
                 return read == Read::More || peer.closing;
             };
-            host.close(session, reason);
-            self.peers.remove(&session);
+            if let (Some(peer), Exit::Moves(worker)) = (self.peers.remove(&session), exit) {
+                let socket = peer.pipe.as_fd().as_raw_fd();
+                match self.registry.deregister(&mut SourceFd(&socket)) {
+                    Ok(()) => post.send(worker, Mail::Local(Box::new(peer))),
+                    Err(cause) => tracing::warn!("cannot move a local connection: {cause}"),
+                }
+            }
             false
         });
         self.readable = readable;
         if sweeping {
             let quiet = self.peers.iter().filter(|(_, peer)| peer.pipe.deadline() <= now);
             for session in Vec::from_iter(quiet.map(|(&session, _)| session)) {
-                self.send(host, session, now);
+                self.send(&mut lobby.host, session, now);
             }
         }
     }
@@ -159,7 +158,7 @@ impl Listener {
             (true, false) => Interest::READABLE,
             _ => return,
         };
-        let (socket, token) = (pipe.as_fd().as_raw_fd(), Token(self.token + 1 + session.0));
+        let (socket, token) = (pipe.as_fd().as_raw_fd(), Source::Local(session.0).token());
         if let Err(cause) = self.registry.reregister(&mut SourceFd(&socket), token, interest) {
             tracing::warn!("cannot watch a local connection: {cause}");
         }

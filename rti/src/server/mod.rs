@@ -1,7 +1,9 @@
 //! The RTI as a server for other processes.
 
 mod identity;
+mod lobby;
 mod local;
+mod placement;
 mod quic;
 mod worker;
 
@@ -9,16 +11,16 @@ use std::{
     fmt, fs,
     io::{self, Write},
     net::{Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket},
+    num::NonZero,
     path::PathBuf,
     sync::OnceLock,
-    time::Instant,
+    thread,
 };
 
-use federant_protocol::{Result, Route, Trust, Url, error, limits, local_url_file};
+use federant_protocol::{Result, Route, Trust, Url, error, local_url_file};
 
-use crate::host::{Host, Session};
 use identity::Identity;
-use worker::Worker;
+use worker::Workers;
 
 /// How to run a [`Server`]. The default is a free port on loopback, with a new certificate and a
 /// new token.
@@ -26,6 +28,7 @@ use worker::Worker;
 pub struct ServerConfig {
     listen: SocketAddr,
     local: bool,
+    threads: NonZero<usize>,
     token: Option<String>,
     certificate: Option<(Vec<u8>, Vec<u8>)>,
 }
@@ -35,6 +38,7 @@ impl Default for ServerConfig {
         Self {
             listen: (Ipv4Addr::LOCALHOST, 0).into(),
             local: false,
+            threads: thread::available_parallelism().unwrap_or(NonZero::<usize>::MIN),
             token: None,
             certificate: None,
         }
@@ -53,6 +57,13 @@ impl ServerConfig {
     #[must_use]
     pub fn local(self, local: bool) -> Self {
         Self { local, ..self }
+    }
+
+    /// Spreads federations over this many threads; by default one for each core. A federation
+    /// stays on one thread, so more do not speed up a single one.
+    #[must_use]
+    pub fn threads(self, threads: NonZero<usize>) -> Self {
+        Self { threads, ..self }
     }
 
     /// Asks clients for this token: up to 256 letters, digits and characters of `-._~`.
@@ -80,7 +91,7 @@ pub struct Server {
     address: SocketAddr,
     url: Url,
     advertised: OnceLock<PathBuf>,
-    worker: Worker,
+    workers: Workers,
 }
 
 impl Server {
@@ -100,13 +111,14 @@ impl Server {
         let failed = |cause| error!(ConnectionFailed, "cannot listen on UDP {listen}: {cause}");
         let socket = UdpSocket::bind(listen).map_err(failed)?;
         let address = socket.local_addr().map_err(failed)?;
-        let listener = quic::Listener::new(socket, identity.tls).map_err(failed)?;
-        let worker = Worker::spawn(Host::with_token(token.clone()), listener, config.local)
-            .map_err(|cause| error!(ConnectionFailed, "cannot start the server: {cause}"))?;
+        let endpoint = quic::Shared::new(&socket, identity.tls).map_err(failed)?;
+        let workers =
+            Workers::spawn(config.threads.get(), &token, (socket, endpoint), config.local)
+                .map_err(|cause| error!(ConnectionFailed, "cannot start the server: {cause}"))?;
         let trust = Trust::Pinned(identity.fingerprint);
         let url =
             Url { route: Route::Quic { address: reachable(address).to_string(), trust }, token };
-        Ok(Self { address, url, advertised: OnceLock::new(), worker })
+        Ok(Self { address, url, advertised: OnceLock::new(), workers })
     }
 
     /// The address that it listens on.
@@ -125,7 +137,7 @@ impl Server {
 
     /// The URL of the [`local`](ServerConfig::local) transport, if that is on. It holds the token.
     pub fn local_url(&self) -> Option<String> {
-        let route = Route::Local(self.worker.socket.clone()?);
+        let route = Route::Local(self.workers.socket.clone()?);
         Some(Url { route, token: self.url.token.clone() }.reveal())
     }
 
@@ -146,13 +158,13 @@ impl Server {
 
     /// A function that stops the server from any thread.
     pub fn stopper(&self) -> impl Fn() + Send + Sync + use<> {
-        let stop = self.worker.stop.clone();
-        move || stop.wake().unwrap_or_else(|cause| tracing::error!("cannot stop: {cause}"))
+        let post = self.workers.post.clone();
+        move || post.stop()
     }
 
     /// Blocks until the server is [stopped](Self::stopper), or fails and says why.
     pub fn wait(mut self) -> Result<()> {
-        self.worker.join()
+        self.workers.join()
     }
 }
 
@@ -165,21 +177,6 @@ impl Drop for Server {
         {
             tracing::warn!("cannot remove {}: {cause}", path.display());
         }
-    }
-}
-
-/// A connection that is not a member's has a while to become one, or to read its last answer.
-fn check_joined(
-    host: &Host,
-    session: Session,
-    expires: &mut Option<Instant>,
-    now: Instant,
-) -> Result<(), &'static str> {
-    *expires = (!host.is_joined(session)).then(|| expires.unwrap_or(now + limits::HANDSHAKE));
-    if expires.is_some_and(|at| at <= now) {
-        Err("the connection did not join in time")
-    } else {
-        Ok(())
     }
 }
 

@@ -1,116 +1,124 @@
 //! The server's end of the `quic` transport.
+//!
+//! All workers send on the server's one port, and the front worker reads it. A connection that
+//! moves to another worker gets a socket of its own on that port, so that the kernel brings its
+//! packets straight there. Those that still come to the front, as after a change of address, are
+//! passed on.
 
 use std::{
     cmp::Reverse,
     collections::BinaryHeap,
     io, mem,
     net::UdpSocket,
-    os::fd::{AsFd, BorrowedFd},
-    sync::Arc,
+    sync::{Arc, Mutex},
     time::Instant,
 };
 
 use federant_protocol::{
-    WallTime,
-    frame::Inbox,
+    lock,
     quic::{
-        self, Channel, Socket,
+        self, Channel, Port, Socket,
         proto::{
-            ConnectionHandle, DatagramEvent, Endpoint, Incoming, ServerConfig, Side,
-            crypto::rustls::QuicServerConfig,
+            ConnectionEvent, ConnectionHandle, DatagramEvent, Endpoint, Incoming, ServerConfig,
+            Side, crypto::rustls::QuicServerConfig,
         },
     },
 };
+use mio::Registry;
 use rustc_hash::FxHashMap;
 
+use super::{
+    lobby::{Exit, Guest, Lobby},
+    worker::{Mail, Post, Source},
+};
 use crate::host::{Host, Session};
 
-/// How many batches of packets are read before the answers go out.
+/// How many batches of packets are read from one socket before the answers go out.
 const READS_PER_BATCH: usize = 8;
 
-pub(super) struct Listener {
-    socket: Socket,
-    endpoint: Endpoint,
+/// What all workers share. The endpoint is locked only to look up a packet's connection.
+pub(super) struct Shared {
+    endpoint: Mutex<Endpoint>,
     config: ServerConfig,
+}
+
+impl Shared {
+    pub fn new(port: &UdpSocket, tls: Arc<QuicServerConfig>) -> io::Result<Self> {
+        let (port, config) = (Port::new(port.try_clone()?)?, ServerConfig::with_crypto(tls));
+        Ok(Self { endpoint: port.endpoint(Some(config.clone())), config })
+    }
+}
+
+/// One worker's connections.
+pub(super) struct Peers {
+    socket: Socket,
+    shared: Arc<Shared>,
+    registry: Registry,
+    listening: bool,
     peers: FxHashMap<ConnectionHandle, Peer>,
     by_session: FxHashMap<Session, ConnectionHandle>,
+    /// Where connections have gone. A handle is used again, and so this does not grow.
+    moved: FxHashMap<ConnectionHandle, usize>,
     /// When to look at a peer again. An entry may be earlier than needed, so that the deadline
     /// that every packet pushes back costs nothing here.
     timers: BinaryHeap<Reverse<(Instant, ConnectionHandle)>>,
     /// The peers that something has happened to in this batch.
     stirred: Vec<ConnectionHandle>,
     events: Vec<DatagramEvent>,
-    readable: bool,
+    /// The peers whose own sockets may have packets, and `None` for the server's.
+    readable: Vec<Option<ConnectionHandle>>,
 }
 
-struct Peer {
+pub(super) struct Peer {
     channel: Channel,
+    port: Option<Port>,
     /// `None` once the connection has ended and is only draining.
     session: Option<Session>,
-    inbox: Inbox,
-    expires: Option<Instant>,
+    guest: Guest,
     timer: Option<Instant>,
     /// Whether its outbox is due, in whole or in what flow control left of it.
     writing: bool,
     stirred: bool,
 }
 
-impl Listener {
-    pub fn new(socket: UdpSocket, tls: Arc<QuicServerConfig>) -> io::Result<Self> {
-        let (socket, config) = (Socket::new(socket)?, ServerConfig::with_crypto(tls));
-        let endpoint = Endpoint::new(
-            Arc::new(quic::endpoint_config()),
-            Some(Arc::new(config.clone())),
-            socket.allows_mtu_discovery(),
-            None,
-        );
+impl Peers {
+    pub fn new(port: UdpSocket, shared: Arc<Shared>, registry: &Registry) -> io::Result<Self> {
         Ok(Self {
-            socket,
-            endpoint,
-            config,
+            socket: Socket::new(port)?,
+            shared,
+            registry: registry.try_clone()?,
+            listening: false,
             peers: FxHashMap::default(),
             by_session: FxHashMap::default(),
+            moved: FxHashMap::default(),
             timers: BinaryHeap::new(),
             stirred: Vec::new(),
             events: Vec::new(),
-            readable: false,
+            readable: Vec::new(),
         })
+    }
+
+    /// Makes this the worker that reads the server's port.
+    pub fn listen(&mut self) -> io::Result<()> {
+        self.listening = true;
+        Source::Port.watch(&self.registry, &self.socket.port)
     }
 
     /// When the next batch must start, even if no packet arrives.
     pub fn deadline(&self) -> Option<Instant> {
-        if self.readable {
+        if !self.readable.is_empty() {
             return Some(Instant::now());
         }
         self.timers.peek().map(|&Reverse((deadline, _))| deadline)
     }
 
-    pub fn notice_packets(&mut self) {
-        self.readable = true;
+    pub fn notice(&mut self, peer: Option<ConnectionHandle>) {
+        self.readable.push(peer);
     }
 
     /// Starts a batch: takes in packets and timers, and feeds the host.
-    pub fn receive(&mut self, host: &mut Host, now: Instant, wall: WallTime) -> io::Result<()> {
-        let mut events = mem::take(&mut self.events);
-        for _ in 0..READS_PER_BATCH {
-            if !self.readable {
-                break;
-            }
-            self.readable = self.socket.receive(&mut self.endpoint, now, &mut events)?;
-            for event in events.drain(..) {
-                match event {
-                    DatagramEvent::NewConnection(incoming) => self.accept(host, incoming, now),
-                    DatagramEvent::ConnectionEvent(handle, event) => {
-                        if let Some(peer) = self.stir(handle) {
-                            peer.channel.connection.handle_event(event);
-                        }
-                    }
-                    DatagramEvent::Response(_) => {}
-                }
-            }
-        }
-        self.events = events;
-
+    pub fn receive(&mut self, lobby: &mut Lobby, post: &Post, now: Instant) -> io::Result<()> {
+        self.read_packets(&mut lobby.host, post, now)?;
         while let Some(&Reverse((at, handle))) = self.timers.peek().filter(|it| it.0.0 <= now) {
             self.timers.pop();
             if self.peers.get(&handle).is_some_and(|peer| peer.timer == Some(at))
@@ -119,34 +127,74 @@ impl Listener {
                 peer.timer = None;
             }
         }
-        for handle in &self.stirred {
-            if let Some(peer) = self.peers.get_mut(handle)
-                && let Some(ended) = peer.read(host, now, wall)
-            {
-                self.by_session.remove(&ended);
+        for &handle in &self.stirred {
+            let Some(peer) = self.peers.get_mut(&handle) else { continue };
+            let alive = peer.channel.read(&mut peer.guest.inbox, now);
+            let Some(session) = peer.session else { continue };
+            let Err(exit) = lobby.serve(session, &mut peer.guest, alive, now) else { continue };
+            peer.session = None;
+            self.by_session.remove(&session);
+            match exit {
+                Exit::Ends(reason) => peer.channel.close(&reason, now),
+                Exit::Moves(worker) => {
+                    self.moved.insert(handle, worker);
+                    let peer = self.peers.remove(&handle).expect("it was there just now");
+                    post.send(worker, Mail::Quic(handle, Box::new(peer)));
+                }
             }
         }
         Ok(())
     }
 
+    fn read_packets(&mut self, host: &mut Host, post: &Post, now: Instant) -> io::Result<()> {
+        let (mut events, mut readable) =
+            (mem::take(&mut self.events), mem::take(&mut self.readable));
+        readable.sort_unstable();
+        readable.dedup();
+        for _ in 0..READS_PER_BATCH {
+            let (endpoint, mut failure) = (&self.shared.endpoint, None);
+            readable.retain(|peer| {
+                let own = peer.map(|handle| self.peers.get(&handle)?.port.as_ref());
+                let Some(port) = own.map_or(Some(None), |own| own.map(Some)) else { return false };
+                let more = self.socket.receive(port, endpoint, now, &mut events);
+                more.map_err(|cause| failure = Some(cause)).unwrap_or(false)
+            });
+            for event in events.drain(..) {
+                match event {
+                    DatagramEvent::NewConnection(incoming) => self.accept(host, incoming, now),
+                    DatagramEvent::ConnectionEvent(handle, it) => self.deliver(handle, it, post),
+                    DatagramEvent::Response(_) => {}
+                }
+            }
+            failure.map_or(Ok(()), Err)?;
+        }
+        (self.events, self.readable) = (events, readable);
+        Ok(())
+    }
+
+    pub fn deliver(&mut self, handle: ConnectionHandle, packet: ConnectionEvent, post: &Post) {
+        if let Some(peer) = self.stir(handle) {
+            peer.channel.connection.handle_event(packet);
+        } else if let Some(&worker) = self.moved.get(&handle) {
+            post.send(worker, Mail::Packet(handle, packet));
+        }
+    }
+
     fn accept(&mut self, host: &mut Host, incoming: Incoming, now: Instant) {
-        let mut config = self.config.clone();
+        let mut endpoint = lock(&self.shared.endpoint);
+        // A peer's own socket can catch a stranger's packet just before it is connected.
+        if !self.listening {
+            return endpoint.ignore(incoming);
+        }
+        let mut config = self.shared.config.clone();
         config.transport_config(quic::transport_config(Side::Server, incoming.remote_address()));
-        match self.endpoint.accept(incoming, now, &mut self.socket.outgoing, Some(config.into())) {
+        let accepted =
+            endpoint.accept(incoming, now, &mut self.socket.outgoing, Some(config.into()));
+        drop(endpoint);
+        match accepted {
             Ok((handle, connection)) => {
-                let session = host.open();
-                let peer = Peer {
-                    channel: Channel::new(handle, connection),
-                    session: Some(session),
-                    inbox: Inbox::default(),
-                    expires: None,
-                    timer: None,
-                    writing: false,
-                    stirred: false,
-                };
-                self.peers.insert(handle, peer);
-                self.by_session.insert(session, handle);
-                self.stir(handle);
+                self.moved.remove(&handle);
+                self.insert(handle, Channel::new(handle, connection), None, Guest::default(), host);
             }
             Err(refusal) => {
                 tracing::debug!("a connection failed: {}", refusal.cause);
@@ -155,6 +203,31 @@ impl Listener {
                 }
             }
         }
+    }
+
+    /// Takes over a connection from the front worker.
+    pub fn adopt(&mut self, handle: ConnectionHandle, peer: Peer, host: &mut Host) {
+        let port = self.socket.port.twin(peer.channel.connection.remote_address());
+        let port = port
+            .and_then(|port| Source::Quic(handle.0).watch(&self.registry, &port).map(|()| port))
+            .inspect_err(|cause| tracing::debug!("packets take the way by the front: {cause}"));
+        self.insert(handle, peer.channel, port.ok(), peer.guest, host);
+    }
+
+    fn insert(
+        &mut self,
+        handle: ConnectionHandle,
+        channel: Channel,
+        port: Option<Port>,
+        guest: Guest,
+        host: &mut Host,
+    ) {
+        let (session, timer) = (host.open(), None);
+        self.by_session.insert(session, handle);
+        let session = Some(session);
+        let peer = Peer { channel, port, session, guest, timer, writing: false, stirred: false };
+        self.peers.insert(handle, peer);
+        self.stir(handle);
     }
 
     fn stir(&mut self, handle: ConnectionHandle) -> Option<&mut Peer> {
@@ -178,7 +251,7 @@ impl Listener {
             let Some(peer) = self.peers.get_mut(&handle) else { continue };
             peer.stirred = false;
             peer.write(host, now);
-            peer.channel.transmit(&mut self.endpoint, &mut self.socket, now);
+            peer.channel.transmit(&self.shared.endpoint, &mut self.socket, now);
             if peer.channel.connection.is_drained() && peer.session.is_none() {
                 self.peers.remove(&handle);
             } else if let Some(at) = peer.deadline().filter(|&at| peer.timer.is_none_or(|t| at < t))
@@ -192,32 +265,12 @@ impl Listener {
     pub fn shut_down(&mut self, now: Instant) {
         for peer in self.peers.values_mut() {
             peer.channel.close("it has shut down", now);
-            peer.channel.transmit(&mut self.endpoint, &mut self.socket, now);
+            peer.channel.transmit(&self.shared.endpoint, &mut self.socket, now);
         }
     }
 }
 
-impl AsFd for Listener {
-    fn as_fd(&self) -> BorrowedFd<'_> {
-        self.socket.as_fd()
-    }
-}
-
 impl Peer {
-    /// Returns the session if the connection has just ended.
-    fn read(&mut self, host: &mut Host, now: Instant, wall: WallTime) -> Option<Session> {
-        let outcome = self.channel.read(&mut self.inbox, now);
-        let session = self.session?;
-        host.receive(session, &mut self.inbox, wall);
-        let outcome = outcome
-            .and(super::check_joined(host, session, &mut self.expires, now).map_err(Into::into));
-        let reason = outcome.err()?;
-        self.channel.close(&reason, now);
-        host.close(session, &reason);
-        self.expires = None;
-        self.session.take()
-    }
-
     fn write(&mut self, host: &mut Host, now: Instant) {
         if let Some(session) = self.session.filter(|_| self.writing) {
             let outbox = host.outbox(session);
@@ -227,6 +280,6 @@ impl Peer {
     }
 
     fn deadline(&mut self) -> Option<Instant> {
-        self.channel.deadline().into_iter().chain(self.expires).min()
+        self.channel.deadline().into_iter().chain(self.guest.expires).min()
     }
 }

@@ -3,53 +3,39 @@
 //! Federant drives `quinn-proto` itself, rather than through `quinn`'s tasks, so that a packet is
 //! read, handled and answered on one thread without a wake-up in between.
 
+mod socket;
+
 use std::{
-    io::{self, IoSliceMut},
-    net::{SocketAddr, UdpSocket},
-    os::fd::{AsFd, BorrowedFd},
-    sync::Arc,
+    net::SocketAddr,
+    sync::{Arc, Mutex},
     time::{Duration, Instant},
 };
 
-use bytes::BytesMut;
 use quinn_proto::{
-    Connection, ConnectionError, ConnectionHandle, DatagramEvent, Dir, EcnCodepoint, Endpoint,
-    EndpointConfig, Event, MtuDiscoveryConfig, ReadError, Side, StreamEvent, StreamId, Transmit,
-    TransportConfig, WriteError,
+    Connection, ConnectionError, ConnectionHandle, Dir, Endpoint, Event, MtuDiscoveryConfig,
+    ReadError, Side, StreamEvent, StreamId, TransportConfig, WriteError,
 };
-use quinn_udp::{RecvMeta, UdpSocketState};
 
 use crate::{
     frame::{Inbox, Outbox, Part},
     limits,
     link::SILENT,
+    lock,
 };
 
 pub use quinn_proto as proto;
+pub use socket::{Port, Socket};
 
 /// The application protocol, as TLS negotiates it.
 pub const ALPN: &[u8] = b"federant";
 
-/// The most bytes that one system call sends or receives, however many packets they make.
-const UDP_PAYLOAD: usize = 65_000;
 /// The largest packet to probe for on loopback, where larger packets are simply cheaper.
 const LOOPBACK_MTU: u16 = 16_000;
-/// Room for the burst that follows a common grant. The kernel may give less.
-const SOCKET_BUFFER: usize = 4 << 20;
-/// How many datagrams one system call receives.
-const RECEIVE_BATCH: usize = 8;
 
 /// The cryptography under TLS.
 #[allow(deprecated, reason = "ring lacks post-quantum key exchange, but builds with less")]
 pub fn crypto_provider() -> Arc<rustls::crypto::CryptoProvider> {
     Arc::new(rustls::crypto::ring::default_provider())
-}
-
-/// The settings of an endpoint.
-pub fn endpoint_config() -> EndpointConfig {
-    let mut config = EndpointConfig::default();
-    config.max_udp_payload_size(LOOPBACK_MTU).expect("within QUIC's range");
-    config
 }
 
 /// The settings of a connection to `peer`, as seen from `side`.
@@ -68,91 +54,6 @@ pub fn transport_config(side: Side, peer: SocketAddr) -> Arc<TransportConfig> {
         .initial_rtt(Duration::from_millis(30))
         .mtu_discovery_config(Some(discovery));
     Arc::new(config)
-}
-
-/// A UDP socket with segmentation offload, where the system has it.
-#[derive(Debug)]
-pub struct Socket {
-    socket: UdpSocket,
-    state: UdpSocketState,
-    incoming: Box<[u8]>,
-    /// Where `quinn-proto` writes the packets of the next [`Socket::transmit`].
-    pub outgoing: Vec<u8>,
-}
-
-impl Socket {
-    /// Makes a bound socket non-blocking and gives it large buffers.
-    pub fn new(socket: UdpSocket) -> io::Result<Self> {
-        let state = UdpSocketState::new((&socket).into())?;
-        let sized = (state.set_recv_buffer_size((&socket).into(), SOCKET_BUFFER))
-            .and_then(|()| state.set_send_buffer_size((&socket).into(), SOCKET_BUFFER));
-        if let Err(cause) = sized {
-            tracing::debug!("the UDP socket keeps its default buffers: {cause}");
-        }
-        let incoming = vec![0; RECEIVE_BATCH << 16].into();
-        Ok(Self { socket, state, incoming, outgoing: Vec::new() })
-    }
-
-    /// Whether packets go unfragmented, which probing for larger ones relies on.
-    pub fn allows_mtu_discovery(&self) -> bool {
-        !self.state.may_fragment()
-    }
-
-    /// Passes one batch of packets through the endpoint. Returns whether more may be waiting.
-    pub fn receive(
-        &mut self,
-        endpoint: &mut Endpoint,
-        now: Instant,
-        events: &mut Vec<DatagramEvent>,
-    ) -> io::Result<bool> {
-        let mut metas = [RecvMeta::default(); RECEIVE_BATCH];
-        let mut slots = self.incoming.chunks_mut(1 << 16);
-        let mut buffers: [_; RECEIVE_BATCH] =
-            std::array::from_fn(|_| IoSliceMut::new(slots.next().unwrap_or_default()));
-        let count = match self.state.recv((&self.socket).into(), &mut buffers, &mut metas) {
-            Ok(count) => count,
-            Err(cause) if cause.kind() == io::ErrorKind::WouldBlock => return Ok(false),
-            Err(cause) => return Err(cause),
-        };
-        for (slot, meta) in metas[..count].iter().enumerate() {
-            let mut packets = BytesMut::from(&self.incoming[slot << 16..][..meta.len]);
-            let ecn = meta.ecn.and_then(|ecn| EcnCodepoint::from_bits(ecn as u8));
-            while !packets.is_empty() {
-                let packet = match meta.stride.max(1) {
-                    stride if stride < packets.len() => packets.split_to(stride),
-                    _ => std::mem::take(&mut packets),
-                };
-                match endpoint.handle(now, meta.addr, meta.dst_ip, ecn, packet, &mut self.outgoing)
-                {
-                    Some(DatagramEvent::Response(transmit)) => self.transmit(&transmit),
-                    event => events.extend(event),
-                }
-            }
-        }
-        Ok(count == RECEIVE_BATCH.min(quinn_udp::BATCH_SIZE))
-    }
-
-    /// Sends what is in [`Socket::outgoing`]. A packet that the kernel refuses is as good as lost
-    /// on the way, which QUIC repairs.
-    pub fn transmit(&mut self, transmit: &Transmit) {
-        let packets = quinn_udp::Transmit {
-            destination: transmit.destination,
-            ecn: transmit.ecn.and_then(|ecn| quinn_udp::EcnCodepoint::from_bits(ecn as u8)),
-            contents: &self.outgoing[..transmit.size],
-            segment_size: transmit.segment_size,
-            src_ip: transmit.src_ip,
-        };
-        if let Err(cause) = self.state.try_send((&self.socket).into(), &packets) {
-            tracing::trace!("a packet to {} was not sent: {cause}", transmit.destination);
-        }
-        self.outgoing.clear();
-    }
-}
-
-impl AsFd for Socket {
-    fn as_fd(&self) -> BorrowedFd<'_> {
-        self.socket.as_fd()
-    }
 }
 
 /// One connection, with its one stream and its datagrams.
@@ -251,14 +152,13 @@ impl Channel {
     }
 
     /// Sends every packet that the connection has ready.
-    pub fn transmit(&mut self, endpoint: &mut Endpoint, socket: &mut Socket, now: Instant) {
+    pub fn transmit(&mut self, endpoint: &Mutex<Endpoint>, socket: &mut Socket, now: Instant) {
         while let Some(event) = self.connection.poll_endpoint_events() {
-            if let Some(event) = endpoint.handle_event(self.handle, event) {
+            if let Some(event) = lock(endpoint).handle_event(self.handle, event) {
                 self.connection.handle_event(event);
             }
         }
-        let fitting = UDP_PAYLOAD / usize::from(self.connection.current_mtu());
-        let segments = socket.state.max_gso_segments().min(fitting).max(1);
+        let segments = socket.segments(self.connection.current_mtu());
         while let Some(packets) = self.connection.poll_transmit(now, segments, &mut socket.outgoing)
         {
             socket.transmit(&packets);

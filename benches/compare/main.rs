@@ -16,14 +16,18 @@ struct Case {
     count: usize,
 }
 
-const CASES: [Case; 6] = [
+const CASES: [Case; 7] = [
     Case { workload: "lockstep", size: 2, count: 5000 },
     Case { workload: "lockstep", size: 8, count: 1500 },
     Case { workload: "lockstep", size: 32, count: 300 },
+    Case { workload: "lockstep", size: 256, count: 100 },
     Case { workload: "sparse", size: 8, count: 4000 },
     Case { workload: "stream", size: 2, count: 1_000_000 },
     Case { workload: "pingpong", size: 2, count: 3000 },
 ];
+
+/// The largest case only shows how the relay grows.
+const HELICS_LARGEST: usize = 32;
 
 const CONTENDERS: [&str; 6] = ["quic", "local", "memory", "relay quic", "relay local", "HELICS"];
 
@@ -44,6 +48,7 @@ fn main() -> Result<()> {
             for (contender, rates) in CONTENDERS.into_iter().zip(&mut rates) {
                 rates.extend(match contender.strip_prefix("relay ") {
                     Some(transport) => relay::rate(case, transport)?,
+                    None if contender == "HELICS" && case.size > HELICS_LARGEST => None,
                     None if contender == "HELICS" => helics.rate(case)?,
                     None => Some(federant(case, contender)?),
                 });

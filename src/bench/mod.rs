@@ -37,6 +37,9 @@ pub(crate) struct Bench {
     /// How many objects the publisher of fanout has [default: 1000]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
     objects: Option<u32>,
+    /// How many more federates join, in the launcher's process, and take no part
+    #[arg(long, default_value_t = 0, value_name = "N")]
+    bystanders: u16,
     /// Uses the blocking handle, and over memory a thread for each federate
     #[arg(long)]
     blocking: bool,
@@ -83,6 +86,7 @@ struct Plan {
     count: u32,
     bytes: u32,
     objects: u32,
+    bystanders: u16,
     blocking: bool,
 }
 
@@ -129,9 +133,17 @@ impl Bench {
         if let Some(sync) = self.sync.filter(|&sync| sync != own) {
             return Err(Failure::Input(format!("{workload} runs in `{own}` mode, not `{sync}`")));
         }
-        let Self { bytes, blocking, .. } = *self;
+        let Self { bytes, bystanders, blocking, .. } = *self;
         let count = self.count.unwrap_or(workload.default_count(size, bytes));
-        Ok(Plan { workload, size, count, bytes, objects: self.objects.unwrap_or(1000), blocking })
+        Ok(Plan {
+            workload,
+            size,
+            count,
+            bytes,
+            objects: self.objects.unwrap_or(1000),
+            bystanders,
+            blocking,
+        })
     }
 }
 
@@ -146,9 +158,11 @@ fn runtime() -> Result<tokio::runtime::Runtime> {
 /// Waits for every federate to have checked its messages, and returns their metrics.
 /// The rate is that of the last to finish.
 fn gather(plan: Plan, rti: &Rti) -> Result<Metrics> {
+    let bystander = |rank| Federate::join(plan.join(rti, &format!("bystander{rank}")));
+    let bystanders = (0..plan.bystanders).map(bystander).collect::<Result<Vec<_>, _>>()?;
     let mut launcher = Federate::join(plan.join(rti, LAUNCHER))?;
     let (summaries, _) = analyzer::gather(&mut launcher, &plan.names(), None, || ())?;
-    launcher.resign()?;
+    bystanders.into_iter().chain([launcher]).try_for_each(Federate::resign)?;
     let mut metrics = Metrics::new();
     for (name, value) in summaries.into_iter().flat_map(|summary| summary.metrics) {
         metrics.entry(name).and_modify(|least| *least = least.min(value)).or_insert(value);

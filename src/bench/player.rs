@@ -10,10 +10,7 @@ use federant_sdk::{
 };
 
 use super::{Plan, Workload};
-use crate::{
-    failure::{Failure, Result},
-    scenario::LAUNCHER,
-};
+use crate::failure::{Failure, Result};
 
 /// The synchronization points that keep joining, discovery and resigning out of the time measured.
 const READY: &str = "ready";
@@ -107,8 +104,8 @@ impl Player {
         call!(&mut handle, start())?;
         if rank == 0 {
             let member = handle.member();
-            let mut players = member.federates();
-            players.retain(|&it| member.federate_name(it).is_ok_and(|name| name != LAUNCHER));
+            let (mut players, names) = (member.federates(), plan.names());
+            players.retain(|&it| member.federate_name(it).is_ok_and(|name| names.contains(&name)));
             for label in [DONE, READY] {
                 call!(&mut handle, register_synchronization_point(label, &[], &players))?;
             }

@@ -2,15 +2,16 @@
 
 use std::{
     io::{BufRead, BufReader, Read},
-    process::Stdio,
+    process::{Command, Stdio},
     sync::mpsc,
     thread,
     time::Duration,
 };
 
+use federant_sdk::{Callback, Join, Rti, blocking::Federate};
 use rustix::process::{Pid, Signal, kill_process};
 
-use crate::{command, file, runs::Running};
+use crate::{command, example, file, runs::Running};
 
 #[test]
 fn what_a_command_has_started_ends_with_the_run() {
@@ -34,4 +35,30 @@ fn what_a_command_has_started_ends_with_the_run() {
         assert!(text.contains(expected), "{text}");
         assert_eq!(run.0.wait().unwrap().code(), Some(1));
     }
+}
+
+#[test]
+fn a_frozen_federate_is_lost_over_either_transport() {
+    let freeze = |transport: &str| {
+        let folder = tempfile::tempdir().unwrap();
+        let mut server = command("serve --json");
+        server.env("XDG_RUNTIME_DIR", folder.path()).stdout(Stdio::piped());
+        let mut server = Running(server.spawn().unwrap());
+        let line = BufReader::new(server.0.stdout.take().unwrap()).lines().next().unwrap().unwrap();
+        let urls: serde_json::Value = serde_json::from_str(&line).unwrap();
+        let url = urls[transport].as_str().unwrap();
+        let mut witness = Federate::join(Join::new(Rti::at(url).unwrap(), "f", "witness")).unwrap();
+
+        let mut victim = Command::new(example("unconstrained"));
+        victim
+            .envs(Join::new(Rti::at(url).unwrap(), "f", "victim").roster(["nobody"]).environment());
+        let victim = Running(victim.spawn().unwrap());
+        assert!(matches!(witness.next_callback(), Ok(Callback::FederateJoined { .. })));
+        kill_process(Pid::from_child(&victim.0), Signal::STOP).unwrap();
+        let Ok(Callback::FederateLeft { lost, .. }) = witness.next_callback() else { panic!() };
+        assert_eq!(lost.as_deref(), Some("it has gone silent"));
+        kill_process(Pid::from_child(&server.0), Signal::TERM).unwrap();
+        assert!(server.0.wait().unwrap().success());
+    };
+    thread::scope(|threads| ["url", "local"].map(|it| drop(threads.spawn(move || freeze(it)))));
 }

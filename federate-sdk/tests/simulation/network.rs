@@ -31,6 +31,8 @@ pub struct Federate {
     down: (Vec<u8>, Inbox),
     /// How many bytes the RTI has sent it.
     pub traffic: usize,
+    /// How many times it, and the RTI for it, have written.
+    pub writes: (usize, usize),
 }
 
 impl Federate {
@@ -78,7 +80,15 @@ impl Network {
         ambassador.publish_interaction(class, true).unwrap();
         ambassador.subscribe_interaction(class, true).unwrap();
         let (up, down) = (Default::default(), (Vec::new(), inbox));
-        self.federates.push(Federate { ambassador, session, class, up, down, traffic: 0 });
+        self.federates.push(Federate {
+            ambassador,
+            session,
+            class,
+            up,
+            down,
+            traffic: 0,
+            writes: (0, 0),
+        });
         let index = self.federates.len() - 1;
         self.write(index);
         self.carry_up(index, usize::MAX);
@@ -88,6 +98,7 @@ impl Network {
     /// Puts what a federate has to say on its way.
     pub fn write(&mut self, index: usize) {
         let federate = &mut self.federates[index];
+        federate.writes.0 += usize::from(!federate.ambassador.outbox().is_empty());
         federate.ambassador.outbox().drain_into(&mut federate.up.0);
     }
 
@@ -98,6 +109,7 @@ impl Network {
         self.host.receive(federate.session, &mut federate.up.1, Duration::ZERO);
         while let Some(session) = self.host.poll_ready() {
             let federate = self.federates.iter_mut().find(|it| it.session == session).unwrap();
+            federate.writes.1 += 1;
             federate.traffic += self.host.outbox(session).len();
             self.host.outbox(session).drain_into(&mut federate.down.0);
         }

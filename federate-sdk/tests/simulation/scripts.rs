@@ -273,3 +273,36 @@ fn a_full_receiver_gets_credit_only_to_the_sender_that_it_waits_for() {
     while net.round(None) {}
     assert_eq!([A, B].map(|source| net.at(source).poll_credit().unwrap()), [false, true]);
 }
+
+/// Strict federates with a lookahead of 1, whose writes are counted from now on.
+fn ring(size: usize) -> Network {
+    let mut net = Network::new(TimeKind::Integer);
+    (0..size).for_each(|rank| _ = net.join_strict(&format!("f{rank}"), 1));
+    (0..size).for_each(|rank| drop(net.gets(rank)));
+    net.federates.iter_mut().for_each(|it| it.writes = (0, 0));
+    net
+}
+
+#[test]
+fn a_step_in_lockstep_is_one_write_each_way() {
+    const STEPS: usize = 50;
+    for size in [2, 8, 32] {
+        let mut net = ring(size);
+        for time in 1..=STEPS as i64 {
+            (0..size).for_each(|rank| _ = net.send(rank, 0, time).ask(rank, To, time));
+            for rank in 0..size {
+                net.write(rank);
+                net.carry_up(rank, usize::MAX);
+            }
+            (0..size).for_each(|rank| assert!(net.carry_down(rank, usize::MAX)));
+            for federate in &mut net.federates {
+                let callbacks = std::iter::from_fn(|| federate.ambassador.poll_callback());
+                assert_eq!(callbacks.count(), size, "the others' messages, and the grant");
+            }
+        }
+        assert_eq!(
+            Vec::from_iter(net.federates.iter().map(|it| it.writes)),
+            vec![(STEPS, STEPS); size]
+        );
+    }
+}

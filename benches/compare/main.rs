@@ -23,7 +23,7 @@ const CASES: [Case; 7] = [
     Case { workload: "lockstep", size: 256, count: 100 },
     Case { workload: "sparse", size: 8, count: 4000 },
     Case { workload: "stream", size: 2, count: 1_000_000 },
-    Case { workload: "pingpong", size: 2, count: 3000 },
+    Case { workload: "pingpong", size: 2, count: 10_000 },
 ];
 
 /// The largest case only shows how the relay grows.

@@ -23,8 +23,9 @@ use crate::{
     Registry,
     bench::Bench,
     failure::{Failure, Result, plain},
-    run::{self, Arrangement, Transport},
-    scenario::{BUILT_IN, Overrides, Source},
+    run::{self, Arrangement, Run},
+    scenario::{BUILT_IN, InMode, Source},
+    sweep::Sweep,
     views_csv,
 };
 
@@ -42,24 +43,13 @@ struct Cli {
 #[derive(Debug, Subcommand)]
 enum Command {
     /// Starts an RTI and every federate of a scenario, waits, and reports
-    Run {
-        #[command(flatten)]
-        overrides: Overrides,
-        #[arg(long, default_value = "quic", value_name = "NAME")]
-        transport: Transport,
-        /// Also measures each federate's bias against a reference run
-        #[arg(long)]
-        reference: bool,
-        /// Gives each bias as a series over time, and object by object, in the JSON
-        #[arg(long)]
-        detail: bool,
-    },
+    Run(Run),
     /// Runs the RTI alone, until it is interrupted
     Serve(Serve),
     /// Runs one federate of a scenario against a running RTI
     Join {
         #[command(flatten)]
-        overrides: Overrides,
+        scenario: InMode,
         /// The federate's name in the scenario
         federate: String,
         /// The RTI [default: FEDERANT_URL, which keeps the token out of `ps`; or the local server]
@@ -84,6 +74,8 @@ enum Command {
         #[arg(long)]
         detail: bool,
     },
+    /// Runs a scenario in several modes, and weighs their speed against their bias
+    Sweep(Sweep),
     /// Works with object models
     #[command(subcommand)]
     Fom(Fom),
@@ -154,14 +146,12 @@ impl Output {
 
 fn execute(command: Command, registry: &Registry, output: Output) -> Result<()> {
     match command {
-        Command::Run { overrides, transport, reference, detail } => {
-            let arrangement = Arrangement { detail, ..Arrangement::default() };
-            output.print(&run::run(&overrides, registry, arrangement, transport, reference)?)
-        }
-        Command::Join { overrides, federate, url, arrangement } => {
+        Command::Run(run) => output.print(&run.run(registry)?),
+        Command::Sweep(sweep) => output.print(&sweep.run(registry)?),
+        Command::Join { scenario, federate, url, arrangement } => {
             let rti = url.as_deref().map_or_else(Rti::discover, Rti::at)?;
             let launched = arrangement.launched;
-            let outcome = run::join(&overrides, registry, arrangement, rti, &federate)?;
+            let outcome = run::join(&scenario.overrides(), registry, arrangement, rti, &federate)?;
             outcome.filter(|_| !launched).map_or(Ok(()), |outcome| output.print(&outcome))
         }
         Command::Serve(options) => serve(&options, output),

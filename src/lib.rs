@@ -7,10 +7,13 @@
 mod bench;
 mod cli;
 mod failure;
+mod output;
 mod processes;
 mod registry;
+mod report;
 mod run;
 mod scenario;
+mod sweep;
 mod views_csv;
 
 pub use cli::main;

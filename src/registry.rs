@@ -1,7 +1,10 @@
 use std::{collections::BTreeMap, error::Error, fmt, sync::Arc};
 
 use federant_engine::{Lp, Model};
-use federant_federates::atm::{ExponentialSource, OnOffSource, Switch};
+use federant_federates::{
+    atm::{ExponentialSource, OnOffSource, Switch},
+    vehicles,
+};
 use federant_sdk::{Join, blocking::Federate};
 use serde::{Deserialize, de::DeserializeOwned};
 
@@ -32,6 +35,7 @@ impl Registry {
             .model("atm-switch", |NoParameters {}| Ok(Switch::default()))
             .model("exponential-source", ExponentialSource::new)
             .model("onoff-source", OnOffSource::new)
+            .program("vehicles", |parameters, join| Ok(vehicles::simulate(parameters, join)?))
     }
 
     /// Adds a model. `build` makes its first state from an LP's `parameters`, or says what is wrong

@@ -1,10 +1,14 @@
 //! The event list and the LPs of one federate, or of all. Every executor drives one of these.
 
-use std::{cmp::Reverse, collections::BinaryHeap};
+use std::{
+    cmp::Reverse,
+    collections::{BTreeMap, BinaryHeap},
+};
 
 use federant_sdk::{
     Time,
     executor::{Stamp, Ticks},
+    report::TRACE_POINTS,
 };
 use serde::Serialize;
 use smallvec::SmallVec;
@@ -59,6 +63,12 @@ pub(crate) struct Kernel {
     states: Vec<State>,
     pub effects: Effects,
     events: u64,
+    /// The stamp of the latest event.
+    pub now: Stamp,
+    traces: BTreeMap<String, Vec<Option<f64>>>,
+    /// How many points the traces have, and when the next is due.
+    points: usize,
+    next_point: Ticks,
 }
 
 impl Kernel {
@@ -69,7 +79,17 @@ impl Kernel {
             sent: 0,
             history: 0,
         }));
-        let mut kernel = Self { network, home, states, effects: Effects::default(), events: 0 };
+        let mut kernel = Self {
+            network,
+            home,
+            states,
+            effects: Effects::default(),
+            events: 0,
+            now: Stamp::ZERO,
+            traces: BTreeMap::new(),
+            points: 0,
+            next_point: Ticks::ZERO,
+        };
         for lp in kernel.hosted() {
             kernel.run(lp, Stamp::ZERO, None)?;
         }
@@ -92,6 +112,10 @@ impl Kernel {
     pub fn handle_next(&mut self) -> Result<(), Error> {
         let Some(Reverse(event)) = self.effects.due.pop() else { return Ok(()) };
         let Event { stamp, sender, count, target, data } = event;
+        if stamp.time >= self.next_point {
+            self.trace_up_to(stamp.time);
+        }
+        self.now = stamp;
         let identity = [stamp.time.0, u64::from(stamp.depth) << 32 | u64::from(sender), count];
         let history = &mut self.states[target as usize].history;
         *history = xxh3_64_with_seed(identity.map(u64::to_le_bytes).as_flattened(), *history);
@@ -109,19 +133,41 @@ impl Kernel {
         Err(Error::lp(&wiring.name, format!("at time {}, {cause}", run.kind.time(stamp.time))))
     }
 
-    pub fn finish(self) -> Results {
-        let mut results = Results { events: self.events, ..Results::default() };
-        let until = self.network.run.kind.time(self.network.run.end.time);
+    fn metrics(&self, until: Ticks) -> BTreeMap<String, f64> {
+        let (until, mut values) = (self.network.run.kind.time(until), BTreeMap::new());
         for index in self.hosted() {
             let lp = &self.network.wirings[index].name;
-            self.network.processes[index].report(&mut Metrics {
-                lp,
-                until,
-                values: &mut results.metrics,
-            });
-            results.histories.insert(lp.clone(), self.states[index].history);
+            self.network.processes[index].report(&mut Metrics { lp, until, values: &mut values });
         }
-        results
+        values
+    }
+
+    /// Adds the points up to a time before which every event has been handled.
+    #[cold]
+    fn trace_up_to(&mut self, now: Ticks) {
+        let Run { kind, end, traced, .. } = self.network.run;
+        self.next_point = Ticks::NEVER;
+        while traced && self.points < TRACE_POINTS {
+            let share = (self.points + 1) as f64 / TRACE_POINTS as f64;
+            let point = kind.floor(kind.time(end.time).as_f64() * share).min(end.time);
+            if point > now {
+                return self.next_point = point;
+            }
+            for (name, value) in self.metrics(point) {
+                let trace = self.traces.entry(name).or_insert_with(|| vec![None; TRACE_POINTS]);
+                trace[self.points] = value.is_finite().then_some(value);
+            }
+            self.points += 1;
+        }
+    }
+
+    pub fn finish(mut self) -> Results {
+        let end = self.network.run.end.time;
+        self.trace_up_to(end);
+        let history = |lp: usize| (self.network.wirings[lp].name.clone(), self.states[lp].history);
+        let (histories, metrics) =
+            (self.hosted().into_iter().map(history).collect(), self.metrics(end));
+        Results { events: self.events, metrics, traces: self.traces, histories }
     }
 }
 

@@ -51,15 +51,16 @@
 //!
 //! An LP handles its events by time; at one time, by the number of zero delays behind them; then by
 //! the sending LP's name; and then as that sent them. Its random stream comes from the seed and its
-//! name. None of this depends on placement, so every executor gives the same [`Results`].
+//! name. None of this depends on placement, so the sequential and the `timestamp` run give the same
+//! [`Results`]. Under a relaxed mode, an event that comes late is handled at its federate's current time.
 
+mod federated;
 mod kernel;
 mod model;
 mod network;
 mod random;
 mod results;
 mod sequential;
-mod timestamp;
 
 pub use federant_sdk::{Time, TimeKind};
 pub use model::{Context, Metrics, Model, Object};

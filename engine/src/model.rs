@@ -30,7 +30,8 @@ pub trait Model: Clone + Send + Sync + Serialize + DeserializeOwned + 'static {
     /// Handles an event.
     fn handle(&mut self, event: Self::Event, context: &mut Context<'_, Self::Event>);
 
-    /// Reports results, once every event before the end has been handled.
+    /// Reports results, once every event before the end has been handled. In a traced run it is also
+    /// asked on the way.
     fn finish(&self, _metrics: &mut Metrics<'_>) {}
 }
 

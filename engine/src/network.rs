@@ -101,6 +101,7 @@ pub(crate) struct Run {
     pub seed: u64,
     /// The first stamp that is not handled.
     pub end: Stamp,
+    pub traced: bool,
 }
 
 /// One run of some LPs, ready for any executor.
@@ -118,7 +119,7 @@ impl Network {
     ///
     /// If two LPs share a name, or an output leads to no LP or to one with another type of event.
     pub fn new(mut lps: Vec<Lp>, kind: TimeKind, seed: u64, until: Time) -> Result<Self, Error> {
-        let run = Run { kind, seed, end: Stamp::at(kind.ticks(until)?) };
+        let run = Run { kind, seed, end: Stamp::at(kind.ticks(until)?), traced: false };
         lps.sort_by(|a, b| a.name.cmp(&b.name));
         if let Some(twins) = lps.windows(2).find(|pair| pair[0].name == pair[1].name) {
             return Err(Error::lp(&twins[0].name, "two LPs have this name"));
@@ -160,6 +161,13 @@ impl Network {
             wirings,
             processes: lps.into_iter().map(|lp| lp.process).collect(),
         })
+    }
+
+    /// Sets whether the results also show how each metric has come about over time.
+    #[must_use]
+    pub fn traced(mut self, traced: bool) -> Self {
+        self.run.traced = traced;
+        self
     }
 }
 

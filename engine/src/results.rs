@@ -11,6 +11,9 @@ pub struct Results {
     pub events: u64,
     /// What they reported.
     pub metrics: BTreeMap<String, f64>,
+    /// In a [traced](crate::Network::traced) run, what they would have reported at evenly spaced
+    /// times, the last of them the end.
+    pub traces: BTreeMap<String, Vec<Option<f64>>>,
     /// For each, a hash of its events in order.
     pub(crate) histories: BTreeMap<String, u64>,
 }
@@ -20,6 +23,7 @@ impl Results {
     pub fn add(&mut self, other: Self) {
         self.events += other.events;
         self.metrics.extend(other.metrics);
+        self.traces.extend(other.traces);
         self.histories.extend(other.histories);
     }
 

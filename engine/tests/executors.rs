@@ -3,8 +3,8 @@
 use std::thread;
 
 use federant_engine::{Context, Lp, Metrics, Model, Network, Random, Results, Time, TimeKind};
-use federant_rti::Embedded;
-use federant_sdk::{Join, Rti, blocking::Federate};
+use federant_rti::{Embedded, Simulated, SimulatedConfig};
+use federant_sdk::{Join, Rti, SyncMode, blocking::Federate};
 use serde::{Deserialize, Serialize};
 
 /// Passes events on after short, often equal or zero, delays. Its state depends on their order.
@@ -55,16 +55,14 @@ fn random_network(seed: u64, federates: usize) -> (Network, Vec<String>) {
     (Network::new(lps.collect(), kind, seed, 60.into()).unwrap(), names)
 }
 
-fn run_federated(network: &Network, names: &[String]) -> Results {
-    let rti = Rti::embedded(Embedded::new());
+fn run_federated(network: &Network, names: &[String], mode: SyncMode, rtis: Vec<Rti>) -> Results {
     let mut total = Results::default();
     thread::scope(|threads| {
-        let federates = Vec::from_iter(names.iter().map(|name| {
-            let (network, join) =
-                (network.clone(), Join::new(rti.clone(), "run", name).roster(names));
+        let federates = Vec::from_iter(names.iter().zip(rtis).map(|(name, rti)| {
+            let (network, join) = (network.clone(), Join::new(rti, "run", name).roster(names));
             threads.spawn(move || {
-                let mut federate = Federate::join(network.join_timestamp(name, join)).unwrap();
-                let results = network.run_timestamp(&mut federate).unwrap();
+                let mut federate = Federate::join(network.join(name, mode, join)).unwrap();
+                let results = network.run_federated(&mut federate).unwrap();
                 federate.resign().unwrap();
                 results
             })
@@ -79,10 +77,53 @@ fn random_networks_with_ties_and_zero_delays_give_the_sequential_results() {
     let mut digests = std::collections::BTreeSet::new();
     for seed in 0..60 {
         let (network, names) = random_network(seed, 1 + seed as usize % 5);
-        let federated = run_federated(&network, &names);
+        let rtis = vec![Rti::embedded(Embedded::new()); names.len()];
+        let federated = run_federated(&network, &names, SyncMode::Timestamp, rtis);
         assert!(federated.events > 50);
         assert_eq!(federated, network.run_sequential().unwrap(), "seed {seed}");
         assert!(digests.insert(federated.digest()));
+    }
+}
+
+/// Sends an event for each of the last times of the run, which nobody answers.
+#[derive(Clone, Serialize, Deserialize)]
+struct Sprinter;
+
+impl Model for Sprinter {
+    type Event = bool;
+
+    fn lookahead(&self) -> Time {
+        0.into()
+    }
+
+    fn start(&mut self, context: &mut Context<'_, bool>) {
+        (40..60).for_each(|time| context.schedule(time, &true));
+    }
+
+    fn handle(&mut self, own: bool, context: &mut Context<'_, bool>) {
+        if own {
+            let left = 60 - context.now().as_i64().unwrap();
+            let delay = context.random().below(left as usize) as i64;
+            context.send(0, delay, &false);
+        }
+    }
+}
+
+#[test]
+fn no_mode_ends_a_run_with_an_event_on_its_way() {
+    let names = ["a", "b", "c"].map(String::from);
+    let lp = |index: usize| Lp::new(&names[index], Sprinter).outputs([&names[(index + 1) % 3]]);
+    for (seed, mode) in
+        (0..).zip(SyncMode::ALLOWED.replace(['E', 'W', 'D'], "9").split(", ").cycle().take(80))
+    {
+        let network =
+            Network::new((0..3).map(lp).collect(), TimeKind::Integer, seed, 60.into()).unwrap();
+        let rtis = Simulated::new(SimulatedConfig::new(seed), 3).1.into_iter().map(Rti::embedded);
+        assert_eq!(
+            run_federated(&network, &names, mode.parse().unwrap(), rtis.collect()).events,
+            120,
+            "{mode}"
+        );
     }
 }
 

@@ -110,6 +110,8 @@ pub struct Reflection {
     pub transportation: Transportation,
     /// Who sent it.
     pub sender: FederateHandle,
+    /// How it fared on its way.
+    pub receipt: Receipt,
 }
 
 /// The end of an object.
@@ -124,6 +126,8 @@ pub struct Removal {
     pub order: Order,
     /// Who deleted it.
     pub sender: FederateHandle,
+    /// How it fared on its way.
+    pub receipt: Receipt,
 }
 
 /// An interaction that has arrived.
@@ -142,6 +146,8 @@ pub struct Interaction {
     pub transportation: Transportation,
     /// Who sent it.
     pub sender: FederateHandle,
+    /// How it fared on its way.
+    pub receipt: Receipt,
     pub(crate) stamp: Option<Stamp>,
 }
 
@@ -151,6 +157,28 @@ impl Interaction {
     pub fn stamp(&self) -> Option<Stamp> {
         self.stamp
     }
+}
+
+/// How a message fared on its way to this federate.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Receipt {
+    /// The message, to [name as a cause](crate::Member::caused_by).
+    pub id: MessageId,
+    /// How far in this federate's past its timestamp lies, in units of time; or 0.
+    pub lateness: f64,
+    /// Whether it came after its [lifetime](crate::SyncMode::Delta), so that later ones may have
+    /// gone ahead of it.
+    pub expired: bool,
+}
+
+/// A message that this federate has received.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct MessageId {
+    pub(crate) sender: FederateHandle,
+    /// Its place in its sender's history, and in the RTI's order. Each is 0 where none is kept.
+    pub(crate) label: u64,
+    pub(crate) number: u64,
 }
 
 /// The outcome of an advance or of a change of role.

@@ -3,41 +3,12 @@
 use std::{collections::BTreeMap, env, fmt, str::FromStr, time::Duration};
 
 use federant_fom::Module;
-use federant_protocol::{Error, Result, Time, TimeKind, error, message::Charter};
+use federant_protocol::{Result, Time, TimeKind, error, message::Charter};
 
-use crate::{Link, Rti, transport::URL_VARIABLE};
+use crate::{ClockError, Link, Rti, SyncMode, transport::URL_VARIABLE};
 
 const PREFIX: &str = "FEDERANT_";
 const KNOB: &str = "KNOB_";
-
-/// In which order a federate receives messages.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub enum SyncMode {
-    /// `timestamp`: by timestamp, and never in its past. The federate is constrained.
-    Timestamp,
-    /// `receive`: as they arrive. The federate is not constrained.
-    #[default]
-    Receive,
-}
-
-impl fmt::Display for SyncMode {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Timestamp => "timestamp",
-            Self::Receive => "receive",
-        })
-    }
-}
-
-impl FromStr for SyncMode {
-    type Err = Error;
-
-    fn from_str(text: &str) -> Result<Self> {
-        ([Self::Timestamp, Self::Receive].into_iter().find(|mode| mode.to_string() == text))
-            .ok_or_else(|| error!(InvalidSetting, "{text:?} is no mode: use timestamp or receive"))
-    }
-}
 
 /// A federation to create ahead of its federates, with `create_federation`.
 #[derive(Clone, Debug)]
@@ -104,6 +75,9 @@ pub struct Join {
     pub(crate) lookahead: Option<Time>,
     pub(crate) sync: SyncMode,
     pub(crate) constrained: Option<bool>,
+    pub(crate) waits_only_for_the_end: bool,
+    pub(crate) interval: Option<Time>,
+    pub(crate) clock_error: ClockError,
     pub(crate) links: BTreeMap<String, Link>,
     pub(crate) record_views: bool,
     pub(crate) run: Run,
@@ -137,6 +111,9 @@ impl Join {
             lookahead: None,
             sync: SyncMode::default(),
             constrained: None,
+            waits_only_for_the_end: false,
+            interval: None,
+            clock_error: ClockError::default(),
             links: BTreeMap::new(),
             record_views: false,
             run: Run {
@@ -162,7 +139,8 @@ impl Join {
     /// | `FEDERANT_START_TIMEOUT` | [`start_timeout`](Self::start_timeout): seconds, or `none` |
     /// | `FEDERANT_TIME`, `FEDERANT_PACE` | [`time_kind`](Self::time_kind), [`pace`](Self::pace) |
     /// | `FEDERANT_RECORD` | [`record_views`](Self::record_views): `true` or `false` |
-    /// | `FEDERANT_LINKS` | A [`link`](Self::link) a line: `delay=SECONDS`, a tab, the sender |
+    /// | `FEDERANT_LINKS` | A [`link`](Self::link) a line: delay and jitter in seconds, loss, a tab, the sender |
+    /// | `FEDERANT_CLOCK` | The [`clock_error`](Self::clock_error): offset and drift |
     ///
     /// # Errors
     ///
@@ -184,6 +162,10 @@ impl Join {
         fn parse<T: FromStr<Err: fmt::Display>>(text: &str) -> Result<T, String> {
             text.trim().parse().map_err(|cause| format!("cannot read {text:?}: {cause}"))
         }
+        fn words<const N: usize>(text: &str) -> Result<[&str; N], String> {
+            (Vec::from_iter(text.split(' ')).try_into())
+                .map_err(|_| format!("{text:?} is not {N} numbers"))
+        }
         let seconds = |text| Duration::try_from_secs_f64(parse(text)?).map_err(|e| e.to_string());
         match key {
             _ if key.starts_with(KNOB) => {
@@ -204,11 +186,15 @@ impl Join {
             "RECORD" => self.record_views = parse(value)?,
             "LINKS" => {
                 for line in value.lines() {
-                    let parts = line.strip_prefix("delay=").and_then(|it| it.split_once('\t'));
-                    let (delay, sender) = parts.ok_or_else(|| format!("{line:?} is no link"))?;
-                    let link = Link::new().delay(seconds(delay)?);
-                    self.links.insert(sender.to_owned(), link);
+                    let (link, sender) = line.split_once('\t').unwrap_or((line, ""));
+                    let [delay, jitter, loss] = words(link)?;
+                    let link = Link::new().delay(seconds(delay)?).jitter(seconds(jitter)?);
+                    self.links.insert(sender.to_owned(), link.loss(parse(loss)?));
                 }
+            }
+            "CLOCK" => {
+                let [offset, drift] = words(value)?;
+                self.clock_error = ClockError::new().offset(parse(offset)?).drift(parse(drift)?);
             }
             _ => {}
         }
@@ -222,7 +208,8 @@ impl Join {
             value.map(|value| value.to_string()).unwrap_or_default()
         }
         let link = |(sender, link): (&String, &Link)| {
-            format!("delay={}\t{sender}\n", link.delay.as_secs_f64())
+            let (delay, jitter) = (link.delay.as_secs_f64(), link.jitter.as_secs_f64());
+            format!("{delay} {jitter} {}\t{sender}\n", link.loss)
         };
         let settings = [
             ("FEDERATION", self.federation.clone()),
@@ -238,6 +225,7 @@ impl Join {
             ("TIME", text(self.charter.time_kind)),
             ("PACE", text(self.charter.pace)),
             ("RECORD", self.record_views.to_string()),
+            ("CLOCK", format!("{} {}", self.clock_error.offset, self.clock_error.drift)),
             ("LINKS", self.links.iter().map(link).collect()),
         ];
         let knobs =
@@ -270,6 +258,29 @@ impl Join {
         Self { constrained: Some(constrained), ..self }
     }
 
+    /// Makes the federate constrained for the sake of the [end](Self::until) alone, which it is then
+    /// granted only when no earlier message can come.
+    #[doc(hidden)]
+    pub fn wait_only_for_the_end(self) -> Self {
+        Self { waits_only_for_the_end: true, constrained: Some(true), ..self }
+    }
+
+    /// The mode that has been set, here or by the environment.
+    pub fn sync_mode(&self) -> SyncMode {
+        self.sync
+    }
+
+    /// Says that each of this federate's events happens within this long from its timestamp.
+    /// [Approximate](SyncMode::Approximate) receivers take that in place of their own width.
+    pub fn interval(self, width: impl Into<Time>) -> Self {
+        Self { interval: Some(width.into()), ..self }
+    }
+
+    /// Has the federate misread the wall clock.
+    pub fn clock_error(self, clock_error: ClockError) -> Self {
+        Self { clock_error, ..self }
+    }
+
     /// Impairs the link over which this federate hears from `sender`.
     pub fn link(mut self, sender: impl Into<String>, link: Link) -> Self {
         self.links.insert(sender.into(), link);
@@ -277,7 +288,7 @@ impl Join {
     }
 
     /// Sets whether the federate records its views of numeric attributes, as owner and as replica,
-    /// and sends them to whoever [collects](crate::report::Collector) them.
+    /// and its history of messages, and sends them to whoever [collects](crate::report::Collector) them.
     pub fn record_views(self, record_views: bool) -> Self {
         Self { record_views, ..self }
     }
@@ -300,7 +311,8 @@ impl Join {
         self
     }
 
-    /// Sets what [`Member::until`](crate::Member::until) returns.
+    /// Sets what [`Member::until`](crate::Member::until) returns. A relaxed federate is granted
+    /// that time as strictly as any, so that it ends with all its messages.
     pub fn until(mut self, until: impl Into<Time>) -> Self {
         self.run.until = Some(until.into());
         self
@@ -320,11 +332,12 @@ mod tests {
     #[test]
     fn settings_survive_the_environment() {
         let bare = || Join::new(Rti::embedded(federant_rti::Embedded::new()), "f", "a");
-        let join = (bare().sync(SyncMode::Timestamp).seed(7).until(2.5).pace(0.1))
+        let join = (bare().sync(SyncMode::Tolerant(0.5.into())).seed(7).until(2.5).pace(0.1))
             .time_kind(TimeKind::Float)
             .roster(["a", "b, c"])
             .knob("top-speed", "3")
-            .link("b, c", Link::new().delay(Duration::from_micros(1500)))
+            .link("b, c", Link::new().delay(Duration::from_micros(1500)).loss(0.2))
+            .clock_error(ClockError::new().offset(-0.5).drift(1e-4))
             .start_timeout(None)
             .record_views(true);
         let mut read = bare();

@@ -99,9 +99,14 @@
 //! then shows the [metrics](Member::report_metric) that you report, and the bias between what
 //! you and every other federate held for the same objects.
 //!
+//! # Relaxing
+//!
+//! A weaker [`SyncMode`] waits less. A [`Presampler`] gets lookahead from a model's own chances,
+//! and dead [`reckoning`] sends fewer updates.
+//!
 //! # Guarantees
 //!
-//! - **Order.** A constrained federate receives timestamp-ordered messages by time, and never in
+//! - **Order.** A `timestamp` federate receives timestamp-ordered messages by time, and never in
 //!   its past. Equal times go by the sender's name and then as it sent them, except that a
 //!   zero-lookahead answer follows what it answers. Arrival and joining play no part.
 //! - **Delivery.** Reliable messages from one sender arrive once each and in order. `resign`
@@ -115,20 +120,29 @@
 mod ambassador;
 mod callback;
 mod handle;
+mod impairment;
 mod join;
+mod mode;
+mod presampling;
 mod transport;
 mod values;
 
+pub mod reckoning;
 pub mod report;
 
-pub use ambassador::{Advance, Link, ResignAction};
-pub use callback::{Callback, Discovery, Grant, Interaction, Reflection, Removal};
+pub use ambassador::{Advance, ResignAction};
+pub use callback::{
+    Callback, Discovery, Grant, Interaction, MessageId, Receipt, Reflection, Removal,
+};
 pub use federant_fom as fom;
 pub use federant_protocol::{
     Error, ErrorKind, FederateHandle, ObjectHandle, Result, Time, TimeKind, link::Connect,
 };
 pub use handle::{Federate, Member};
-pub use join::{Federation, Join, SyncMode};
+pub use impairment::{ClockError, Link};
+pub use join::{Federation, Join};
+pub use mode::SyncMode;
+pub use presampling::Presampler;
 pub use transport::Rti;
 pub use values::{AttributeValues, ParameterValues, Values};
 
@@ -142,6 +156,17 @@ pub mod blocking {
 pub mod executor {
     pub use crate::ambassador::Window;
     pub use federant_protocol::{Stamp, Ticks};
+
+    /// What an executor has done with its last window.
+    #[derive(Clone, Copy, Debug)]
+    pub struct Stretch {
+        /// How many events it has handled.
+        pub events: u32,
+        /// The stamp of the last that it has ever handled.
+        pub now: Stamp,
+        /// The stamp of its next.
+        pub next: Stamp,
+    }
 }
 
 /// The state machine itself, for programs that are their own network. It may change in any version.

@@ -47,7 +47,63 @@ pub struct ViewBatch {
     pub fields: Vec<String>,
     /// The changes, in order of time.
     pub changes: Vec<Change>,
+    /// The number by which the others' histories know the federate.
+    pub handle: u32,
+    /// What it has sent and received since its last batch, in order.
+    pub history: Vec<Record>,
 }
+
+/// One step of a federate's history. A message is known by its sender's
+/// [`handle`](ViewBatch::handle) and its label: its sender numbers its sends from 1.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Record {
+    /// It has sent its next message.
+    #[non_exhaustive]
+    Sent {
+        /// The sender and label of its direct cause.
+        cause: Option<(u32, u64)>,
+        /// If it was sent in timestamp order, a key that sorts as that order does.
+        stamp: Option<(u64, u32)>,
+    },
+    /// A message has been handed to its caller.
+    #[non_exhaustive]
+    Received {
+        /// Who sent it.
+        sender: u32,
+        /// Its label.
+        label: u64,
+        /// Whether it was a copy that came with its effect.
+        copy: bool,
+    },
+    /// An impaired link has lost a message.
+    #[non_exhaustive]
+    Lost {
+        /// Who sent it.
+        sender: u32,
+        /// Its label.
+        label: u64,
+    },
+}
+
+/// What a relaxed order has cost a federate, as far as it can tell by itself.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Counters {
+    /// How many times it took a message whose timestamp was already in its past.
+    pub first_time_errors: u64,
+    /// How many more it took before its time had moved on.
+    pub secondary_time_errors: u64,
+    /// How far in its past the latest of them all was.
+    pub max_lateness: f64,
+    /// How many messages had to wait for a causal predecessor.
+    pub held: u64,
+    /// How many came after their lifetime.
+    pub expired: u64,
+}
+
+/// At how many evenly spaced times, the last of them the end, a metric's trace has a value.
+pub const TRACE_POINTS: usize = 200;
 
 /// An object of which a federate has a view.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -102,12 +158,15 @@ pub struct Summary {
     pub regulating: bool,
     /// Whether it was constrained at the end.
     pub constrained: bool,
-    /// How many messages it took in receive order whose timestamps were already in its past.
-    pub late_messages: u64,
-    /// How far in its past the latest of them was.
-    pub max_lateness: f64,
+    /// What its mode has cost it.
+    pub counters: Counters,
+    /// How long it has run since the start. On the `simulated` transport that is virtual time.
+    pub seconds: f64,
     /// What it gave to [`Member::report_metric`].
     pub metrics: BTreeMap<String, f64>,
+    /// If it records views: the last value that each metric was given before each of the
+    /// [`TRACE_POINTS`], if it was given one since the point before.
+    pub traces: BTreeMap<String, Vec<Option<f64>>>,
     /// What it gave to [`Member::attach`].
     pub attachments: BTreeMap<String, Vec<u8>>,
 }
@@ -175,7 +234,7 @@ impl Channel {
 
     fn send(self, ambassador: &mut Ambassador, report: &impl Serialize) -> Result<()> {
         let body = postcard::to_stdvec(report).map_err(|e| error!(CouldNotEncode, "{e}"))?;
-        ambassador.send(self.class, ParameterValues::new().set_bytes(self.body, &body), None)
+        ambassador.send_report(self.class, ParameterValues::new().set_bytes(self.body, &body))
     }
 }
 
@@ -189,11 +248,11 @@ pub(crate) struct Reporter {
 }
 
 impl Reporter {
-    pub fn new(ambassador: &mut Ambassador, waits_for_start: bool) -> Result<Self> {
+    pub fn new(ambassador: &mut Ambassador, waits_for_start: bool, now: Instant) -> Result<Self> {
         let channels = Collector::find(ambassador.model())?;
         ambassador.publish_interaction(channels.views.class, true)?;
         ambassador.publish_interaction(channels.summary.class, true)?;
-        Ok(Self { channels, waits_for_start, next_views: Instant::now() })
+        Ok(Self { channels, waits_for_start, next_views: now })
     }
 
     /// Sends views if it is time to. Returns `false` if some must go first and there is no credit.

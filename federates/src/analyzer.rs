@@ -2,12 +2,16 @@
 
 use std::{collections::BTreeMap, fs::File, path::PathBuf};
 
-use federant_analysis::bias::{self, Bias, Change, Feed, Field, Meter, Object, Settings};
+use federant_analysis::{
+    bias::{self, Bias, Change, Feed, Field, Meter, Object, Settings},
+    causality::{History, Message, Step, Violations},
+};
 use federant_sdk::{
     Callback,
     blocking::Federate,
-    report::{Collector, Report, Summary, ViewBatch},
+    report::{Collector, Record, Report, Summary, ViewBatch},
 };
+use serde::{Deserialize, Serialize};
 
 use crate::{Error, recording};
 
@@ -26,6 +30,15 @@ pub struct Analysis {
     pub record: Option<PathBuf>,
 }
 
+/// What the views and the histories show.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Findings {
+    /// The bias.
+    pub bias: Bias,
+    /// The violations at each federate that has recorded a history.
+    pub violations: BTreeMap<String, Violations>,
+}
+
 /// Starts a federate, calls `started`, and gathers reports until each of `federates` has resigned.
 ///
 /// # Errors
@@ -36,7 +49,7 @@ pub fn gather(
     federates: &[String],
     analysis: Option<&Analysis>,
     started: impl FnOnce(),
-) -> Result<(Vec<Summary>, Option<Bias>), Error> {
+) -> Result<(Vec<Summary>, Option<Findings>), Error> {
     let collector = Collector::subscribe(federate, analysis.is_some())?;
     let mut views = analysis.map(|analysis| Views::new(analysis, federates)).transpose()?;
     federate.start()?;
@@ -62,8 +75,8 @@ pub fn gather(
             return Err(Error::Lost { name, reason });
         }
     }
-    let bias = views.map(|views| views.meter.finish(views.detail)).transpose()?;
-    Ok((federates.iter().filter_map(|name| summaries.remove(name)).collect(), bias))
+    let findings = views.map(Views::finish).transpose()?;
+    Ok((federates.iter().filter_map(|name| summaries.remove(name)).collect(), findings))
 }
 
 struct Views {
@@ -71,6 +84,9 @@ struct Views {
     detail: bool,
     streams: BTreeMap<String, Stream>,
     record: Option<File>,
+    history: History,
+    /// The numbers by which histories know the federates.
+    handles: BTreeMap<String, u32>,
 }
 
 impl Views {
@@ -89,7 +105,14 @@ impl Views {
             }
         }
         let record = analysis.record.as_ref().map(File::create).transpose()?;
-        Ok(Self { meter, detail: analysis.detail, streams, record })
+        Ok(Self {
+            meter,
+            detail: analysis.detail,
+            streams,
+            record,
+            history: History::default(),
+            handles: BTreeMap::new(),
+        })
     }
 
     fn add(&mut self, batch: &ViewBatch) -> Result<(), Error> {
@@ -97,13 +120,38 @@ impl Views {
         if let Some(file) = &mut self.record {
             recording::write(file, batch)?;
         }
+        self.handles.insert(batch.federate.clone(), batch.handle);
+        for step in batch.history.iter().copied().filter_map(step) {
+            self.history.push(batch.handle, step)?;
+        }
         Ok(stream.add(&mut self.meter, batch, false)?)
+    }
+
+    fn finish(self) -> Result<Findings, Error> {
+        let counts = self.history.check()?;
+        let count = |(name, handle)| (name, counts.get(&handle).copied().unwrap_or_default());
+        let violations = self.handles.into_iter().map(count).collect();
+        Ok(Findings { bias: self.meter.finish(self.detail)?, violations })
     }
 
     /// A federate that recorded nothing must not hold the others' views back.
     fn close(&mut self, federate: &str) -> Result<(), bias::Error> {
         self.streams.get(federate).map_or(Ok(()), |it| self.meter.push(it.feed, &[], f64::INFINITY))
     }
+}
+
+fn step(record: Record) -> Option<Step> {
+    Some(match record {
+        Record::Sent { cause, stamp, .. } => {
+            Step::sent(cause.map(|(sender, label)| Message::new(sender, label)), stamp)
+        }
+        Record::Received { sender, label, copy: true, .. } => {
+            Step::Copied(Message::new(sender, label))
+        }
+        Record::Received { sender, label, .. } => Step::Received(Message::new(sender, label)),
+        Record::Lost { sender, label, .. } => Step::Lost(Message::new(sender, label)),
+        _ => return None,
+    })
 }
 
 /// One federate's batches, and what its numbers stand for.

@@ -5,6 +5,7 @@ pub mod analyzer;
 pub mod atm;
 pub mod observer;
 pub mod recording;
+pub mod vehicles;
 
 /// Why a built-in federate failed.
 #[derive(Debug, thiserror::Error)]
@@ -24,7 +25,7 @@ pub enum Error {
         /// What is known of why.
         reason: String,
     },
-    /// The reference's views could not be written or read.
-    #[error("the recording of the reference run: {0}")]
+    /// The views or the history could not be written or read.
+    #[error("the record of the run: {0}")]
     Recording(#[from] std::io::Error),
 }

@@ -1,4 +1,4 @@
-//! The views of a reference run, in a temporary file: batches, each behind its length.
+//! The views of a run, in a temporary file: batches, each behind its length.
 
 use std::{
     fs::File,
@@ -16,7 +16,7 @@ pub fn write(file: &mut impl Write, batch: &ViewBatch) -> io::Result<()> {
 }
 
 /// The batches of a file, one by one.
-pub(crate) fn read(path: &Path) -> io::Result<impl Iterator<Item = io::Result<ViewBatch>>> {
+pub fn read(path: &Path) -> io::Result<impl Iterator<Item = io::Result<ViewBatch>>> {
     let mut file = BufReader::new(File::open(path)?);
     let mut next = move || {
         if file.fill_buf()?.is_empty() {

@@ -23,6 +23,11 @@ impl Default for WallClock {
 }
 
 impl WallClock {
+    /// A clock that shows this reading at this instant.
+    pub fn reading(reading: WallTime, instant: Instant) -> Self {
+        Self { instant, reading }
+    }
+
     /// What the clock reads at an instant.
     #[inline]
     pub fn at(&self, instant: Instant) -> WallTime {

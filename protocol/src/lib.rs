@@ -12,6 +12,7 @@ mod handle;
 mod time;
 mod url;
 
+pub mod causal;
 pub mod frame;
 pub mod limits;
 pub mod link;
@@ -24,7 +25,7 @@ pub mod rules;
 pub use clock::{WallClock, WallTime};
 pub use error::{Error, ErrorKind, Result};
 pub use handle::{AttributeSet, FederateHandle, ObjectHandle, ObjectMap};
-pub use time::{Boundary, Lookahead, Stamp, Ticks, Time, TimeKind};
+pub use time::{Boundary, Lookahead, Slack, Stamp, Ticks, Time, TimeKind};
 pub use url::{Fingerprint, Route, Trust, Url, local_url_file};
 
 /// The version of the wire protocol. Both ends must speak the same one.

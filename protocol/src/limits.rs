@@ -30,6 +30,8 @@ pub const CONGESTION: u64 = 1 << 20;
 pub const BACKLOG: u64 = 256 << 20;
 /// Beyond this many bytes of best-effort messages queued at a receiver, further ones are dropped.
 pub const BEST_EFFORT_BACKLOG: u64 = 16 << 20;
+/// For how many later best-effort messages a lost one is kept, in case it is named as a cause.
+pub const CAUSES: usize = 1 << 16;
 /// What a queued message costs beyond its payload, so that empty ones are bounded too.
 pub const MESSAGE_OVERHEAD: u64 = 64;
 /// Bytes that could wait for company are written anyway once there are this many.

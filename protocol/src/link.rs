@@ -1,6 +1,7 @@
 //! A federate's end of a transport.
 
 use std::{
+    fmt::Debug,
     os::fd::OwnedFd,
     sync::{Arc, Mutex},
     task::{Context, Poll, Waker},
@@ -8,7 +9,7 @@ use std::{
 };
 
 use crate::{
-    Result,
+    Result, WallClock,
     frame::{Inbox, Outbox},
     lock,
 };
@@ -46,6 +47,25 @@ pub trait Link: Send {
     fn is_established(&self) -> bool {
         true
     }
+
+    /// The time. On a simulated link it is virtual.
+    fn now(&self) -> Instant {
+        Instant::now()
+    }
+
+    /// The wall clock that goes with [`now`](Self::now).
+    fn wall_clock(&self) -> WallClock {
+        WallClock::default()
+    }
+
+    /// Notes that the federate has handled this many events, which takes virtual time.
+    fn compute(&mut self, _events: u32) {}
+}
+
+/// A thread's way to let the other threads of a simulated run go on.
+pub trait Turns: Debug + Send + Sync {
+    /// Returns when something has arrived, or at the deadline.
+    fn pause(&self, deadline: Option<Instant>);
 }
 
 /// An RTI in the same process.
@@ -62,6 +82,8 @@ pub enum Readiness {
     Socket(Arc<OwnedFd>),
     /// This signal is raised.
     Signal(Arc<Signal>),
+    /// It is the federate's turn again.
+    Turn(Arc<dyn Turns>),
 }
 
 /// Wakes one task or thread. A signal raised while nobody waits is kept for the next wait.

@@ -10,8 +10,11 @@ use federant_fom::{InteractionClassHandle, Module, ObjectClassHandle};
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    AttributeSet, Boundary, Error, FederateHandle, ObjectHandle, Result, Stamp, Ticks, TimeKind,
-    WallTime, limits, payload::Payload,
+    AttributeSet, Boundary, Error, FederateHandle, ObjectHandle, Result, Slack, Stamp, Ticks,
+    TimeKind, WallTime,
+    causal::{CausalOrder, Duty, Marks, Note, Traced},
+    limits,
+    payload::Payload,
 };
 
 /// What a federate sends.
@@ -63,6 +66,18 @@ pub enum ToRti<'a> {
     Consumed(u64),
     /// Why this federate's caller cannot go on, or that it can again.
     Stalled(Option<Stall>),
+
+    /// How far beyond its bound this federate goes from now on.
+    Slack(Slack),
+    /// This federate's events are intervals this wide. It comes before any request to regulate.
+    Interval(Ticks),
+    /// This federate is a causal receiver. It comes before any subscription.
+    Order(CausalOrder),
+    /// A [`Send`](Self::Send) in a federation that traces or records its messages.
+    SendNoted(#[serde(borrow)] Message<'a>, Box<Note>),
+    /// No later message need wait for these or, except under critical order, for their senders'
+    /// earlier ones.
+    Settled(Marks),
 }
 
 /// What the RTI sends.
@@ -117,6 +132,13 @@ pub enum ToFederate<'a> {
     Credit(u64),
     /// No credit will come, because a receiver that waits for this federate is full.
     Overflow(Error),
+
+    /// That federate's events are intervals this wide.
+    Interval { federate: FederateHandle, width: Ticks },
+    /// Whether the federation has a causal receiver, so that nothing may reach the RTI out of turn.
+    Tracing(bool),
+    /// A [`Deliver`](Self::Deliver) in a federation that traces or records its messages.
+    DeliverTraced(#[serde(borrow)] Box<(Traced<'a>, Duty<'a>)>),
 }
 
 /// What a connection is for.
@@ -253,6 +275,8 @@ pub enum Delivery {
     Reliable(Option<Ticks>),
     /// Receive order, in a datagram where one is to be had.
     BestEffort(Option<Ticks>),
+    /// Best-effort by the object model, but on the stream, since causal order depends on it.
+    Recovered(Option<Ticks>),
     /// Timestamp order.
     Ordered {
         /// When it takes effect.
@@ -280,6 +304,8 @@ pub struct Wait {
     pub need: Stamp,
     /// The boundary of its request, from which the need of any further message follows.
     pub boundary: Boundary,
+    /// Whether any earlier message would end the wait.
+    pub for_message: bool,
     /// Under a next-message request: the grant if nothing earlier arrives, and the lookahead.
     pub next: Option<(Stamp, Ticks)>,
 }

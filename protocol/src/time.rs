@@ -176,6 +176,25 @@ impl TimeKind {
         if sum > self.last() { Ticks::NEVER } else { sum }
     }
 
+    /// The least time from which `interval` reaches `time`. Floats round, so they are bisected.
+    #[doc(hidden)]
+    pub fn subtract(self, time: Ticks, interval: Ticks) -> Ticks {
+        if self == Self::Integer {
+            return Ticks(time.min(self.last().next()).0.saturating_sub(interval.0))
+                .min(self.last());
+        }
+        let (mut low, mut high) = (0, time.min(self.last()).0);
+        while low < high {
+            let middle = low.midpoint(high);
+            if self.add(Ticks(middle), interval) >= time {
+                high = middle;
+            } else {
+                low = middle + 1;
+            }
+        }
+        Ticks(low)
+    }
+
     /// Whether a positive interval vanishes when it is added to `time`.
     #[doc(hidden)]
     pub fn swallows(self, time: Ticks, interval: Ticks) -> bool {
@@ -253,6 +272,30 @@ impl Stamp {
             Some(depth) if self.time < Ticks::NEVER => Self { depth, ..self },
             _ => Self::at(self.time.next()),
         }
+    }
+}
+
+/// How far beyond its bound a relaxed federate may go.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Slack(pub Ticks);
+
+impl Slack {
+    /// That of a strict federate.
+    pub const NONE: Self = Self(Ticks::ZERO);
+
+    /// The bound that a federate acts on when it holds `bound`.
+    #[inline]
+    pub fn stretch(self, bound: Stamp, kind: TimeKind) -> Stamp {
+        if self == Self::NONE { bound } else { Stamp::at(kind.add(bound.time, self.0)) }
+    }
+
+    /// The least bound that [stretches](Self::stretch) to `need`.
+    #[inline]
+    pub fn relax(self, need: Stamp, kind: TimeKind) -> Stamp {
+        if self == Self::NONE {
+            return need;
+        }
+        Stamp::at(kind.subtract(if need.depth > 0 { need.time.next() } else { need.time }, self.0))
     }
 }
 

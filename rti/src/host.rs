@@ -10,7 +10,7 @@ use federant_protocol::{
     Error, FederateHandle, Result, VERSION, WallTime, ensure, error,
     frame::{Inbox, Outbox},
     limits,
-    message::{Answer, Delivery, Message, Request, ToFederate, ToRti},
+    message::{Answer, Delivery, Request, ToFederate, ToRti},
 };
 use rustc_hash::FxHashMap;
 use slab::Slab;
@@ -188,8 +188,7 @@ impl Host {
         self.stir(index);
         let federation = &mut self.federations[index].federation;
         while let Some((message, datagram)) = inbox.pop(limits::FRAME)? {
-            let droppable =
-                matches!(message, ToRti::Send(Message { delivery: Delivery::BestEffort(_), .. }));
+            let droppable = matches!(&message, ToRti::Send(it) | ToRti::SendNoted(it, _) if matches!(it.delivery, Delivery::BestEffort(_)));
             ensure!(droppable || !datagram, ProtocolViolation, "reliable data came as a datagram");
             if let Outcome::Resigned(outbox) = federation.handle(federate, message, now)? {
                 self.part(session, *outbox);

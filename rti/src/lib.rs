@@ -1,7 +1,8 @@
 //! Federant's run-time infrastructure.
 //!
 //! A [`Server`] hosts federations for other processes, on one QUIC port. An [`Embedded`] RTI hosts
-//! them for the threads and tasks of this one. Both are thin: every rule is in one state machine
+//! them for the threads and tasks of this one, and a [`Simulated`] one on a virtual clock. All are
+//! thin: every rule is in one state machine
 //! that owns no socket, thread, lock or clock.
 //!
 //! ```
@@ -17,10 +18,12 @@ mod embedded;
 mod federation;
 mod host;
 mod server;
+mod simulated;
 
 pub use embedded::Embedded;
 pub use federant_protocol::{Error, ErrorKind};
 pub use server::{Server, ServerConfig};
+pub use simulated::{Actor, Simulated, SimulatedConfig};
 
 /// The state machine itself, for tests that are their own network. It may change in any version.
 #[doc(hidden)]

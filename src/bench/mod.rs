@@ -7,7 +7,7 @@ use std::{collections::BTreeMap, fmt, process::Command, sync::mpsc, thread};
 
 use federant_federates::analyzer;
 use federant_rti::Embedded;
-use federant_sdk::{Join, Rti, SyncMode, blocking::Federate};
+use federant_sdk::{Join, Rti, SyncMode, TimeKind, blocking::Federate};
 use serde::Serialize;
 
 use crate::{
@@ -45,7 +45,7 @@ pub(crate) struct Bench {
     blocking: bool,
     #[arg(long, default_value = "quic", value_name = "NAME")]
     transport: Transport,
-    /// The federates' mode, which must be the workload's own
+    /// The federates' mode [default: timestamp in lockstep and sparse, and otherwise receive]
     #[arg(long, value_name = "MODE")]
     sync: Option<SyncMode>,
     /// Is this one of the federates, and not the launcher.
@@ -88,6 +88,7 @@ struct Plan {
     objects: u32,
     bystanders: u16,
     blocking: bool,
+    sync: SyncMode,
 }
 
 impl Plan {
@@ -110,9 +111,14 @@ impl Bench {
                 .block_on(workloads::play(plan, Rti::discover()?, rank))
                 .map(|()| None);
         }
-        let mut metrics = match self.transport.serve()? {
-            Some((_server, rti)) => in_processes(plan, rti)?,
-            None => in_this_process(plan)?,
+        let mut metrics = match self.transport {
+            Transport::Memory => in_this_process(plan)?,
+            Transport::Simulated => {
+                return Err(Failure::input(
+                    "a rate on the virtual clock of `simulated` is no measurement",
+                ));
+            }
+            transport => transport.serve().and_then(|(_server, rti)| in_processes(plan, rti))?,
         };
         let rate = metrics.remove(RATE).ok_or_else(|| Failure::run("nobody reported a rate"))?;
         let (Plan { workload, size: federates, count, bytes, .. }, transport) =
@@ -130,8 +136,13 @@ impl Bench {
         if !is_free && size != usual {
             return Err(Failure::Input(format!("{workload} is between 2 federates, not {size}")));
         }
-        if let Some(sync) = self.sync.filter(|&sync| sync != own) {
-            return Err(Failure::Input(format!("{workload} runs in `{own}` mode, not `{sync}`")));
+        let sync = self.sync.unwrap_or(own);
+        sync.window_ticks(TimeKind::Integer)?;
+        if sync.is_constrained() != own.is_constrained() {
+            let has = if own.is_constrained() { "advances time" } else { "has no time" };
+            return Err(Failure::Input(format!(
+                "{workload} {has}, so it cannot run in `{sync}` mode"
+            )));
         }
         let Self { bytes, bystanders, blocking, .. } = *self;
         let count = self.count.unwrap_or(workload.default_count(size, bytes));
@@ -143,6 +154,7 @@ impl Bench {
             objects: self.objects.unwrap_or(1000),
             bystanders,
             blocking,
+            sync,
         })
     }
 }
@@ -177,7 +189,8 @@ fn in_processes(plan: Plan, rti: Rti) -> Result<Metrics> {
         let mut command = Command::new(std::env::current_exe()?);
         command.args(["bench", &plan.workload.to_string(), &format!("--rank={rank}")]);
         command.args([format!("--federates={}", plan.size), format!("--count={}", plan.count)]);
-        command.arg(format!("--bytes={}", plan.bytes)).args(plan.blocking.then_some("--blocking"));
+        command.args([format!("--bytes={}", plan.bytes), format!("--sync={}", plan.sync)]);
+        command.args(plan.blocking.then_some("--blocking"));
         command.args(
             (plan.workload == Workload::Fanout).then(|| format!("--objects={}", plan.objects)),
         );

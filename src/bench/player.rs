@@ -3,7 +3,7 @@
 
 use federant_sdk::{
     AttributeValues, Callback, Federate, Grant, Member, ObjectHandle, ParameterValues, Rti,
-    SyncMode, blocking,
+    blocking,
     fom::{
         Attribute, AttributeHandle, Interaction, InteractionClassHandle, Module, ParameterHandle,
     },
@@ -79,8 +79,9 @@ impl Player {
         let mut join = plan
             .join(rti, &format!("f{rank}"))
             .module(classes.fold(module, Module::interaction_class));
-        if plan.workload.sync() == SyncMode::Timestamp {
-            join = join.regulating(1).sync(SyncMode::Timestamp);
+        join = join.sync(plan.sync).until(plan.workload.end(plan.count.into()));
+        if plan.sync.is_constrained() {
+            join = join.regulating(1);
         }
         let mut handle = if plan.blocking {
             Handle::Blocking(blocking::Federate::join(join)?)

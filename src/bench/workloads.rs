@@ -35,6 +35,11 @@ impl Workload {
         }
     }
 
+    /// The last time that its federates ask for.
+    pub fn end(self, count: i64) -> i64 {
+        if self == Self::Sparse { count * HOP + 1 } else { count }
+    }
+
     pub fn unit(self) -> &'static str {
         match self {
             Self::Lockstep => "steps",
@@ -98,7 +103,7 @@ async fn lockstep(player: &mut Player, steps: i64) -> Result<i64> {
 }
 
 async fn sparse(player: &mut Player, hops: i64, rank: i64, size: i64) -> Result<i64> {
-    let (end, mut now, mut holds_token) = (hops * HOP + 1, 0, rank == 0);
+    let (end, mut now, mut holds_token) = (Workload::Sparse.end(hops), 0, rank == 0);
     while now < end {
         if holds_token && now + HOP < end {
             player.send(Some(now + HOP)).await?;

@@ -2,7 +2,6 @@
 
 use std::{
     collections::BTreeMap,
-    num::NonZero,
     os::unix::process::CommandExt,
     panic::{self, AssertUnwindSafe},
     sync::{
@@ -14,8 +13,6 @@ use std::{
 };
 
 use federant_federates::Error as GatherError;
-use federant_rti::{Embedded, Server, ServerConfig};
-use federant_sdk::Rti;
 use signal_hook::{
     consts::{SIGINT, SIGTERM},
     iterator::Signals,
@@ -24,6 +21,7 @@ use signal_hook::{
 use super::{
     member::{Arrangement, Stage},
     outcome::Reports,
+    transport::{Transport, Venue},
 };
 use crate::{
     failure::{Failure, Result},
@@ -33,38 +31,6 @@ use crate::{
 
 /// How long two events that belong together may be apart: a federate's exit, and the RTI's word.
 const GRACE: Duration = Duration::from_secs(2);
-
-/// How federates reach the RTI.
-#[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
-pub(crate) enum Transport {
-    /// A process for each federate, over QUIC with TLS
-    Quic,
-    /// A process for each federate, over a Unix socket
-    Local,
-    /// All in this process, around an embedded RTI
-    Memory,
-}
-
-impl Transport {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Quic => "quic",
-            Self::Local => "local",
-            Self::Memory => "memory",
-        }
-    }
-
-    /// Starts a server for other processes, unless the federates are to be in this one.
-    pub fn serve(self) -> Result<Option<(Server, Rti)>> {
-        if self == Self::Memory {
-            return Ok(None);
-        }
-        let one_federation = ServerConfig::default().threads(NonZero::<usize>::MIN);
-        let server = Server::start(one_federation.local(self == Self::Local))?;
-        let rti = Rti::at(&server.local_url().unwrap_or_else(|| server.url()))?;
-        Ok(Some((server, rti)))
-    }
-}
 
 enum Event {
     Started,
@@ -79,11 +45,11 @@ pub(super) fn launch(
     arrangement: Arrangement,
     transport: Transport,
 ) -> Result<Reports> {
-    let embedded = Embedded::new();
-    let server = transport.serve()?;
-    let rti = server.as_ref().map_or(Rti::embedded(embedded.clone()), |(_, rti)| rti.clone());
+    let mut venue = Venue::open(transport, scenario.simulated, scenario.members.len() + 1)?;
+    let (shared, has_processes) = (Arc::new(scenario.clone()), transport.has_processes());
     let arrangement = Arrangement { launched: true, ..arrangement };
-    let stage = Arc::new(Stage { scenario: scenario.clone(), arrangement, rti });
+    let mut stage =
+        || Stage { scenario: shared.clone(), arrangement: arrangement.clone(), rti: venue.admit() };
 
     let (mut processes, (sender, events)) = (Processes::default(), mpsc::channel());
     // A terminal's signal does not reach commands, so the launcher stays to end them.
@@ -93,9 +59,9 @@ pub(super) fn launch(
         signals.forever().for_each(|_| drop(interrupts.send(Event::Interrupted)));
     })?;
     for member in scenario.members.iter().cloned() {
-        let (name, sender) = (member.name.clone(), sender.clone());
+        let (name, sender, stage) = (member.name.clone(), sender.clone(), stage());
         let ended = move |outcome| drop(sender.send(Event::Ended(name, outcome)));
-        if server.is_some() {
+        if has_processes {
             let mut command = stage.command(&member)?;
             if let Role::Command(_) = member.role {
                 // It may be a script, whose own children must end with it.
@@ -104,7 +70,6 @@ pub(super) fn launch(
             processes.spawn(&member.name, command, || ended(Ok(())))?;
             continue;
         }
-        let stage = stage.clone();
         thread::Builder::new().name(member.name.clone()).spawn(move || {
             let played = panic::catch_unwind(AssertUnwindSafe(|| stage.play(&member).map(drop)));
             let played = played.unwrap_or_else(|_| Err(Failure::run("it panicked")));
@@ -113,13 +78,13 @@ pub(super) fn launch(
             );
         })?;
     }
+    let stage = stage();
     thread::Builder::new().spawn(move || {
         let gathered = stage.gather(|| drop(sender.send(Event::Started)));
         drop(sender.send(Event::Gathered(gathered)));
     })?;
     let outcome = supervise(&events, &mut processes, scenario.members.len());
     listener.close();
-    embedded.shut_down("the run is over");
     outcome
 }
 

@@ -1,6 +1,6 @@
 //! Being one federate of a scenario.
 
-use std::{path::PathBuf, process::Command};
+use std::{path::PathBuf, process::Command, sync::Arc};
 
 use federant_federates::{
     analyzer::{self, Analysis},
@@ -8,7 +8,10 @@ use federant_federates::{
 };
 use federant_sdk::{Join, ResignAction, Rti, blocking::Federate};
 
-use super::outcome::{BIAS, RESULTS, Reports};
+use super::{
+    Recorded,
+    outcome::{FINDINGS, RESULTS, Reports},
+};
 use crate::{
     failure::{Failure, Result},
     scenario::{LAUNCHER, Member, Role, Scenario},
@@ -29,22 +32,28 @@ pub(crate) struct Arrangement {
     pub record_views: Option<PathBuf>,
 }
 
+impl Arrangement {
+    pub fn against(reference: Option<&Recorded>, detail: bool) -> Self {
+        let reference_views = reference.map(|it| it.views.path().to_owned());
+        Self { detail, reference_views, ..Self::default() }
+    }
+}
+
 /// One run of a scenario on one RTI.
 #[derive(Clone, Debug)]
 pub(crate) struct Stage {
-    pub scenario: Scenario,
+    pub scenario: Arc<Scenario>,
     pub arrangement: Arrangement,
     pub rti: Rti,
 }
 
 impl Stage {
-    /// Whether there are views to compare, and somebody to compare them.
+    /// Whether there are views to compare or violations to count, and somebody to do so.
     fn measures_bias(&self) -> bool {
         let Self { scenario, arrangement, .. } = self;
-        let replicas = scenario.has(|role| *role == Role::Observer || role.has_own_loop());
         let reference = arrangement.reference_views.is_some() || arrangement.record_views.is_some();
         scenario.has(|role| *role == Role::Analyzer)
-            || (arrangement.launched && (replicas || reference))
+            || (arrangement.launched && (reference || !scenario.is_strict()))
     }
 
     fn names(&self) -> impl Iterator<Item = String> {
@@ -66,7 +75,11 @@ impl Stage {
 
     fn join_as(&self, member: &Member) -> Join {
         let records = self.measures_bias() && member.role != Role::Analyzer;
-        let join = self.join(&member.name).sync(member.sync).record_views(records);
+        let join = self
+            .join(&member.name)
+            .sync(member.sync)
+            .record_views(records)
+            .clock_error(member.clock_error);
         member.links.iter().fold(join, |join, (sender, link)| join.link(sender, *link))
     }
 
@@ -101,9 +114,10 @@ impl Stage {
         let federate = match &member.role {
             Role::Program(program) => program.0(join).map_err(Failure::run)?,
             Role::Engine => {
-                let mut federate = Federate::join(network.join_timestamp(&member.name, join))?;
+                let mut federate = Federate::join(network.join(&member.name, member.sync, join))?;
                 // As metrics they can be infinite, which JSON cannot.
-                let mut results = network.clone().run_timestamp(&mut federate)?;
+                let mut results =
+                    network.clone().traced(self.arrangement.detail).run_federated(&mut federate)?;
                 for (name, value) in std::mem::take(&mut results.metrics) {
                     federate.report_metric(name, value);
                 }
@@ -113,9 +127,9 @@ impl Stage {
             Role::Analyzer => {
                 let mut federate = Federate::join(join)?;
                 let others = Vec::from_iter(self.names().filter(|name| *name != member.name));
-                let (summaries, bias) =
+                let (summaries, findings) =
                     analyzer::gather(&mut federate, &others, Some(&self.analysis()), || ())?;
-                federate.attach(BIAS, serde_json::to_vec(&bias)?);
+                federate.attach(FINDINGS, serde_json::to_vec(&findings)?);
                 reports.summaries = summaries;
                 federate
             }
@@ -136,10 +150,10 @@ impl Stage {
         let mut federate = Federate::join(self.join(LAUNCHER))?;
         let analyzes = self.measures_bias() && !self.scenario.has(|role| *role == Role::Analyzer);
         let (names, analysis) = (Vec::from_iter(self.names()), analyzes.then(|| self.analysis()));
-        let (summaries, bias) =
+        let (summaries, findings) =
             analyzer::gather(&mut federate, &names, analysis.as_ref(), started)?;
         federate.resign()?;
-        Ok(Reports { summaries, bias })
+        Ok(Reports { summaries, findings })
     }
 
     fn analysis(&self) -> Analysis {

@@ -3,98 +3,176 @@
 mod launch;
 mod member;
 mod outcome;
+mod transport;
 
-use std::{fs, io, path::Path, time::Instant};
+use std::{
+    fs::{self, File},
+    io,
+    path::{Path, PathBuf},
+    sync::Arc,
+    time::Instant,
+};
 
-use federant_analysis::bias::Bias;
-use federant_federates::recording;
+use federant_federates::{analyzer::Findings, recording};
 use federant_sdk::{Rti, fom::suggestion, report::Summary};
+use tempfile::NamedTempFile;
 
 use crate::{
     Registry,
     failure::{Failure, Result},
-    scenario::{Mode, Overrides, Role, Scenario},
+    output::Destination,
+    report,
+    scenario::{InMode, Mode, Overrides, Role, Scenario},
+    views_csv,
 };
-pub(crate) use launch::Transport;
 pub(crate) use member::Arrangement;
 use member::Stage;
-use outcome::{Outcome, RESULTS, Reports};
+pub(crate) use outcome::{Federate, Outcome, Traces};
+use outcome::{RESULTS, Reports};
+pub(crate) use transport::Transport;
 
-pub(crate) fn run(
+#[derive(Debug, clap::Args)]
+pub(crate) struct Run {
+    #[command(flatten)]
+    scenario: InMode,
+    #[arg(long, default_value = "quic", value_name = "NAME")]
+    transport: Transport,
+    /// Also measures each federate's bias against a reference run
+    #[arg(long)]
+    reference: bool,
+    /// Gives each bias as a series over time, and object by object, in the JSON
+    #[arg(long)]
+    detail: bool,
+    /// Writes the results as one HTML page; implies --reference and --detail
+    #[arg(long, value_name = "FILE.html")]
+    report: Option<PathBuf>,
+    /// Writes every federate's views in the form that `bias` reads
+    #[arg(long, value_name = "FILE.csv")]
+    views: Option<PathBuf>,
+}
+
+/// A run, and the views that it has recorded.
+pub(crate) struct Recorded {
+    pub outcome: Outcome,
+    pub views: NamedTempFile,
+}
+
+impl Run {
+    pub fn run(self, registry: &Registry) -> Result<Outcome> {
+        let scenario = load(&self.scenario.overrides(), registry, self.transport)?;
+        let (page, csv) = (Destination::open(self.report)?, Destination::open(self.views)?);
+        let (transport, detail) = (self.transport, self.detail || page.is_some());
+        let reference = (self.reference || page.is_some())
+            .then(|| run_reference(&scenario, registry, transport, detail))
+            .transpose()?;
+        let arrangement = Arrangement::against(reference.as_ref(), detail);
+        if page.is_none() && csv.is_none() {
+            return execute(&scenario, arrangement, transport);
+        }
+        let run = record(&scenario, arrangement, transport)?;
+        if let Some(csv) = csv {
+            csv.write(|file| views_csv::export(run.views.path(), file))?;
+        }
+        if let Some((page, reference)) = page.zip(reference) {
+            page.write_text(&report::of_run(&run, &reference, scenario.until.as_f64())?)?;
+        }
+        Ok(run.outcome)
+    }
+}
+
+/// Loads a scenario, and checks that it can run over a transport.
+pub(crate) fn load(
     overrides: &Overrides,
     registry: &Registry,
-    mut arrangement: Arrangement,
     transport: Transport,
-    reference: bool,
-) -> Result<Outcome> {
+) -> Result<Scenario> {
     let scenario = Scenario::load(overrides, registry)?;
-    if overrides.sync == Mode::Sequential {
-        let began = Instant::now();
-        let reports = run_sequential(&scenario, reference)?;
-        return Outcome::new(&scenario, "none", began.elapsed(), reports);
-    }
     let is_pipe = fs::metadata(&overrides.scenario).is_ok_and(|it| !it.is_file() && !it.is_dir());
-    if transport != Transport::Memory && is_pipe {
+    if transport.has_processes() && is_pipe && scenario.mode != Mode::Sequential {
         let cause = "each process reads the scenario, so it must be a file and not a pipe";
         return Err(Failure::Input(format!("{}: {cause}", overrides.scenario)));
     }
-    if transport == Transport::Memory && scenario.has(|role| matches!(role, Role::Command(_))) {
-        return Err(Failure::input(
-            "commands are processes, which the memory transport cannot reach",
-        ));
+    if !transport.has_processes() && scenario.has(|role| matches!(role, Role::Command(_))) {
+        let name = transport.name();
+        return Err(Failure::Input(format!(
+            "commands are processes, which the {name} transport cannot reach"
+        )));
     }
-    let views = reference.then(tempfile::NamedTempFile::new).transpose()?;
-    if let Some(views) = &views {
-        record_reference(&scenario, registry, transport, views.path())?;
-        arrangement.reference_views = Some(views.path().to_owned());
-    }
-    let began = Instant::now();
-    let mut reports = launch::launch(&scenario, arrangement, transport)?;
-    if reference {
-        reports.bias.get_or_insert_default().reference.get_or_insert_default();
-    }
-    Outcome::new(&scenario, transport.name(), began.elapsed(), reports)
+    Ok(scenario)
 }
 
-/// Observers have no part in a sequential run, and so there are no replicas to compare.
-fn run_sequential(scenario: &Scenario, reference: bool) -> Result<Reports> {
-    let mut results = scenario.network.clone().run_sequential()?;
-    let mut reports = Reports::default();
-    for member in scenario.members.iter().filter(|member| member.role == Role::Engine) {
-        let mut summary = Summary::default();
-        (summary.federate, summary.pid) = (member.name.clone(), std::process::id());
-        summary.sync = Mode::Sequential.to_string();
-        reports.summaries.push(summary);
+pub(crate) fn execute(
+    scenario: &Scenario,
+    arrangement: Arrangement,
+    transport: Transport,
+) -> Result<Outcome> {
+    let (began, has_reference) = (Instant::now(), arrangement.reference_views.is_some());
+    let (transport, reports) = match scenario.mode {
+        Mode::Sequential => ("none", run_sequential(scenario, &arrangement)?),
+        Mode::Federated(_) => (transport.name(), launch::launch(scenario, arrangement, transport)?),
+    };
+    let mut outcome = Outcome::new(scenario, transport, began.elapsed(), reports)?;
+    if has_reference {
+        outcome.bias.reference.get_or_insert_default();
     }
-    if let Some(first) = reports.summaries.first_mut() {
-        first.metrics = std::mem::take(&mut results.metrics);
-        first.attachments.insert(RESULTS.to_owned(), serde_json::to_vec(&results)?);
-    }
-    reports.bias.insert(Bias::default()).reference = reference.then(Vec::new);
-    Ok(reports)
+    Ok(outcome)
 }
 
-/// Records the sequential run or, since commands and programs have none, the one in which all are strict.
-fn record_reference(
+fn record(scenario: &Scenario, arrangement: Arrangement, transport: Transport) -> Result<Recorded> {
+    let views = NamedTempFile::new()?;
+    let arrangement = Arrangement { record_views: Some(views.path().to_owned()), ..arrangement };
+    Ok(Recorded { outcome: execute(scenario, arrangement, transport)?, views })
+}
+
+/// The sequential run or, since commands and programs have none, the one in which all are strict.
+pub(crate) fn run_reference(
     scenario: &Scenario,
     registry: &Registry,
     transport: Transport,
-    path: &Path,
-) -> Result<()> {
-    if scenario.has(Role::has_own_loop) {
-        let strict =
-            Scenario::load(&Overrides { strict: true, ..scenario.overrides.clone() }, registry)?;
-        let arrangement =
-            Arrangement { record_views: Some(path.to_owned()), ..Arrangement::default() };
-        return launch::launch(&strict, arrangement, transport).map(drop);
+    detail: bool,
+) -> Result<Recorded> {
+    let reference = if scenario.has(Role::has_own_loop) {
+        Scenario::load(&Overrides { strict: true, ..scenario.overrides.clone() }, registry)?
+    } else {
+        Scenario { mode: Mode::Sequential, ..scenario.clone() }
+    };
+    record(&reference, Arrangement::against(None, detail), transport)
+}
+
+/// Observers have no part in a sequential run, and so there are no replicas to compare.
+fn run_sequential(scenario: &Scenario, arrangement: &Arrangement) -> Result<Reports> {
+    let (network, began) = (scenario.network.clone().traced(arrangement.detail), Instant::now());
+    let mut results = match &arrangement.record_views {
+        Some(path) => record_sequential(network, path)?,
+        None => network.run_sequential()?,
+    };
+    let mut summaries = Vec::new();
+    for member in scenario.members.iter().filter(|member| member.role == Role::Engine) {
+        let mut summary = Summary::default();
+        (summary.federate, summary.pid) = (member.name.clone(), std::process::id());
+        (summary.sync, summary.seconds) =
+            (Mode::Sequential.to_string(), began.elapsed().as_secs_f64());
+        summaries.push(summary);
     }
-    let (mut file, mut written) = (fs::File::create(path)?, io::Result::Ok(()));
-    scenario.network.clone().record_sequential(|batch| {
+    if let Some(first) = summaries.first_mut() {
+        first.metrics = std::mem::take(&mut results.metrics);
+        first.attachments.insert(RESULTS.to_owned(), serde_json::to_vec(&results)?);
+    }
+    Ok(Reports { summaries, findings: Some(Findings::default()) })
+}
+
+fn record_sequential(
+    network: federant_engine::Network,
+    path: &Path,
+) -> Result<federant_engine::Results> {
+    let (mut file, mut written) = (File::create(path)?, io::Result::Ok(()));
+    let results = network.record_sequential(|mut batch| {
+        batch.federate = Mode::Sequential.to_string();
         if written.is_ok() {
             written = recording::write(&mut file, &batch);
         }
     })?;
-    Ok(written?)
+    Ok(written.map(|()| results)?)
 }
 
 /// Is one federate. There is no outcome if that is a command, which speaks for itself.
@@ -105,10 +183,11 @@ pub(crate) fn join(
     rti: Rti,
     name: &str,
 ) -> Result<Option<Outcome>> {
-    if overrides.sync == Mode::Sequential {
+    if overrides.sync == Some(Mode::Sequential) {
         return Err(Failure::input("a sequential run has no RTI to join; use `run`"));
     }
-    let stage = Stage { scenario: Scenario::load(overrides, registry)?, arrangement, rti };
+    let stage =
+        Stage { scenario: Arc::new(Scenario::load(overrides, registry)?), arrangement, rti };
     let Stage { scenario, .. } = &stage;
     let member = scenario.members.iter().find(|member| member.name == name).ok_or_else(|| {
         let hint = suggestion(name, scenario.members.iter().map(|member| member.name.as_str()));

@@ -2,54 +2,121 @@
 
 use std::{collections::BTreeMap, fmt, time::Duration};
 
-use federant_analysis::bias::Bias;
+use federant_analysis::{bias::Bias, causality::Violations};
 use federant_engine::Results;
+use federant_federates::analyzer::Findings;
 use federant_sdk::report::Summary;
 use serde::Serialize;
 
 use crate::{
     failure::{Result, plain},
-    scenario::{Role, Scenario},
+    scenario::Scenario,
 };
 
 /// The keys under which built-in federates attach their results to their summaries.
 pub(super) const RESULTS: &str = "federant.results";
-pub(super) const BIAS: &str = "federant.bias";
+pub(super) const FINDINGS: &str = "federant.findings";
+
+/// Values at evenly spaced times, the last of them the end, by name.
+pub(crate) type Traces = BTreeMap<String, Vec<Option<f64>>>;
 
 /// What some federates have reported.
 #[derive(Debug, Default)]
 pub(crate) struct Reports {
     pub summaries: Vec<Summary>,
-    pub bias: Option<Bias>,
+    pub findings: Option<Findings>,
 }
 
 #[derive(Debug, Serialize)]
 pub(crate) struct Outcome {
-    scenario: String,
-    seed: u64,
-    transport: &'static str,
+    pub scenario: String,
+    pub seed: u64,
+    pub transport: &'static str,
     wall_seconds: f64,
+    /// From the common start to the last federate's end, by the transport's clock.
+    pub run_seconds: f64,
     events: u64,
     digest: Option<String>,
-    metrics: BTreeMap<String, f64>,
-    federates: Vec<Federate>,
-    bias: Bias,
+    pub metrics: BTreeMap<String, f64>,
+    pub federates: Vec<Federate>,
+    pub bias: Bias,
+    #[serde(skip)]
+    pub traces: Traces,
 }
 
-/// A counter is 0 where the federate's mode guarantees that, and otherwise null: it is not measured.
 #[derive(Debug, Serialize)]
-struct Federate {
-    name: String,
+pub(crate) struct Federate {
+    pub name: String,
     pid: u32,
-    sync: String,
+    pub sync: String,
     regulating: bool,
     constrained: bool,
     first_time_errors: u64,
-    secondary_time_errors: Option<u64>,
+    secondary_time_errors: u64,
     max_lateness: f64,
     rollbacks: u64,
+    /// They are null if nobody has checked the federate's history.
     causal_violations: Option<u64>,
     direct_causal_violations: Option<u64>,
+    held_messages: u64,
+    expired_messages: u64,
+}
+
+impl Federate {
+    /// The headings of [`counters`](Self::counters).
+    pub const COUNTERS: [&str; 5] =
+        ["Time errors", "Secondary", "Max lateness", "Violations", "Direct"];
+
+    fn new(summary: &Summary, violations: Option<Violations>) -> Self {
+        Self {
+            name: summary.federate.clone(),
+            pid: summary.pid,
+            sync: summary.sync.clone(),
+            regulating: summary.regulating,
+            constrained: summary.constrained,
+            first_time_errors: summary.counters.first_time_errors,
+            secondary_time_errors: summary.counters.secondary_time_errors,
+            max_lateness: summary.counters.max_lateness,
+            rollbacks: 0,
+            causal_violations: violations.map(|it| it.causal),
+            direct_causal_violations: violations.map(|it| it.direct),
+            held_messages: summary.counters.held,
+            expired_messages: summary.counters.expired,
+        }
+    }
+
+    pub fn counters(&self) -> [String; 5] {
+        let count = |count: Option<u64>| count.map_or("-".to_owned(), |it| it.to_string());
+        [
+            self.first_time_errors.to_string(),
+            self.secondary_time_errors.to_string(),
+            ((self.max_lateness * 1e3).round() / 1e3).to_string(),
+            count(self.causal_violations),
+            count(self.direct_causal_violations),
+        ]
+    }
+
+    fn is_faultless(&self) -> bool {
+        self.first_time_errors == 0 && self.causal_violations.unwrap_or(0) == 0
+    }
+}
+
+/// One value for a metric that two federates report.
+fn combine(name: &str, a: f64, b: f64) -> f64 {
+    match name.split_once('_') {
+        Some(("max", _)) => a.max(b),
+        Some(("min", _)) => a.min(b),
+        _ => a + b,
+    }
+}
+
+fn add_trace(traces: &mut Traces, name: String, trace: Vec<Option<f64>>) {
+    let (all, mut latest) = (traces.entry(name.clone()).or_default(), None);
+    all.resize(all.len().max(trace.len()), None);
+    for (all, point) in all.iter_mut().zip(trace) {
+        latest = point.or(latest);
+        *all = all.iter().copied().chain(latest).reduce(|a, b| combine(&name, a, b));
+    }
 }
 
 impl Outcome {
@@ -57,47 +124,49 @@ impl Outcome {
         scenario: &Scenario,
         transport: &'static str,
         wall: Duration,
-        reports: Reports,
+        Reports { summaries, mut findings }: Reports,
     ) -> Result<Self> {
-        let (mut results, mut bias, mut federates) = (Results::default(), reports.bias, Vec::new());
-        // A violation takes a message that overtakes another: over an impaired link, or as a datagram.
-        let orderly = !scenario.has(Role::has_own_loop)
-            && scenario.members.iter().all(|it| it.links.is_empty());
-        let punctual = reports.summaries.iter().all(|it| it.late_messages == 0 || !it.regulating);
-        for summary in reports.summaries {
-            if let Some(attached) = summary.attachments.get(RESULTS) {
+        let mut results = Results::default();
+        for attachments in summaries.iter().map(|summary| &summary.attachments) {
+            if let Some(attached) = attachments.get(RESULTS) {
                 results.add(serde_json::from_slice(attached)?);
             }
-            if let Some(attached) = summary.attachments.get(BIAS) {
-                bias = Some(serde_json::from_slice(attached)?);
+            if let Some(attached) = attachments.get(FINDINGS) {
+                findings = Some(serde_json::from_slice(attached)?);
             }
-            results.metrics.extend(summary.metrics);
-            let ordered = summary.sync != "receive" && !scenario.has(Role::has_own_loop);
-            let violations = (orderly || ordered).then_some(0);
-            federates.push(Federate {
-                name: summary.federate,
-                pid: summary.pid,
-                sync: summary.sync,
-                regulating: summary.regulating,
-                constrained: summary.constrained,
-                first_time_errors: summary.late_messages,
-                secondary_time_errors: punctual.then_some(0),
-                max_lateness: summary.max_lateness,
-                rollbacks: 0,
-                causal_violations: violations,
-                direct_causal_violations: violations,
-            });
         }
+        // Models in timestamp order have none by definition, and an analyzer is sent no history.
+        let violations = |name: &String| match &findings {
+            Some(findings) => Some(findings.violations.get(name).copied().unwrap_or_default()),
+            None => scenario.is_strict().then(Violations::default),
+        };
+        let federates = summaries.iter().map(|it| Federate::new(it, violations(&it.federate)));
+        let (mut metrics, mut traces) = (BTreeMap::new(), Traces::new());
+        for summary in &summaries {
+            for (name, &value) in &summary.metrics {
+                let all = metrics.entry(name.clone());
+                all.and_modify(|all| *all = combine(name, *all, value)).or_insert(value);
+            }
+            summary
+                .traces
+                .clone()
+                .into_iter()
+                .for_each(|(name, it)| add_trace(&mut traces, name, it));
+        }
+        let digest = results.digest();
+        traces.extend(results.traces);
         Ok(Self {
             scenario: scenario.name.clone(),
             seed: scenario.overrides.seed,
             transport,
             wall_seconds: wall.as_secs_f64(),
+            run_seconds: summaries.iter().map(|summary| summary.seconds).fold(0.0, f64::max),
             events: results.events,
-            digest: results.digest(),
-            metrics: results.metrics,
-            federates,
-            bias: bias.unwrap_or_default(),
+            digest,
+            metrics,
+            federates: federates.collect(),
+            bias: findings.unwrap_or_default().bias,
+            traces,
         })
     }
 }
@@ -115,7 +184,8 @@ impl fmt::Display for Outcome {
         }
         let names = self.federates.iter().map(|it| &it.name).chain(self.metrics.keys());
         let width = names.map(|name| name.chars().count()).max().unwrap_or(0).max("Federate".len());
-        writeln!(f, "\n\n{:width$}  {:>8}  {:10}  Time roles", "Federate", "Process", "Mode")?;
+        let mode = self.federates.iter().map(|it| it.sync.chars().count()).fold(10, usize::max);
+        writeln!(f, "\n\n{:width$}  {:>8}  {:mode$}  Time roles", "Federate", "Process", "Mode")?;
         for Federate { name, pid, sync, regulating, constrained, .. } in &self.federates {
             let roles = match (regulating, constrained) {
                 (true, true) => "regulating, constrained",
@@ -123,14 +193,21 @@ impl fmt::Display for Outcome {
                 (false, true) => "constrained",
                 (false, false) => "-",
             };
-            writeln!(f, "{:width$}  {pid:>8}  {:10}  {roles}", plain(name), plain(sync))?;
+            writeln!(f, "{:width$}  {pid:>8}  {:mode$}  {roles}", plain(name), plain(sync))?;
+        }
+        if !self.federates.iter().all(Federate::is_faultless) {
+            let row = |cells: [String; 5]| String::from_iter(cells.map(|it| format!("{it:>14}")));
+            writeln!(f, "\n{:width$}{}", "Federate", row(Federate::COUNTERS.map(str::to_owned)))?;
+            for federate in &self.federates {
+                writeln!(f, "{:width$}{}", plain(&federate.name), row(federate.counters()))?;
+            }
         }
         if !self.metrics.is_empty() {
-            writeln!(f, "\n{:width$}  {:>8}", "Metric", "Value")?;
+            writeln!(f, "\n{:width$}  {:>12}", "Metric", "Value")?;
         }
         self.metrics
             .iter()
-            .try_for_each(|(name, value)| writeln!(f, "{:width$}  {value:>8.4}", plain(name)))?;
+            .try_for_each(|(name, value)| writeln!(f, "{:width$}  {value:>12.4}", plain(name)))?;
         if self.bias == Bias::default() && self.federates.len() == 1 {
             return Ok(());
         }

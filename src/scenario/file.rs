@@ -20,11 +20,12 @@ use crate::failure::{Failure, Result};
 /// The newest format. A file without a version has the first.
 const VERSION: u32 = 1;
 
-pub(crate) const BUILT_IN: [(&str, &str); 4] = [
+pub(crate) const BUILT_IN: [(&str, &str); 5] = [
     ("atm-mixed", include_str!("../../examples/atm-mixed.toml")),
     ("atm-onoff", include_str!("../../examples/atm-onoff.toml")),
     ("atm-ring", include_str!("../../examples/atm-ring.toml")),
     ("atm-single", include_str!("../../examples/atm-single.toml")),
+    ("vehicles", include_str!("../../examples/vehicles.toml")),
 ];
 
 pub(super) type Name = Spanned<String>;
@@ -42,6 +43,7 @@ pub(super) struct File {
     #[serde(default)]
     pub time: TimeKind,
     pub pace: Option<Spanned<Value>>,
+    pub sync: Option<Name>,
     pub start_timeout: Option<u32>,
     #[serde(default)]
     pub modules: Vec<Name>,
@@ -49,7 +51,9 @@ pub(super) struct File {
     pub knobs: BTreeMap<Name, Value>,
     pub federates: Spanned<Vec<Federate>>,
     #[serde(default)]
-    pub impairments: Vec<Impairment>,
+    pub impairments: Vec<Spanned<Impairment>>,
+    #[serde(default)]
+    pub simulated: Simulated,
     pub bias: Option<Spanned<Settings>>,
 }
 
@@ -64,6 +68,8 @@ impl File {
 pub(super) struct Federate {
     pub name: Name,
     pub sync: Option<Name>,
+    pub clock_offset_ms: Option<Spanned<Value>>,
+    pub clock_drift_ppm: Option<Spanned<Value>>,
     pub command: Option<Vec<String>>,
     pub lps: Option<Vec<Lp>>,
     pub model: Option<Name>,
@@ -87,10 +93,20 @@ pub(super) struct Lp {
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Impairment {
-    pub from: Name,
-    pub to: Name,
+    pub from: Option<Name>,
+    pub to: Option<Name>,
     pub delay: Option<Spanned<Value>>,
     pub delay_ms: Option<Spanned<Value>>,
+    pub jitter: Option<Spanned<Value>>,
+    pub jitter_ms: Option<Spanned<Value>>,
+    pub loss: Option<Spanned<Value>>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Simulated {
+    pub latency_us: Option<Spanned<Value>>,
+    pub compute_us: Option<Spanned<Value>>,
 }
 
 /// A scenario's text, and where it came from.

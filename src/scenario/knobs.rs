@@ -87,6 +87,15 @@ impl<'a> Knobs<'a> {
         })
     }
 
+    /// A number of either sign.
+    pub fn signed(&self, key: &str, value: &Spanned<Value>) -> Result<f64> {
+        match self.resolve(value)? {
+            Value::Integer(number) => Ok(number as f64),
+            Value::Float(number) => Ok(number),
+            other => Err(self.source.error(value, format!("`{key}` is a number, not {other}"))),
+        }
+    }
+
     /// A finite number that is not negative.
     pub fn number(&self, key: &str, value: &Spanned<Value>) -> Result<Time> {
         match self.resolve(value)? {

@@ -1,6 +1,7 @@
 //! A scenario, checked and ready to run.
 
 mod file;
+mod impairments;
 mod knobs;
 mod overrides;
 
@@ -8,8 +9,9 @@ use std::{collections::BTreeMap, path::PathBuf, time::Duration};
 
 use federant_analysis::bias::Settings;
 use federant_engine::{Lp, Network};
+use federant_rti::SimulatedConfig;
 use federant_sdk::{
-    Link, SyncMode, Time, TimeKind,
+    ClockError, Link, SyncMode, Time, TimeKind,
     fom::{Datatype, Module, ObjectModel},
 };
 use xxhash_rust::xxh3::xxh3_64;
@@ -22,7 +24,7 @@ use crate::{
 pub(crate) use file::{BUILT_IN, Source};
 use file::{Name, Parameters};
 use knobs::Knobs;
-pub(crate) use overrides::{Mode, Overrides};
+pub(crate) use overrides::{InMode, Mode, Overrides};
 
 /// The name under which `run` itself joins, to gather the reports.
 pub(crate) const LAUNCHER: &str = "federant run";
@@ -35,6 +37,8 @@ pub(crate) struct Scenario {
     pub name: String,
     pub folder: PathBuf,
     pub overrides: Overrides,
+    /// The mode of the federates that do not fix their own.
+    pub mode: Mode,
     pub kind: TimeKind,
     pub until: Time,
     pub pace: Option<f64>,
@@ -44,6 +48,7 @@ pub(crate) struct Scenario {
     pub members: Vec<Member>,
     pub network: Network,
     pub bias: Settings,
+    pub simulated: SimulatedConfig,
 }
 
 #[derive(Clone, Debug)]
@@ -52,7 +57,8 @@ pub(crate) struct Member {
     pub role: Role,
     pub sync: SyncMode,
     /// The impaired links to it, by sender.
-    pub links: Vec<(String, Link)>,
+    pub links: BTreeMap<String, Link>,
+    pub clock_error: ClockError,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -80,6 +86,12 @@ impl Scenario {
         reader.scenario()
     }
 
+    /// Whether it has only models, and all of them in timestamp order.
+    pub fn is_strict(&self) -> bool {
+        let strict = |it: &Member| it.role == Role::Engine && it.sync == SyncMode::Timestamp;
+        self.mode == Mode::Sequential || self.members.iter().all(strict)
+    }
+
     pub fn has(&self, role: impl Fn(&Role) -> bool) -> bool {
         self.members.iter().any(|member| role(&member.role))
     }
@@ -104,9 +116,10 @@ impl Reader<'_> {
             pace => Ok(pace),
         });
         let pace = pace.transpose()?;
+        let mode = self.mode()?;
         let (mut members, mut lps) = (Vec::new(), Vec::new());
         for federate in file.federates.get_ref() {
-            members.push(self.member(federate, &members, pace)?);
+            members.push(self.member(federate, &members, mode, pace)?);
             let hosted = self.lps_of(federate).into_iter();
             lps.extend(hosted.map(|lp| (federate.name.get_ref(), lp)));
         }
@@ -119,6 +132,7 @@ impl Reader<'_> {
             name: source.name.clone(),
             folder: source.folder.clone(),
             overrides: overrides.clone(),
+            mode,
             kind: file.time,
             until,
             pace,
@@ -128,6 +142,7 @@ impl Reader<'_> {
             members,
             network,
             bias: self.bias()?,
+            simulated: self.simulated()?,
         })
     }
 
@@ -142,10 +157,25 @@ impl Reader<'_> {
         Ok(kind.time(ticks?))
     }
 
+    fn mode(&self) -> Result<Mode> {
+        let written = self.file.sync.as_ref().map(|it| self.sync(it)).transpose()?;
+        if let Some(Mode::Federated(sync)) = self.overrides.sync {
+            sync.window_ticks(self.file.time)?;
+        }
+        Ok(self.overrides.sync.unwrap_or(Mode::Federated(written.unwrap_or(SyncMode::Timestamp))))
+    }
+
+    fn sync(&self, written: &Name) -> Result<SyncMode> {
+        let sync = written.get_ref().parse::<SyncMode>();
+        (sync.and_then(|sync| sync.window_ticks(self.file.time).map(|_| sync)))
+            .map_err(|cause| self.source.error(written, cause))
+    }
+
     fn member(
         &self,
         federate: &file::Federate,
         earlier: &[Member],
+        mode: Mode,
         pace: Option<f64>,
     ) -> Result<Member> {
         let name = federate.name.get_ref().clone();
@@ -177,11 +207,8 @@ impl Reader<'_> {
             return Err(bad("takes no `parameters`"));
         }
 
-        let written = federate
-            .sync
-            .as_ref()
-            .map(|it| it.get_ref().parse().map_err(|e| self.source.error(it, e)));
-        let sync = match (written.transpose()?, self.overrides.sync) {
+        let written = federate.sync.as_ref().map(|it| self.sync(it)).transpose()?;
+        let sync = match (written, mode) {
             _ if self.overrides.strict && role != Role::Analyzer => SyncMode::Timestamp,
             (Some(sync), _) => sync,
             _ if matches!(model, Some("analyzer" | "display")) => SyncMode::Receive,
@@ -189,49 +216,20 @@ impl Reader<'_> {
             (None, Mode::Sequential) => SyncMode::Timestamp,
         };
         let second = earlier.iter().any(|member| member.role == Role::Analyzer);
-        match (&role, sync == SyncMode::Timestamp) {
-            (Role::Engine, false) => {
-                Err(bad(&format!("runs models, which have no `{sync}` executor")))
+        let clock_error = self.clock_error(federate, pace)?;
+        match (&role, sync.is_constrained()) {
+            (Role::Analyzer, _) if sync != SyncMode::Receive => {
+                Err(bad("never waits for anything, so its mode is `receive`"))
             }
-            (Role::Analyzer, true) => Err(bad("never waits for time, so its mode is `receive`")),
             (Role::Analyzer, _) if second => Err(bad("is a second analyzer")),
             (Role::Observer, false) if pace.is_none() => {
                 Err(bad("follows the wall clock, so the scenario needs a `pace`"))
             }
-            _ if role.has_own_loop() && self.overrides.sync == Mode::Sequential => {
+            _ if role.has_own_loop() && mode == Mode::Sequential => {
                 Err(bad("is a command or a program, which cannot run under `sequential`"))
             }
-            _ => Ok(Member { name, role, sync, links: Vec::new() }),
+            _ => Ok(Member { name, role, sync, links: BTreeMap::new(), clock_error }),
         }
-    }
-
-    fn impair(&self, members: &mut [Member], pace: Option<f64>) -> Result<()> {
-        let names = self.file.federate_names();
-        for file::Impairment { from, to, delay, delay_ms } in &self.file.impairments {
-            self.source.check_known("federate", from, &names)?;
-            self.source.check_known("federate", to, &names)?;
-            let seconds = match (delay, delay_ms, pace) {
-                (Some(units), None, Some(pace)) => {
-                    self.knobs.number("delay", units)?.as_f64() / pace
-                }
-                (None, Some(ms), _) => self.knobs.number("delay_ms", ms)?.as_f64() / 1000.0,
-                _ => {
-                    return Err(self
-                        .source
-                        .error(from, "give `delay_ms` or, with a `pace`, `delay`"));
-                }
-            };
-            let delay =
-                Duration::try_from_secs_f64(seconds).map_err(|e| self.source.error(from, e))?;
-            for member in members.iter_mut().filter(|member| member.name == *to.get_ref()) {
-                if from == to || member.links.iter().any(|(sender, _)| sender == from.get_ref()) {
-                    let cause = "an impairment is between two federates, and once for each way";
-                    return Err(self.source.error(from, cause));
-                }
-                member.links.push((from.get_ref().clone(), Link::new().delay(delay)));
-            }
-        }
-        Ok(())
     }
 
     fn network(&self, lps: &[(&String, file::Lp)], until: Time) -> Result<Network> {

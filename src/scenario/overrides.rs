@@ -15,9 +15,8 @@ pub(crate) struct Overrides {
     /// The logical time at which the run ends
     #[arg(long, value_name = "T", allow_negative_numbers = true)]
     pub until: Option<Time>,
-    /// The mode of every federate that does not fix its own: timestamp, receive or sequential
-    #[arg(long, default_value = "timestamp", value_name = "MODE")]
-    pub sync: Mode,
+    #[arg(skip)]
+    pub sync: Option<Mode>,
     /// Sets one of the scenario's knobs
     #[arg(long, value_name = "KNOB=VALUE")]
     pub set: Vec<String>,
@@ -26,10 +25,29 @@ pub(crate) struct Overrides {
     pub strict: bool,
 }
 
+/// A scenario with one mode for its federates.
+#[derive(Clone, Debug, clap::Args)]
+pub(crate) struct InMode {
+    #[command(flatten)]
+    overrides: Overrides,
+    /// The mode of every federate that does not fix its own: timestamp, tolerant:E, approximate:W,
+    /// approximate-causal:W, causal, critical-causal, delta:D, receive or sequential
+    /// [default: the scenario's, or timestamp]
+    #[arg(long, value_name = "MODE")]
+    sync: Option<Mode>,
+}
+
+impl InMode {
+    pub fn overrides(self) -> Overrides {
+        Overrides { sync: self.sync, ..self.overrides }
+    }
+}
+
 impl Overrides {
     /// The arguments that give another process the same.
     pub fn arguments(&self) -> Vec<String> {
-        let mut arguments = vec![format!("--seed={}", self.seed), format!("--sync={}", self.sync)];
+        let mut arguments = vec![format!("--seed={}", self.seed)];
+        arguments.extend(self.sync.map(|sync| format!("--sync={sync}")));
         arguments.extend(self.until.map(|until| format!("--until={until}")));
         arguments.extend(self.set.iter().map(|setting| format!("--set={setting}")));
         arguments.extend(self.strict.then(|| "--strict".to_owned()));
@@ -51,7 +69,7 @@ impl FromStr for Mode {
         match text {
             "sequential" => Ok(Self::Sequential),
             _ => {
-                text.parse().map(Self::Federated).map_err(|cause| format!("{cause}, or sequential"))
+                text.parse().map(Self::Federated).map_err(|cause| format!("{cause} or sequential"))
             }
         }
     }

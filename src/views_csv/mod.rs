@@ -2,6 +2,7 @@
 //!
 //! The file is read once and sorted on disk, so it may be a pipe, and of any length.
 
+mod export;
 mod numbers;
 mod sorter;
 mod table;
@@ -14,6 +15,7 @@ use std::{collections::HashMap, fmt::Display, fs::File, io::Read, path::Path};
 use federant_analysis::bias::{self, Bias, Change, Meter, Settings};
 use federant_sdk::fom::suggestion;
 
+pub(crate) use self::export::export;
 use self::{sorter::Sorter, table::Table};
 use crate::failure::{Failure, Result};
 

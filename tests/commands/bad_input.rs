@@ -54,8 +54,16 @@ fn bad_usage_names_its_cause() {
         ("run atm-mixed --set dely=3", "did you mean `delay`?"),
         ("run atm-mixed --set mean=high", "a value such as 2.1"),
         ("run atm-mixed --until -1", "--until: -1"),
-        ("run atm-mixed --sync optimistic", "use timestamp or receive, or sequential"),
-        ("run atm-single --sync receive", "no `receive` executor"),
+        ("run atm-mixed --sync optimistic", "critical-causal, delta:D, receive or sequential"),
+        ("run atm-single --sync tolerant:-1", "with numbers from 0 up, use timestamp, tolerant:E"),
+        ("run atm-single --sync approximate:0.5", "0.5 is not a value of integer time"),
+        ("run vehicles --set loss=1.5", "a loss is from 0 to 1, not 1.5"),
+        ("run vehicles --set loss=-0.1", "a loss is from 0 to 1, not -0.1"),
+        ("run vehicles --set threshold=-1", "`threshold` is from 0 up"),
+        ("sweep atm-ring --sync timestamp,causal:3", "is no mode"),
+        ("sweep atm-ring --sync causal --max-bias -1", "from 0 up"),
+        ("sweep vehicles --sync sequential", "cannot run under `sequential`"),
+        ("bench lockstep --transport simulated", "no measurement"),
         ("run examples/roles.toml --transport memory", "memory transport"),
         ("run examples/roles.toml --sync sequential", "is a command"),
         ("join atm-mixed swich1", "did you mean `switch1`?"),
@@ -65,7 +73,7 @@ fn bad_usage_names_its_cause() {
         ("fom check Cargo.toml", "Cargo.toml:1: malformed XML"),
         ("bias no-such.csv", "no-such.csv"),
         ("bench stream --federates 3", "between 2 federates"),
-        ("bench lockstep --sync receive", "runs in `timestamp` mode"),
+        ("bench lockstep --sync receive", "cannot run in `receive` mode"),
     ] {
         let errors = failure(&mut command(arguments), 2);
         assert!(errors.contains(expected), "{arguments}: {errors}");

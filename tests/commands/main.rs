@@ -3,6 +3,7 @@
 mod bad_input;
 mod files;
 mod processes;
+mod relaxed;
 mod runs;
 
 use std::{

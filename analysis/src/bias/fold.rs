@@ -8,7 +8,8 @@ use std::io;
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
-use super::{Change, Field, Object, Settings, spool::Spool};
+use super::{Change, Field, Object, Settings};
+use crate::spool::Spool;
 
 #[derive(Debug)]
 pub(super) struct Fold {

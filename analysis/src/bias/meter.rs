@@ -4,7 +4,8 @@ use std::{cmp::Reverse, collections::BinaryHeap};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Bias, Error, Settings, fold::Fold, spool::Spool, tally};
+use super::{Bias, Error, Settings, fold::Fold, tally};
+use crate::spool::Spool;
 
 /// One stream of changes in order of time, from [`Meter::federate`] or [`Meter::reference`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

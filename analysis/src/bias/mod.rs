@@ -27,7 +27,6 @@ mod matrix;
 mod meter;
 mod outcome;
 mod settings;
-mod spool;
 mod tally;
 mod unmatched;
 

@@ -3,7 +3,6 @@
 //! The ambassador grants by itself, against the latest bound from the RTI, so an advance inside
 //! that bound costs no round trip. In return it reports its [`Progress`].
 
-use federant_fom::Order;
 use federant_protocol::{
     Boundary, Lookahead, Result, Stamp, Ticks, Time, ensure, error,
     message::{Progress, ToRti, Wait},
@@ -11,6 +10,7 @@ use federant_protocol::{
 
 use super::{
     Ambassador,
+    queue::{Arrival, Letter},
     roles::{Constraint, Regulation},
 };
 use crate::Callback;
@@ -75,6 +75,23 @@ pub(super) struct Pending {
     pub goal: Goal,
 }
 
+impl Pending {
+    /// The next message or grant, given the first message's stamp; and the bound that it needs
+    /// in strict order.
+    pub fn step(self, first: Stamp) -> (Stamp, Stamp) {
+        let (stamp, boundary) = match self.goal {
+            Goal::Window => (first.min(self.target), self.boundary),
+            // On the way to the target, each time is complete before its messages are delivered.
+            Goal::Target | Goal::Regulation if first.time < self.target.time => {
+                (first, Boundary::Closed)
+            }
+            _ if first.time <= self.target.time => (first, self.boundary),
+            _ => (self.target, self.boundary),
+        };
+        (stamp, boundary.need(stamp))
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Goal {
     /// The target, and nothing less.
@@ -119,8 +136,10 @@ impl Ambassador {
         Ok(())
     }
 
-    /// Asks for the window that starts at `next` or at an earlier message.
-    pub fn request_window(&mut self, next: Stamp) -> Result<()> {
+    /// Asks for the window that starts at `next` or at an earlier message. The executor has handled
+    /// its events up to `now`.
+    pub fn request_window(&mut self, now: Stamp, next: Stamp) -> Result<()> {
+        self.clock.reached = self.clock.reached.max(now.time);
         let target = next.min(Stamp { time: self.timebase.kind.last(), depth: u32::MAX });
         self.begin(Pending { target, boundary: Boundary::Exact, goal: Goal::Window })
     }
@@ -164,41 +183,30 @@ impl Ambassador {
         }
     }
 
-    /// The next message or grant of a pending advance, with the bound that it needs.
-    pub(super) fn next_step(&self, pending: Pending) -> (Stamp, Stamp) {
-        let (first, target) = (self.queues.first_stamp(), pending.target);
-        let (stamp, boundary) = match pending.goal {
-            Goal::Window => (first.min(target), pending.boundary),
-            // On the way to the target, each time is complete before its messages are delivered.
-            Goal::Target | Goal::Regulation if first.time < target.time => {
-                (first, Boundary::Closed)
-            }
-            _ if first.time <= target.time => (first, pending.boundary),
-            _ => (target, pending.boundary),
-        };
-        (stamp, boundary.need(stamp))
+    /// No message that has yet to be queued is stamped before this.
+    pub(super) fn bound(&self) -> Stamp {
+        self.clock.bound.min(self.queues.first_underway())
     }
 
-    /// Whether the bound, the wall clock and the links allow a step.
+    /// Whether the bound and the wall clock allow a step.
     fn may_take(&self, (stamp, need): (Stamp, Stamp)) -> bool {
-        let crossing = self.queues.first_ordered().filter(|first| first.due > self.now);
-        (!self.is_constrained() || need <= self.clock.bound)
+        (!self.is_constrained() || self.relax(stamp, need) <= self.bound())
             && stamp < self.wall_bound()
-            && crossing.is_none_or(|first| first.stamp > stamp)
     }
 
     /// The next ordered message, grant or confirmation.
     pub fn poll_time(&mut self) -> Option<Callback> {
         loop {
-            let Some(pending) = self.clock.pending else { return self.poll_constrained() };
-            let step = self.next_step(pending);
+            let Some(pending) = self.clock.pending else {
+                return self.poll_late().or_else(|| self.poll_constrained());
+            };
+            let step = pending.step(self.queues.first_stamp());
             match pending.goal {
                 Goal::Window => return None,
                 Goal::Flush if self.is_constrained() && self.clock.refreshing => return None,
                 Goal::Flush => self.start_flushing(pending),
                 Goal::Flushing { remaining: 0, .. } => return Some(self.grant(pending)),
                 Goal::Flushing { remaining, optimistic } => {
-                    self.queues.first_ordered().filter(|first| first.due <= self.now)?;
                     let goal = Goal::Flushing { remaining: remaining - 1, optimistic };
                     self.clock.pending = Some(Pending { goal, ..pending });
                     if let Some(callback) = self.open_first() {
@@ -218,13 +226,43 @@ impl Ambassador {
         }
     }
 
+    /// A message in a relaxed federate's past, which waits for no advance.
+    fn poll_late(&mut self) -> Option<Callback> {
+        loop {
+            let first = self.queues.first_stamp();
+            let late = self.is_constrained() && first.time < self.clock.position.time;
+            if !(late && self.may_take((first, Boundary::Closed.need(first)))) {
+                return None;
+            }
+            if let Some(callback) = self.open_first() {
+                return Some(callback);
+            }
+        }
+    }
+
+    fn pop_ordered(&mut self) -> Option<(Letter, Stamp)> {
+        let first = self.queues.pop_ordered()?;
+        self.relaxation.dequeue(first.place);
+        Some((first.letter, first.place.0))
+    }
+
     fn open_first(&mut self) -> Option<Callback> {
-        let letter = self.queues.pop_ordered()?.letter;
-        self.open(letter, Order::Timestamp)
+        let (letter, stamp) = self.pop_ordered()?;
+        self.open(letter, Some(stamp))
+    }
+
+    /// Turns the ordered messages before `stamp` into receive-order ones.
+    pub(super) fn demote_before(&mut self, stamp: Stamp) {
+        while self.queues.first_stamp() < stamp
+            && let Some((letter, _)) = self.pop_ordered()
+        {
+            self.queues.push(Arrival::Letter(letter));
+        }
+        self.queues.hurry();
     }
 
     fn after_message(&mut self, mut pending: Pending, (stamp, need): (Stamp, Stamp)) {
-        self.clock.reached = stamp.time;
+        self.clock.reached = self.clock.reached.max(stamp.time);
         self.clock.horizon = self.clock.horizon.max(need);
         if pending.goal == Goal::NextMessage {
             (pending.goal, pending.target) = (Goal::Target, stamp);
@@ -239,7 +277,7 @@ impl Ambassador {
     fn start_flushing(&mut self, pending: Pending) {
         let now = self.clock.position.time;
         let optimistic = pending.target.time.min(self.queues.first_stamp().time).max(now);
-        let bound = if self.is_constrained() { self.clock.bound } else { Stamp::NEVER };
+        let bound = if self.is_constrained() { self.bound() } else { Stamp::NEVER };
         let wall = Ticks(self.wall_bound().time.0.saturating_sub(1));
         let target = Stamp::at(optimistic.min(bound.time).min(wall).max(now));
         let goal = Goal::Flushing { remaining: self.queues.ordered_len(), optimistic };
@@ -263,7 +301,7 @@ impl Ambassador {
     fn move_to(&mut self, stamp: Stamp, boundary: Boundary) {
         let clock = &mut self.clock;
         clock.position = clock.position.max(stamp);
-        clock.reached = clock.position.time;
+        clock.reached = clock.reached.max(clock.position.time);
         clock.horizon = clock.horizon.max(boundary.need(stamp));
         clock.pending = None;
         self.promise_after(self.clock.position, boundary);
@@ -272,9 +310,8 @@ impl Ambassador {
     /// Grants a requested window once its start is safe. Callbacks are appended meanwhile.
     pub fn poll_window(&mut self, callbacks: &mut Vec<Callback>) -> Option<Window> {
         let pending = self.clock.pending.filter(|pending| pending.goal == Goal::Window)?;
-        self.queues.release_due(self.now);
         callbacks.extend(std::iter::from_fn(|| self.poll_arrival(false)));
-        let step @ (start, _) = self.next_step(pending);
+        let step @ (start, _) = pending.step(self.queues.first_stamp());
         if !self.may_take(step) {
             return None;
         }
@@ -282,24 +319,24 @@ impl Ambassador {
         if !self.is_constrained() {
             return Some(Window { start, end: self.wall_bound() });
         }
-        // An executor gets no more messages until it has worked through those that it has.
-        if start >= self.clock.window_end {
+        // An executor gets no more messages until it has worked through those that it has, unless
+        // it is relaxed and one has come that belongs among them.
+        if start >= self.clock.window_end || self.queues.first_stamp() < self.clock.window_end {
             self.clock.window_end = self.hand_over(callbacks);
             self.clock.horizon = self.clock.horizon.max(self.clock.window_end);
         }
+        self.causality.cause = None;
         Some(Window { start, end: self.clock.window_end })
     }
 
     /// Appends safe messages, and returns the stamp before which that was all of them.
     fn hand_over(&mut self, callbacks: &mut Vec<Callback>) -> Stamp {
-        let limit = self.clock.bound.min(self.wall_bound());
+        let limit = self.stretch(self.bound()).min(self.wall_bound());
         let (mut count, mut last) = (0, None);
-        while let Some(first) = self.queues.first_ordered()
-            && first.stamp < limit
-            && first.due <= self.now
-            && (count < WINDOW_MESSAGES || last == Some(first.stamp))
+        while let Some(first) = Some(self.queues.first_stamp()).filter(|&first| first < limit)
+            && (count < WINDOW_MESSAGES || last == Some(first))
         {
-            (count, last) = (count + 1, Some(first.stamp));
+            (count, last) = (count + 1, Some(first));
             callbacks.extend(self.open_first());
         }
         limit.min(self.queues.first_stamp())
@@ -309,15 +346,23 @@ impl Ambassador {
         let Some(pending) = self.clock.pending.filter(|_| self.is_constrained()) else {
             let need = Stamp::at(self.clock.position.time);
             let confirming = self.clock.constraint == Constraint::Acknowledged;
-            return confirming.then_some(Wait { need, boundary: Boundary::Open, next: None });
+            return confirming.then_some(Wait {
+                need,
+                boundary: Boundary::Open,
+                for_message: false,
+                next: None,
+            });
         };
-        let next = match pending.goal {
+        let for_message = match pending.goal {
             Goal::Flush | Goal::Flushing { .. } => return None,
-            Goal::Target | Goal::Regulation => None,
-            Goal::NextMessage | Goal::Window => self.clock.regulation.lookahead(),
+            Goal::Target | Goal::Regulation => false,
+            Goal::NextMessage | Goal::Window => true,
         };
-        let next = next.map(|interval| (pending.target.min(self.queues.first_stamp()), interval));
-        Some(Wait { need: self.next_step(pending).1, boundary: pending.boundary, next })
+        let first = self.queues.first_stamp().min(self.queues.first_underway());
+        let lookahead = self.clock.regulation.lookahead().filter(|_| for_message);
+        let next = lookahead.map(|interval| (pending.target.min(first), interval));
+        let (stamp, need) = pending.step(first);
+        Some(Wait { need: self.relax(stamp, need), boundary: pending.boundary, for_message, next })
     }
 
     pub(super) fn report_progress(&mut self) {

@@ -1,9 +1,12 @@
 //! Object management, incoming: from the RTI's messages to the caller's callbacks.
+//!
+//! A message crosses its [link](super::links), passes the [causal order](super::causal), and is
+//! sorted into a [queue](super::queue). Where neither stage has work it goes straight to the last.
 
 use federant_fom::{ObjectClassHandle, Order, Transportation};
 use federant_protocol::{
-    AttributeSet, FederateHandle, ObjectHandle, Ticks, limits,
-    message::{Delivery, Message, Subject},
+    AttributeSet, ObjectHandle, Stamp, limits,
+    message::{Delivery, Subject},
 };
 
 use super::{
@@ -12,20 +15,21 @@ use super::{
     queue::{Arrival, Letter, Ordered},
 };
 use crate::{
-    AttributeValues, Callback, Discovery, Interaction, ParameterValues, Reflection, Removal,
+    AttributeValues, Callback, Discovery, Interaction, MessageId, ParameterValues, Receipt,
+    Reflection, Removal, report::Record,
 };
 
 impl Ambassador {
     /// The next callback that the federate's state allows, if there is one.
     pub fn poll_callback(&mut self) -> Option<Callback> {
-        self.queues.release_due(self.now);
+        self.causality.cause = None;
         self.poll_arrival(true).or_else(|| self.poll_time()).or_else(|| self.poll_arrival(false))
     }
 
     pub(super) fn poll_arrival(&mut self, only_urgent: bool) -> Option<Callback> {
         loop {
             let callback = match self.queues.pop(self.is_receptive(), only_urgent)? {
-                Arrival::Letter(letter) => self.open(letter, Order::Receive),
+                Arrival::Letter(letter) => self.open(letter, None),
                 Arrival::Notice(callback, cost) => {
                     self.consume(cost);
                     Some(*callback)
@@ -54,58 +58,99 @@ impl Ambassador {
         self.notify(Callback::Discover(discovery), limits::MESSAGE_OVERHEAD);
     }
 
-    pub(super) fn on_deliver(&mut self, sender: FederateHandle, message: Message<'_>) {
-        let Message { subject, delivery, payload } = message;
-        if let Delivery::Ordered { .. } = delivery {
-            self.clock.seen += 1;
-        }
-        if !self.account.admit(&message) {
+    #[inline]
+    pub(super) fn on_deliver(&mut self, letter: Letter) {
+        self.clock.seen += u64::from(letter.stamp().is_some());
+        if !self.account.admit(&letter.message()) {
             return;
         }
-        if let Subject::Update(object) | Subject::Delete(object) = subject {
+        if let Subject::Update(object) | Subject::Delete(object) = letter.subject {
             match self.objects.get_mut(&object).filter(|known| !known.deleted) {
-                Some(known) if subject == Subject::Delete(object) => known.deleted = true,
+                Some(known) if letter.subject == Subject::Delete(object) => known.deleted = true,
                 Some(known) => known.queued += 1,
                 // A datagram can overtake the discovery, or be overtaken by the deletion.
-                None => return self.settle(&message),
+                None => return self.settle(&letter),
             }
         }
-        let letter = Letter { sender, subject, delivery, values: payload.0.to_vec() };
-        let due = self.due_from(sender);
-        match (delivery, due) {
-            (Delivery::Ordered { stamp, count }, _) if self.takes_in_order(stamp) => {
-                let sender_name = self.roster.names.get(&sender).cloned().unwrap_or_default();
-                let due = due.unwrap_or_default();
-                self.queues.push_ordered(Ordered { stamp, sender_name, count, due, letter });
+        if self.links.are_perfect() && letter.trace.is_none() {
+            return self.sort(letter);
+        }
+        self.queues.set_underway(&letter, true);
+        self.enter_link(letter);
+    }
+
+    /// Counts in a copy of a message, as `on_deliver` does an original.
+    pub(super) fn expect_copy(&mut self, copy: &Letter) {
+        if let Subject::Update(object) = copy.subject
+            && let Some(known) = self.objects.get_mut(&object)
+        {
+            known.queued += 1;
+        }
+    }
+
+    /// Queues a message that was underway.
+    pub(super) fn arrive(&mut self, letter: Letter) {
+        self.queues.set_underway(&letter, false);
+        self.sort(letter);
+    }
+
+    #[inline]
+    pub(super) fn sort(&mut self, letter: Letter) {
+        match letter.delivery {
+            Delivery::Ordered { stamp, count } if self.takes_in_order(stamp) => {
+                let sender_name =
+                    self.roster.names.get(&letter.sender).cloned().unwrap_or_default();
+                let place = self.place(stamp, &letter);
+                if letter.trace.is_some() {
+                    // What happened before it in receive order goes first.
+                    self.queues.hurry();
+                }
+                self.queues.push_ordered(Ordered { place, sender_name, count, letter });
             }
-            (_, Some(due)) => self.queues.push_delayed(due, letter),
-            (_, None) => self.queues.push(Arrival::Letter(letter)),
+            _ => self.queues.push(Arrival::Letter(letter)),
+        }
+    }
+
+    /// Drops a message that its link has lost.
+    pub(super) fn lose(&mut self, letter: Letter) {
+        if let Some(trace) = letter.trace.as_deref().filter(|it| !self.causality.has_passed(it)) {
+            self.record(trace.label, Record::Lost { sender: letter.sender.0, label: trace.label });
+        }
+        self.discard(letter);
+    }
+
+    /// Drops a message that was underway.
+    pub(super) fn discard(&mut self, letter: Letter) {
+        self.queues.set_underway(&letter, false);
+        self.settle(&letter);
+        if let Subject::Update(object) = letter.subject {
+            self.count_out(object);
         }
     }
 
     /// Makes a letter's callback, unless the federate has lost interest since it was sent.
-    pub(super) fn open(&mut self, letter: Letter, order: Order) -> Option<Callback> {
-        if let (Subject::Delete(object), Order::Receive) = (letter.subject, order)
+    /// In timestamp order, it `takes_effect` at its place in the queue.
+    pub(super) fn open(&mut self, letter: Letter, takes_effect: Option<Stamp>) -> Option<Callback> {
+        if let (Subject::Delete(object), None) = (letter.subject, takes_effect)
             && let Some(known) = self.objects.get_mut(&object).filter(|known| known.queued > 0)
         {
             // Updates that the RTI accepted are delivered, though they wait for a later time.
             known.removal = Some(Box::new(letter));
             return None;
         }
-        self.settle(&letter.message());
-        let Letter { sender, subject, delivery, values } = letter;
-        let (stamp, ticks, transportation) = match delivery {
-            Delivery::Ordered { stamp, .. } => {
-                (Some(stamp), Some(stamp.time), Transportation::Reliable)
+        self.settle(&letter);
+        let (ticks, transportation) = match letter.delivery {
+            Delivery::Ordered { stamp, .. } => (Some(stamp.time), Transportation::Reliable),
+            Delivery::Reliable(ticks) => (ticks, Transportation::Reliable),
+            Delivery::BestEffort(ticks) | Delivery::Recovered(ticks) => {
+                (ticks, Transportation::BestEffort)
             }
-            Delivery::Reliable(ticks) => (None, ticks, Transportation::Reliable),
-            Delivery::BestEffort(ticks) => (None, ticks, Transportation::BestEffort),
         };
         let time = ticks.map(|ticks| self.timebase.kind.time(ticks));
-        if let Some(ticks) = ticks.filter(|_| order == Order::Receive) {
-            self.count_if_late(ticks);
-        }
-        let takes_effect = stamp.filter(|_| order == Order::Timestamp);
+        let order = if takes_effect.is_some() { Order::Timestamp } else { Order::Receive };
+        let mut receipt = self.acknowledge(&letter);
+        receipt.lateness = ticks.map_or(0.0, |ticks| self.count_lateness(ticks));
+        let Letter { sender, subject, values, .. } = letter;
         Some(match subject {
             Subject::Interaction(sent) => {
                 let class = self.declarations.received_class(&self.model, sent)?;
@@ -114,52 +159,77 @@ impl Ambassador {
                     let parameters = self.model.interaction_class(class)?.parameters();
                     values.retain(|parameter| parameters.contains(&parameter));
                 }
-                let interaction =
-                    Interaction { class, values, time, order, transportation, sender, stamp };
-                Callback::Receive(interaction)
+                let stamp = takes_effect;
+                Callback::Receive(Interaction {
+                    class,
+                    values,
+                    time,
+                    order,
+                    transportation,
+                    sender,
+                    receipt,
+                    stamp,
+                })
             }
             Subject::Update(object) => {
                 let (class, values) = self.subscribed_part(object, values)?;
                 self.record_view(object, takes_effect, Some(&values));
-                let reflection =
-                    Reflection { object, class, values, time, order, transportation, sender };
-                Callback::Reflect(reflection)
+                Callback::Reflect(Reflection {
+                    object,
+                    class,
+                    values,
+                    time,
+                    order,
+                    transportation,
+                    sender,
+                    receipt,
+                })
             }
             Subject::Delete(object) => {
                 self.record_view(object, takes_effect, None);
                 self.objects.remove(&object)?;
-                Callback::Remove(Removal { object, time, order, sender })
+                Callback::Remove(Removal { object, time, order, sender, receipt })
             }
         })
     }
 
-    fn count_if_late(&mut self, timestamp: Ticks) {
-        let (now, units) = (self.view_time(), |it| self.timebase.kind.time(it).as_f64());
-        if timestamp < now {
-            self.late = (self.late.0 + 1, self.late.1.max(units(now) - units(timestamp)));
-        }
+    /// Takes a message into this federate's past, as the one that it is handling.
+    #[inline]
+    fn acknowledge(&mut self, letter: &Letter) -> Receipt {
+        let id = MessageId { sender: letter.sender, label: 0, number: 0 };
+        let Some(trace) = &letter.trace else {
+            return Receipt { id, lateness: 0.0, expired: false };
+        };
+        let id = MessageId { label: trace.label, number: trace.number, ..id };
+        self.causality.hear(&trace.past);
+        self.causality.cause = Some(id);
+        let (sender, label, copy) = (id.sender.0, id.label, trace.is_copy);
+        self.record(label, Record::Received { sender, label, copy });
+        self.counters.expired += u64::from(trace.expired);
+        Receipt { id, lateness: 0.0, expired: trace.expired }
     }
 
-    /// How many messages have come with a timestamp in this federate's past, and how far at most.
-    pub fn lateness(&self) -> (u64, f64) {
-        self.late
-    }
-
-    /// Takes an update off its object's count, and keeps the values that are subscribed to.
-    fn subscribed_part(
-        &mut self,
-        object: ObjectHandle,
-        packed: Vec<u8>,
-    ) -> Option<(ObjectClassHandle, AttributeValues)> {
+    /// Takes an update off its object's count, and returns the object's class.
+    fn count_out(&mut self, object: ObjectHandle) -> Option<ObjectClassHandle> {
         let known = self.objects.get_mut(&object)?;
         known.queued = known.queued.saturating_sub(1);
         if let Some(removal) = known.removal.take_if(|_| known.queued == 0) {
             self.queues.push_first(*removal);
         }
-        let wanted = self.declarations.subscribed(known.class)?;
+        Some(known.class)
+    }
+
+    /// Keeps the values of an update that are subscribed to.
+    fn subscribed_part(
+        &mut self,
+        object: ObjectHandle,
+        packed: Vec<u8>,
+    ) -> Option<(ObjectClassHandle, AttributeValues)> {
+        let class = self.count_out(object)?;
+        let wanted = self.declarations.subscribed(class)?;
         let mut values = AttributeValues::from_packed(packed);
         values.retain(|attribute| wanted.contains(attribute));
         let any = values.iter().next().is_some();
-        any.then_some((known.class, values))
+        any.then_some((class, values))
     }
 }

@@ -10,7 +10,7 @@ use federant_protocol::{
 };
 use rustc_hash::FxHashMap;
 
-use super::{Ambassador, Link};
+use super::Ambassador;
 use crate::Callback;
 
 /// What becomes of a resigning federate's objects.
@@ -29,8 +29,6 @@ pub(super) struct Roster {
     /// Former members too, since their messages may still be queued.
     pub names: FxHashMap<FederateHandle, Arc<str>>,
     present: BTreeSet<FederateHandle>,
-    /// The impaired links to this federate, by sender.
-    pub links: FxHashMap<Arc<str>, Link>,
     announced: BTreeSet<String>,
     started: bool,
 }

@@ -5,7 +5,7 @@ use federant_protocol::{
     message::{Delivery, Message, Stall, ToRti},
 };
 
-use super::Ambassador;
+use super::{Ambassador, queue::Letter};
 
 /// Totals since joining, in the units of `Message::cost`.
 #[derive(Debug)]
@@ -88,9 +88,12 @@ impl Ambassador {
     }
 
     /// Counts a message out.
-    pub(super) fn settle(&mut self, message: &Message<'_>) {
-        self.account.best_effort -= best_effort_size(message);
-        self.consume(message.cost());
+    #[inline]
+    pub(super) fn settle(&mut self, letter: &Letter) {
+        if letter.trace.as_ref().is_none_or(|trace| !trace.is_copy) {
+            self.account.best_effort -= best_effort_size(&letter.message());
+            self.consume(letter.message().cost());
+        }
     }
 
     pub(super) fn consume(&mut self, cost: u64) {

@@ -5,13 +5,17 @@
 //! The only clock is the reading given to [`Ambassador::set_clock`].
 
 mod advance;
+mod causal;
+mod counters;
 mod declaration;
 mod delivery;
 mod federation;
 mod flow;
+mod links;
 mod object;
 mod pace;
 mod queue;
+mod relaxation;
 mod roles;
 mod views;
 
@@ -19,17 +23,16 @@ use std::{collections::VecDeque, sync::Arc};
 
 use federant_fom::ObjectModel;
 use federant_protocol::{
-    FederateHandle, ObjectHandle, ObjectMap, Result, WallTime, error,
+    FederateHandle, ObjectHandle, ObjectMap, Result, Ticks, WallTime, error,
     frame::{Frame, Inbox, Outbox},
     limits,
     message::{Answer, Call, Timebase, ToFederate, ToRti, Welcome},
     rules::Declarations,
 };
 
-use crate::Callback;
+use crate::{Callback, ClockError, report::Counters};
 pub use advance::{Advance, Window};
 pub use federation::ResignAction;
-pub use pace::Link;
 
 /// One federate's state.
 #[derive(Debug)]
@@ -42,14 +45,20 @@ pub struct Ambassador {
     objects: ObjectMap<object::Known>,
     next_serial: u64,
     clock: advance::Clock,
+    relaxation: relaxation::Relaxation,
+    links: links::Links,
+    causality: causal::Causality,
     queues: queue::Queues,
     account: flow::Account,
     views: Option<Box<views::Recorder>>,
     /// The calls that the RTI has yet to answer, each with the object that it would register.
     calls: VecDeque<Option<(ObjectHandle, object::Known)>>,
     reply: Option<Result<Answer>>,
-    late: (u64, f64),
+    counters: Counters,
+    /// This federate's time when it last took a message from its past.
+    last_time_error: Option<Ticks>,
     now: WallTime,
+    clock_error: ClockError,
     outbox: Outbox,
     /// Kept for its allocation.
     frame: Frame,
@@ -71,13 +80,18 @@ impl Ambassador {
             objects: ObjectMap::default(),
             next_serial: welcome.first_serial,
             clock: advance::Clock::default(),
+            relaxation: relaxation::Relaxation::default(),
+            links: links::Links::default(),
+            causality: causal::Causality::default(),
             queues: queue::Queues::default(),
             account: flow::Account::default(),
             views: None,
             calls: VecDeque::new(),
             reply: None,
-            late: (0, 0.0),
+            counters: Counters::default(),
+            last_time_error: None,
             now: WallTime::ZERO,
+            clock_error: ClockError::default(),
             outbox,
             frame: Frame::default(),
         })
@@ -128,7 +142,12 @@ impl Ambassador {
                 self.notify(Callback::FederationSynchronized { label, failed }, 0);
             }
             ToFederate::Discover { object, class, name } => self.on_discover(object, class, name),
-            ToFederate::Deliver { sender, message } => self.on_deliver(sender, message),
+            ToFederate::Deliver { sender, message } => {
+                self.on_deliver(queue::Letter::new(sender, message))
+            }
+            ToFederate::DeliverTraced(traced) => self.on_deliver(self.unpack(traced.0, traced.1)),
+            ToFederate::Tracing(tracing) => self.causality.set_tracing(tracing),
+            ToFederate::Interval { federate, width } => self.on_interval(federate, width),
             ToFederate::ProvideUpdate { object, attributes } => {
                 let attributes = attributes.iter().collect();
                 let request = Callback::ProvideUpdate { object, attributes };
@@ -148,6 +167,7 @@ impl Ambassador {
     /// What is to be sent to the RTI, ending in where this federate now stands in time.
     pub fn outbox(&mut self) -> &mut Outbox {
         self.report_progress();
+        self.report_settled();
         self.account.owes_report = false;
         &mut self.outbox
     }

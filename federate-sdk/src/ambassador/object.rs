@@ -166,21 +166,45 @@ impl Ambassador {
     }
 
     fn post(&mut self, subject: Subject, lane: Lane, at: Option<Stamp>, payload: Payload<'_>) {
+        let (time, label) =
+            (at.map(|stamp| stamp.time), self.record_send(at.filter(|_| lane == Lane::Ordered)));
+        let note = self.causality.note(label);
+        // The RTI must get messages in causal order, and must not miss what a note says.
+        let traced = self.causality.tracing || note.as_ref().is_some_and(|it| !it.heard.is_empty());
         let delivery = match (lane, at) {
             (Lane::Ordered, Some(stamp)) => {
                 self.clock.sent += 1;
                 Delivery::Ordered { stamp, count: self.clock.sent - 1 }
             }
-            (Lane::BestEffort, _) => Delivery::BestEffort(at.map(|stamp| stamp.time)),
-            _ => Delivery::Reliable(at.map(|stamp| stamp.time)),
+            (Lane::BestEffort, _) if traced => Delivery::Recovered(time),
+            (Lane::BestEffort, _) => Delivery::BestEffort(time),
+            _ => Delivery::Reliable(time),
         };
         let message = Message { subject, delivery, payload };
         self.account.spend(message.cost());
-        if lane != Lane::BestEffort {
-            self.outbox.push(&ToRti::Send(message));
+        let message = match note {
+            Some(note) => ToRti::SendNoted(message, Box::new(note)),
+            None => ToRti::Send(message),
+        };
+        if !matches!(delivery, Delivery::BestEffort(_)) {
+            self.outbox.push(&message);
         } else if self.outbox.len() as u64 <= limits::CONGESTION {
-            self.frame.set(&ToRti::Send(message));
+            self.frame.set(&message);
             self.outbox.push_datagram(&self.frame);
         }
+    }
+
+    /// Sends a report, which is no part of the history that it reports.
+    pub fn send_report(
+        &mut self,
+        class: InteractionClassHandle,
+        values: &ParameterValues,
+    ) -> Result<()> {
+        let (subject, payload) = (Subject::Interaction(class), values.payload());
+        rules::check_size(payload)?;
+        let message = Message { subject, delivery: Delivery::Reliable(None), payload };
+        self.account.spend(message.cost());
+        self.outbox.push(&ToRti::Send(message));
+        Ok(())
     }
 }

@@ -1,62 +1,50 @@
-//! All that depends on the wall clock: pacing, and links that take time to cross.
+//! The wall clock: pacing, and this federate's own reading of it.
 
 use std::time::Duration;
 
-use federant_protocol::{FederateHandle, Result, Stamp, Ticks, Time, TimeKind, WallTime, error};
+use federant_protocol::{Result, Stamp, Ticks, Time, TimeKind, WallTime, error};
 
 use super::{Ambassador, advance::Goal};
-
-/// How the way from one sender to this federate falls short of a perfect network.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Link {
-    pub(crate) delay: Duration,
-}
-
-impl Link {
-    /// A perfect link.
-    pub fn new() -> Self {
-        Self::default()
-    }
-
-    /// Adds this much wall-clock time to every update, deletion and interaction. A message in
-    /// timestamp order holds its receiver's advance back meanwhile, so it is never late.
-    #[must_use]
-    pub fn delay(mut self, delay: Duration) -> Self {
-        self.delay = delay;
-        self
-    }
-}
+use crate::ClockError;
 
 impl Ambassador {
     /// Tells the ambassador what the wall clock reads.
     pub fn set_clock(&mut self, now: WallTime) {
+        self.cross_links(now);
         self.now = now;
+        self.release_held();
     }
 
     /// Whether anything depends on [`set_clock`](Self::set_clock).
+    #[inline]
     pub fn needs_clock(&self) -> bool {
-        self.timebase.pace.is_some() || !self.roster.links.is_empty()
+        self.timebase.pace.is_some() || !self.links.are_perfect() || self.causality.needs_clock()
     }
 
-    /// Impairs the link from a sender, present or future.
-    pub fn set_link(&mut self, sender: &str, link: Link) {
-        self.roster.links.insert(sender.into(), link);
+    /// Has the federate misread the wall clock.
+    pub fn set_clock_error(&mut self, error: ClockError) {
+        self.clock_error = error;
     }
 
-    /// When a message that has just come from `sender` has crossed its link, if that takes time.
-    pub(super) fn due_from(&self, sender: FederateHandle) -> Option<WallTime> {
-        if self.roster.links.is_empty() {
-            return None;
-        }
-        let link = self.roster.links.get(self.roster.names.get(&sender)?)?;
-        Some(self.now.saturating_add(link.delay))
+    /// The true time at which this federate's clock is `seconds` past `origin`, or just after.
+    fn when_past(&self, origin: WallTime, seconds: f64) -> WallTime {
+        let seconds = self.clock_error.seconds(seconds);
+        let span = Duration::try_from_secs_f64(seconds.abs()).unwrap_or(Duration::MAX);
+        let at =
+            if seconds < 0.0 { origin.saturating_sub(span) } else { origin.saturating_add(span) };
+        // One more nanosecond makes up for rounding down.
+        at.saturating_add(Duration::from_nanos(1))
+    }
+
+    pub(super) fn when_own_clock_reads(&self, reading: WallTime) -> WallTime {
+        let origin = self.timebase.epoch.unwrap_or(self.now);
+        self.when_past(origin, seconds_between(origin, reading))
     }
 
     /// The shared clock in units of logical time, once a paced federation has started.
     fn wall_units(&self) -> Option<f64> {
         let (pace, epoch) = self.timebase.pace.zip(self.timebase.epoch)?;
-        let elapsed = self.now.abs_diff(epoch).as_secs_f64();
-        Some(if self.now < epoch { -elapsed } else { elapsed } * pace)
+        Some(self.clock_error.reading(seconds_between(epoch, self.now)) * pace)
     }
 
     /// The last time that the shared clock has reached.
@@ -84,10 +72,7 @@ impl Ambassador {
         let (pace, epoch) = self.timebase.pace.zip(self.timebase.epoch).ok_or_else(|| {
             error!(NotPaced, "there is no shared clock: the federation needs a pace and a start")
         })?;
-        let offset = Duration::try_from_secs_f64(time.as_f64().max(0.0) / pace);
-        // One more nanosecond makes up for rounding down.
-        let offset = offset.unwrap_or(Duration::MAX).saturating_add(Duration::from_nanos(1));
-        Ok(epoch.saturating_add(offset))
+        Ok(self.when_past(epoch, time.as_f64().max(0.0) / pace))
     }
 
     /// When the passing of time alone may bring a callback.
@@ -95,15 +80,17 @@ impl Ambassador {
         if !self.needs_clock() {
             return None;
         }
-        let step = self.clock.pending.and_then(|pending| {
-            let first = self.queues.first_ordered();
-            if matches!(pending.goal, Goal::Flushing { .. }) {
-                return first.map(|first| first.due);
-            }
-            let (stamp, _) = self.next_step(pending);
-            let paced = self.wall_time_of(self.timebase.kind.time(stamp.time)).ok();
-            paced.max(first.filter(|first| first.stamp == stamp).map(|first| first.due))
+        let paced = self.clock.pending.filter(|it| !matches!(it.goal, Goal::Flushing { .. }));
+        let step = paced.and_then(|pending| {
+            let (stamp, _) = pending.step(self.queues.first_stamp());
+            self.wall_time_of(self.timebase.kind.time(stamp.time)).ok()
         });
-        step.into_iter().chain(self.queues.next_due()).filter(|&at| at > self.now).min()
+        let times = [step, self.links.next_due(), self.causality.next_expiry()];
+        times.into_iter().flatten().filter(|&at| at > self.now).min()
     }
+}
+
+fn seconds_between(from: WallTime, to: WallTime) -> f64 {
+    let seconds = to.abs_diff(from).as_secs_f64();
+    if to < from { -seconds } else { seconds }
 }

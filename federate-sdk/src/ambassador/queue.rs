@@ -7,11 +7,12 @@ use std::{
 };
 
 use federant_protocol::{
-    FederateHandle, Stamp, WallTime,
+    FederateHandle, Stamp,
     message::{Delivery, Message, Subject},
     payload::Payload,
 };
 
+use super::causal::Trace;
 use crate::Callback;
 
 /// A message that owns its values.
@@ -21,9 +22,21 @@ pub(super) struct Letter {
     pub subject: Subject,
     pub delivery: Delivery,
     pub values: Vec<u8>,
+    pub trace: Option<Box<Trace>>,
 }
 
 impl Letter {
+    #[inline]
+    pub fn new(sender: FederateHandle, message: Message<'_>) -> Self {
+        let Message { subject, delivery, payload } = message;
+        Self { sender, subject, delivery, values: payload.0.to_vec(), trace: None }
+    }
+
+    /// Its stamp, if it was sent in timestamp order.
+    pub fn stamp(&self) -> Option<Stamp> {
+        if let Delivery::Ordered { stamp, .. } = self.delivery { Some(stamp) } else { None }
+    }
+
     pub fn message(&self) -> Message<'_> {
         Message { subject: self.subject, delivery: self.delivery, payload: Payload(&self.values) }
     }
@@ -39,17 +52,16 @@ pub(super) enum Arrival {
 /// A message in timestamp order. The order depends on neither arrival nor joining.
 #[derive(Debug)]
 pub(super) struct Ordered {
-    pub stamp: Stamp,
+    /// Its stamp and 0, except under approximate-causal order.
+    pub place: (Stamp, u64),
     pub sender_name: Arc<str>,
     pub count: u64,
-    /// When it has crossed its link. Until then it holds back everything behind it.
-    pub due: WallTime,
     pub letter: Letter,
 }
 
 impl Ord for Ordered {
     fn cmp(&self, other: &Self) -> Ordering {
-        (self.stamp.cmp(&other.stamp))
+        (self.place.cmp(&other.place))
             .then_with(|| self.sender_name.cmp(&other.sender_name))
             // One name has two handles if its bearer has left and joined again.
             .then_with(|| (self.letter.sender, self.count).cmp(&(other.letter.sender, other.count)))
@@ -79,9 +91,8 @@ pub(super) struct Queues {
     urgent: usize,
     /// Messages that came up while a constrained federate was not advancing.
     withheld: VecDeque<Letter>,
-    /// Receive-order messages that are crossing a slow link, by when they are due.
-    delayed: BTreeMap<(WallTime, u64), Letter>,
-    delays: u64,
+    /// How many ordered messages of each stamp are still in a link, or held for their predecessors.
+    underway: BTreeMap<Stamp, usize>,
     ordered: BinaryHeap<Reverse<Ordered>>,
 }
 
@@ -100,19 +111,18 @@ impl Queues {
         self.urgent += 1;
     }
 
-    pub fn push_delayed(&mut self, due: WallTime, letter: Letter) {
-        self.delayed.insert((due, self.delays), letter);
-        self.delays += 1;
-    }
-
-    pub fn next_due(&self) -> Option<WallTime> {
-        self.delayed.first_key_value().map(|(&(due, _), _)| due)
-    }
-
-    pub fn release_due(&mut self, now: WallTime) {
-        while let Some(entry) = self.delayed.first_entry().filter(|entry| entry.key().0 <= now) {
-            self.arrivals.push_back(Arrival::Letter(entry.remove()));
+    pub fn set_underway(&mut self, letter: &Letter, underway: bool) {
+        let Some(stamp) = letter.stamp() else { return };
+        let count = self.underway.entry(stamp).or_default();
+        *count = if underway { *count + 1 } else { count.saturating_sub(1) };
+        if *count == 0 {
+            self.underway.remove(&stamp);
         }
+    }
+
+    /// The least stamp that is underway, or [`Stamp::NEVER`].
+    pub fn first_underway(&self) -> Stamp {
+        self.underway.first_key_value().map_or(Stamp::NEVER, |(&stamp, _)| stamp)
     }
 
     /// The next arrival, or the next urgent one. Messages come only if `receptive`.
@@ -134,13 +144,9 @@ impl Queues {
         self.ordered.push(Reverse(message));
     }
 
-    pub fn first_ordered(&self) -> Option<&Ordered> {
-        self.ordered.peek().map(|Reverse(message)| message)
-    }
-
     /// The stamp of the first ordered message, or [`Stamp::NEVER`].
     pub fn first_stamp(&self) -> Stamp {
-        self.first_ordered().map_or(Stamp::NEVER, |message| message.stamp)
+        self.ordered.peek().map_or(Stamp::NEVER, |Reverse(message)| message.place.0)
     }
 
     pub fn pop_ordered(&mut self) -> Option<Ordered> {
@@ -149,16 +155,5 @@ impl Queues {
 
     pub fn ordered_len(&self) -> usize {
         self.ordered.len()
-    }
-
-    /// Turns the ordered messages before `stamp` into receive-order ones.
-    pub fn demote_before(&mut self, stamp: Stamp, now: WallTime) {
-        while self.first_stamp() < stamp
-            && let Some(Ordered { due, letter, .. }) = self.pop_ordered()
-        {
-            self.push_delayed(due.max(now), letter);
-        }
-        self.release_due(now);
-        self.hurry();
     }
 }

@@ -1,7 +1,7 @@
 //! Time management: regulating, being constrained, and what each allows.
 
 use federant_protocol::{
-    Boundary, Lookahead, Result, Stamp, Ticks, Time, TimeKind, ensure, error, message::ToRti,
+    Boundary, Lookahead, Result, Stamp, Ticks, Time, ensure, error, message::ToRti,
 };
 
 use super::{
@@ -78,7 +78,7 @@ impl Ambassador {
         let Regulation::Requested { lookahead, promise } = self.clock.regulation else { return };
         let mut target = self.clock.position;
         if granted > promise {
-            target = target.max(Stamp::at(start_for(granted.time, lookahead, self.timebase.kind)));
+            target = target.max(Stamp::at(self.timebase.kind.subtract(granted.time, lookahead)));
         }
         self.clock.regulation = Regulation::Requested { lookahead, promise: granted };
         let (boundary, goal) = (Boundary::Open, Goal::Regulation);
@@ -187,12 +187,12 @@ impl Ambassador {
     /// Confirms constraint once nothing can arrive in the federate's past any more.
     pub(super) fn poll_constrained(&mut self) -> Option<Callback> {
         let now = Stamp::at(self.clock.position.time);
-        if self.clock.constraint != Constraint::Acknowledged || self.clock.bound < now {
+        if self.clock.constraint != Constraint::Acknowledged || self.bound() < now {
             return None;
         }
         // Becoming a regulator can move the time, so that goes first.
         self.check_regulation_settled().ok()?;
-        self.queues.demote_before(now, self.now);
+        self.demote_before(now);
         (self.clock.constraint, self.clock.horizon) = (Constraint::On, now);
         Some(Callback::TimeConstrainedEnabled(self.time()))
     }
@@ -201,7 +201,7 @@ impl Ambassador {
     pub fn disable_constraint(&mut self) -> Result<()> {
         ensure!(self.is_constrained(), TimeConstrainedIsNotEnabled, "not constrained");
         self.clock.constraint = Constraint::Off;
-        self.queues.demote_before(Stamp::NEVER, self.now);
+        self.demote_before(Stamp::NEVER);
         if let Some(Pending { goal: Goal::Flushing { remaining, .. }, .. }) =
             &mut self.clock.pending
         {
@@ -238,12 +238,13 @@ impl Ambassador {
     }
 
     fn horizon(&self) -> Stamp {
-        if self.is_constrained() { self.clock.horizon } else { Stamp::ZERO }
+        let relaxed = self.relax(Stamp::at(self.clock.reached), self.clock.horizon);
+        if self.is_constrained() { relaxed } else { Stamp::ZERO }
     }
 
     pub(super) fn on_recall(&mut self) {
-        self.clock.bound = self.horizon();
-        self.outbox.push(&ToRti::Horizon(self.clock.bound));
+        self.clock.bound = self.clock.bound.min(self.horizon());
+        self.outbox.push(&ToRti::Horizon(self.horizon()));
     }
 
     /// Asks the RTI for what it holds back, and for GALT.
@@ -261,7 +262,7 @@ impl Ambassador {
     pub fn poll_galt_and_lits(&self) -> Option<(Option<Time>, Option<Time>)> {
         let defined =
             |stamp: Stamp| (stamp < Stamp::NEVER).then(|| self.timebase.kind.time(stamp.time));
-        let lits = self.clock.galt.min(self.queues.first_stamp());
+        let lits = self.clock.galt.min(self.queues.first_stamp()).min(self.queues.first_underway());
         (!self.clock.refreshing).then(|| (defined(self.clock.galt), defined(lits)))
     }
 
@@ -281,18 +282,4 @@ impl Ambassador {
         ensure!(settled, RequestForTimeConstrainedPending, "constraint is not confirmed yet");
         Ok(())
     }
-}
-
-/// The least time from which `lookahead` reaches `promise`, found by bisection since floats round.
-fn start_for(promise: Ticks, lookahead: Ticks, kind: TimeKind) -> Ticks {
-    let (mut low, mut high) = (0, promise.min(kind.last()).0);
-    while low < high {
-        let middle = low.midpoint(high);
-        if kind.add(Ticks(middle), lookahead) >= promise {
-            high = middle;
-        } else {
-            low = middle + 1;
-        }
-    }
-    Ticks(low)
 }

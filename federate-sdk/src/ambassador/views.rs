@@ -1,15 +1,16 @@
-//! Recording what this federate holds for each object, as a function of its own time.
+//! Recording what this federate holds for each object, as a function of its own time; and
+//! its history of messages.
 
 use std::{collections::BTreeMap, mem};
 
 use federant_fom::ObjectModel;
-use federant_protocol::{ObjectHandle, Stamp, Ticks, TimeKind};
-use rustc_hash::FxHashMap;
+use federant_protocol::{ObjectHandle, Result, Stamp, Ticks, TimeKind};
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Ambassador, object::Known};
 use crate::{
     AttributeValues,
-    report::{Change, ViewBatch, ViewedObject},
+    report::{Change, Record, ViewBatch, ViewedObject},
 };
 
 /// From this many changes on, a batch is worth sending.
@@ -22,6 +23,9 @@ pub(super) struct Recorder {
     /// The number of each object, and the time of its latest change.
     objects: FxHashMap<ObjectHandle, (u32, Ticks)>,
     objects_seen: u32,
+    /// The objects whose views the caller gives.
+    given: FxHashSet<ObjectHandle>,
+    messages_sent: u64,
     fields: FxHashMap<String, u32>,
     /// The changes that an earlier one could still precede, by time and then as they were made.
     ahead: BTreeMap<(Ticks, u64), Change>,
@@ -46,14 +50,25 @@ impl Recorder {
             let Some(info) = model.attribute(attribute) else { continue };
             let Some(datatype) = info.datatype() else { continue };
             let decoded = model.numbers(datatype, bytes, |path, number| {
-                let field = number.is_finite().then(|| (self.field(info.name(), path), number));
-                let object = self.object(handle, known, time, model);
-                self.push(time, Change { time: kind.time(time).as_f64(), object, field });
+                self.set((handle, known), (time, kind), [info.name(), path], number, model);
             });
             if let Err(cause) = decoded {
                 tracing::debug!("{} of {:?} is not recorded: {cause}", info.name(), known.name);
             }
         }
+    }
+
+    fn set(
+        &mut self,
+        (handle, known): (ObjectHandle, &Known),
+        (time, kind): (Ticks, TimeKind),
+        field: [&str; 2],
+        number: f64,
+        model: &ObjectModel,
+    ) {
+        let field = number.is_finite().then(|| (self.field(field), number));
+        let object = self.object(handle, known, time, model);
+        self.push(time, Change { time: kind.time(time).as_f64(), object, field });
     }
 
     fn object(
@@ -74,9 +89,9 @@ impl Recorder {
         *number
     }
 
-    fn field(&mut self, attribute: &str, path: &str) -> u32 {
+    fn field(&mut self, parts: [&str; 2]) -> u32 {
         self.field.clear();
-        self.field.extend([attribute, path]);
+        self.field.extend(parts);
         if let Some(&number) = self.fields.get(&self.field) {
             return number;
         }
@@ -88,6 +103,7 @@ impl Recorder {
 
     /// Makes an object unknown, after whatever has been announced for it.
     fn forget(&mut self, handle: ObjectHandle, time: Ticks, kind: TimeKind) {
+        self.given.remove(&handle);
         if let Some((object, latest)) = self.objects.remove(&handle) {
             let time = time.max(latest);
             self.push(time, Change { time: kind.time(time).as_f64(), object, field: None });
@@ -115,7 +131,7 @@ impl Ambassador {
 
     /// The time that a view changes at if it changes now. For a federate that takes no part in
     /// time management, that is the shared clock's.
-    pub(super) fn view_time(&self) -> Ticks {
+    pub fn view_time(&self) -> Ticks {
         let logical = self.clock.has_advanced || self.is_regulating() || self.is_constrained();
         self.next_wall_time().filter(|_| !logical).unwrap_or(self.clock.reached)
     }
@@ -131,6 +147,7 @@ impl Ambassador {
         views.advance(self.view_time());
         let time = views.watermark.max(stamp.unwrap_or_default().time);
         match (self.objects.get(&object), values) {
+            (Some(_), Some(_)) if views.given.contains(&object) => {}
             (Some(known), Some(values)) => {
                 views.record((object, known), (time, self.timebase.kind), values, &self.model);
             }
@@ -139,9 +156,51 @@ impl Ambassador {
         self.views = Some(views);
     }
 
+    /// Has an object's view be these fields from now on, and no longer follow its updates.
+    pub fn give_view(&mut self, object: ObjectHandle, fields: &[(&str, f64)]) -> Result<()> {
+        self.object(object)?;
+        let (now, kind) = (self.view_time(), self.timebase.kind);
+        let (Some(views), Some(known)) = (&mut self.views, self.objects.get(&object)) else {
+            return Ok(());
+        };
+        views.advance(now);
+        let at = (views.watermark, kind);
+        if views.given.insert(object) || fields.is_empty() {
+            let number = views.object(object, known, at.0, &self.model);
+            views.ahead.retain(|_, change| change.object != number);
+            views
+                .push(at.0, Change { time: kind.time(at.0).as_f64(), object: number, field: None });
+        }
+        for &(field, number) in fields {
+            views.set((object, known), at, [field, ""], number, &self.model);
+        }
+        Ok(())
+    }
+
+    /// Notes in the history what became of a message, if its sender has labelled it.
+    pub(super) fn record(&mut self, label: u64, record: Record) {
+        if let Some(views) = self.views.as_mut().filter(|_| label != 0) {
+            views.batch.history.push(record);
+        }
+    }
+
+    /// Notes a send in the history, and returns its label; or 0 if there is no history.
+    #[inline]
+    pub(super) fn record_send(&mut self, stamp: Option<Stamp>) -> u64 {
+        let Some(views) = &mut self.views else { return 0 };
+        let cause =
+            self.causality.cause.filter(|it| it.label != 0).map(|it| (it.sender.0, it.label));
+        let stamp = stamp.map(|stamp| (stamp.time.0, stamp.depth));
+        views.batch.history.push(Record::Sent { cause, stamp });
+        views.messages_sent += 1;
+        views.messages_sent
+    }
+
     /// Whether enough has been recorded that it should be sent before anything more is.
     pub fn has_full_batch(&self) -> bool {
-        self.views.as_ref().is_some_and(|views| views.batch.changes.len() >= FULL_BATCH)
+        self.views.as_ref().is_some_and(|views| {
+            views.batch.changes.len() + views.batch.history.len() >= FULL_BATCH
+        })
     }
 
     /// Ends every view, so that the batches that follow are the last.
@@ -162,11 +221,15 @@ impl Ambassador {
         let federate = self.roster.names.get(&self.handle)?;
         let views = self.views.as_mut()?;
         views.advance(now);
-        if views.batch.changes.is_empty() && views.watermark == views.sent_watermark {
+        if views.batch.changes.is_empty()
+            && views.batch.history.is_empty()
+            && views.watermark == views.sent_watermark
+        {
             return None;
         }
         let mut batch = mem::take(&mut views.batch);
-        batch.federate = federate.to_string();
+        (batch.federate, batch.handle) = (federate.to_string(), self.handle.0);
+        views.batch.history = batch.history.split_off(batch.history.len().min(LARGEST_BATCH));
         views.batch.changes = batch.changes.split_off(batch.changes.len().min(LARGEST_BATCH));
         batch.watermark = match (views.batch.changes.first(), views.watermark) {
             (Some(next), _) => return Some(ViewBatch { watermark: next.time, ..batch }),

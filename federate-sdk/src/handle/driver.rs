@@ -39,6 +39,9 @@ pub(super) struct Core {
     /// What the caller is blocked on, and since when.
     pub blocked: Option<(Stall, Instant)>,
     pub watch: Watch,
+    /// Whether the link's clock is virtual. The caller's computing then takes no real time, so
+    /// there is no keeper.
+    simulated: bool,
 }
 
 impl Core {
@@ -92,7 +95,7 @@ impl Core {
 
     /// Drives the link unless that has just been done.
     pub fn freshen(&mut self) {
-        let now = Instant::now();
+        let now = self.link.now();
         if now.saturating_duration_since(self.driven) > FRESHNESS {
             self.drive(now);
         }
@@ -106,7 +109,7 @@ impl Core {
 
     pub fn read_clock(&mut self) {
         if self.ambassador.needs_clock() {
-            self.ambassador.set_clock(self.clock.at(Instant::now()));
+            self.ambassador.set_clock(self.clock.at(self.link.now()));
         }
     }
 
@@ -119,7 +122,7 @@ impl Core {
         poll: &mut impl FnMut(&mut Self) -> Result<Option<T>>,
     ) -> Result<ControlFlow<Option<T>, Pause>> {
         if woken {
-            self.receive(Instant::now(), SIP);
+            self.receive(self.link.now(), SIP);
         } else {
             self.read_clock();
         }
@@ -146,9 +149,9 @@ impl Core {
 
     /// Sends everything, and says what to wait for.
     fn block(&mut self, stall: Stall, limit: Option<Instant>) -> Result<Pause> {
-        let now = Instant::now();
+        let now = self.link.now();
         self.blocked = Some((stall, self.blocked.map_or(now, |(_, since)| since)));
-        self.ambassador.block(stall, false);
+        self.ambassador.block(stall, self.simulated);
         self.send(now);
         self.check_connected()?;
         let due = self.ambassador.deadline().and_then(|due| self.clock.when(due));
@@ -160,8 +163,11 @@ impl Core {
         if self.blocked.take().is_some() {
             self.ambassador.unblock();
         }
+        if self.simulated {
+            self.link.compute(1);
+        }
         if self.ambassador.is_outbox_due() {
-            let now = Instant::now();
+            let now = self.link.now();
             if self.inbox.is_empty() {
                 self.receive(now, usize::MAX);
             }
@@ -174,7 +180,7 @@ impl Core {
 pub(super) struct Driver {
     core: Arc<Mutex<Core>>,
     waiter: Waiter,
-    _keeper: Keeper,
+    _keeper: Option<Keeper>,
 }
 
 impl Driver {
@@ -186,20 +192,22 @@ impl Driver {
         inbox: Inbox,
         waiter: Waiter,
     ) -> Result<Self> {
+        let (clock, now) = (link.wall_clock(), link.now());
         let mut core = Core {
+            simulated: matches!(waiter, Waiter::ThreadOnTurn(_)),
             ambassador,
             reporter,
             link,
-            clock: WallClock::default(),
+            clock,
             inbox,
             failure: None,
-            driven: Instant::now(),
+            driven: now,
             blocked: None,
             watch: Watch::default(),
         };
-        core.receive(Instant::now(), usize::MAX);
-        let core = Arc::new(Mutex::new(core));
-        Ok(Self { _keeper: Keeper::spawn(&core)?, core, waiter })
+        core.receive(now, usize::MAX);
+        let (kept, core) = (!core.simulated, Arc::new(Mutex::new(core)));
+        Ok(Self { _keeper: kept.then(|| Keeper::spawn(&core)).transpose()?, core, waiter })
     }
 
     pub fn lock(&self) -> MutexGuard<'_, Core> {
@@ -250,7 +258,9 @@ impl Driver {
 impl Drop for Driver {
     fn drop(&mut self) {
         // What a federate sent before it failed may be what explains the failure.
-        self.lock().send(Instant::now());
+        let mut core = self.lock();
+        let now = core.link.now();
+        core.send(now);
     }
 }
 

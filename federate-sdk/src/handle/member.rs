@@ -9,10 +9,10 @@ use federant_protocol::{FederateHandle, ObjectHandle, Result, Time, TimeKind, en
 
 use super::driver::Driver;
 use crate::{
-    Advance, SyncMode,
+    Advance, MessageId, SyncMode,
     ambassador::Ambassador,
     join::{Run, knob_key},
-    report::Summary,
+    report::{Summary, TRACE_POINTS},
 };
 
 /// A federate's membership, with the services that never wait. Both handles dereference to it.
@@ -22,6 +22,10 @@ pub struct Member {
     pub(super) model: Arc<ObjectModel>,
     pub(super) run: Run,
     pub(super) summary: Summary,
+    pub(super) sync: SyncMode,
+    pub(super) waits_only_for_the_end: bool,
+    pub(super) records: bool,
+    pub(super) started: Instant,
 }
 
 impl Member {
@@ -33,10 +37,15 @@ impl Member {
         query(&self.driver.lock().ambassador)
     }
 
+    pub(super) fn now(&self) -> Instant {
+        self.driver.lock().link.now()
+    }
+
     /// Sends now what would otherwise go out with the next wait, or a moment later.
     pub fn flush(&mut self) -> Result<()> {
         self.driver.act(|core| {
-            core.drive(Instant::now());
+            let now = core.link.now();
+            core.drive(now);
             core.check_connected()
         })
     }
@@ -63,6 +72,12 @@ impl Member {
     pub fn federate_name(&self, federate: FederateHandle) -> Result<String> {
         self.look(|ambassador| ambassador.federate_name(federate).map(str::to_owned))
             .ok_or_else(|| error!(InvalidFederateHandle, "no federate has the handle {federate}"))
+    }
+
+    /// Names the direct cause of what this federate sends, or says that there is none, until it next
+    /// takes a callback. Without this, the cause is the message that the latest callback brought.
+    pub fn caused_by(&mut self, cause: Option<MessageId>) {
+        self.driver.lock().ambassador.caused_by(cause);
     }
 
     /// Achieves a synchronization point that has been announced.
@@ -291,9 +306,27 @@ impl Member {
             .map_err(|cause| error!(InvalidSetting, "the knob {name} is {text:?}: {cause}"))
     }
 
-    /// Sets a result, which goes into the [summary](crate::report::Summary) on resigning.
+    /// Sets a result, which goes into the [summary](crate::report::Summary) on resigning. One that is
+    /// set as the run goes on also leaves a trace over time.
     pub fn report_metric(&mut self, name: impl Into<String>, value: f64) {
-        self.summary.metrics.insert(name.into(), value);
+        let name = name.into();
+        if let Some(until) = self.run.until.filter(|_| self.records) {
+            let now = self.look(|it| it.timebase().kind.time(it.view_time()));
+            let point = (now.as_f64() / until.as_f64() * TRACE_POINTS as f64).ceil() as usize;
+            let trace = self.summary.traces.entry(name.clone());
+            trace.or_insert_with(|| vec![None; TRACE_POINTS])[point.clamp(1, TRACE_POINTS) - 1] =
+                Some(value).filter(|value| value.is_finite());
+        }
+        self.summary.metrics.insert(name, value);
+    }
+
+    /// Has this federate's view of an object be these fields from its current time on; with none,
+    /// the object is unknown. From then on its updates no longer change the view.
+    ///
+    /// That is for a state that is more than the last update, as under dead
+    /// [`reckoning`](crate::reckoning). It does nothing unless [views are recorded](crate::Join::record_views).
+    pub fn record_view(&mut self, object: ObjectHandle, fields: &[(&str, f64)]) -> Result<()> {
+        self.act(|ambassador| ambassador.give_view(object, fields))
     }
 
     /// Adds bytes to the summary, for a collector that knows what they mean.
@@ -303,13 +336,17 @@ impl Member {
 
     /// What the federate would say of itself if it resigned now.
     pub fn summary(&self) -> Summary {
-        let (regulating, constrained) = (self.is_regulating(), self.is_constrained());
-        let sync = constrained.then(|| SyncMode::Timestamp.to_string());
-        let sync = sync.unwrap_or_else(|| self.summary.sync.clone());
-        let (pid, (late_messages, max_lateness)) =
-            (std::process::id(), self.look(Ambassador::lateness));
-        let summary = self.summary.clone();
-        Summary { pid, sync, regulating, constrained, late_messages, max_lateness, ..summary }
+        let constrained = self.is_constrained() && !self.waits_only_for_the_end;
+        let strict = constrained && !self.sync.is_constrained();
+        Summary {
+            pid: std::process::id(),
+            sync: if strict { SyncMode::Timestamp } else { self.sync }.to_string(),
+            regulating: self.is_regulating(),
+            constrained,
+            counters: self.look(Ambassador::counters),
+            seconds: self.now().saturating_duration_since(self.started).as_secs_f64(),
+            ..self.summary.clone()
+        }
     }
 
     pub(super) fn check_awaits_grant(&self) -> Result<()> {

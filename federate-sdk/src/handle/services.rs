@@ -3,7 +3,7 @@
 
 use std::{
     ops::{Deref, DerefMut},
-    time::{Duration, Instant},
+    time::Duration,
 };
 
 use federant_fom::{AttributeHandle, InteractionClassHandle, ObjectClassHandle};
@@ -17,6 +17,7 @@ use crate::{
     Advance, AttributeValues, Callback, Federation, Grant, Join, ParameterValues, ResignAction,
     Rti,
     ambassador::{Ambassador, Window},
+    executor::Stretch,
 };
 
 macro_rules! services {
@@ -104,7 +105,7 @@ services! {
     ///
     /// After the [timeout](Join::start_timeout), with the names of the absentees.
     fn start(member) -> () {
-        member.wait_for_start().await
+        member.start().await
     }
 
     /// Opens a synchronization point for these members or, if there are none, for all who are
@@ -184,7 +185,7 @@ services! {
 
     /// Waits for the next callback, but no longer than `timeout`, which may be zero.
     fn next_callback_within(member, timeout: Duration) -> Option<Callback> {
-        member.callback(Instant::now().checked_add(timeout)).await
+        member.callback(member.now().checked_add(timeout)).await
     }
 
     /// Waits for the next callback, or returns `None` once a paced federation's clock is at `time`.
@@ -220,8 +221,8 @@ services! {
 
     /// A next-message request for an executor, which hands over all that is safe beyond the grant.
     #[doc(hidden)]
-    fn next_window(member, next: Stamp, callbacks: &mut Vec<Callback>) -> Window {
-        member.window(next, callbacks).await
+    fn next_window(member, done: Stretch, callbacks: &mut Vec<Callback>) -> Window {
+        member.window(done, callbacks).await
     }
 
     /// `send_at` with a depth.

@@ -12,7 +12,7 @@ use std::{
 
 use federant_protocol::{
     Error, Result, error,
-    link::{Link, Readiness, Signal},
+    link::{Link, Readiness, Signal, Turns},
 };
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use tokio::{
@@ -70,6 +70,7 @@ impl Pause {
 pub(crate) enum Waiter {
     ThreadOnSocket(Arc<OwnedFd>),
     ThreadOnSignal(Arc<Signal>),
+    ThreadOnTurn(Arc<dyn Turns>),
     TaskOnSocket(AsyncFd<Arc<OwnedFd>>, Timer),
     TaskOnSignal(Arc<Signal>, Timer),
 }
@@ -81,6 +82,10 @@ impl Waiter {
             _ if outside => return Err(error!(InvalidSetting, "the async handle needs tokio")),
             (Style::Blocking, Readiness::Socket(socket)) => Self::ThreadOnSocket(socket),
             (Style::Blocking, Readiness::Signal(signal)) => Self::ThreadOnSignal(signal),
+            (Style::Blocking, Readiness::Turn(turns)) => Self::ThreadOnTurn(turns),
+            (Style::Async, Readiness::Turn(_)) => {
+                return Err(error!(InvalidSetting, "a simulated RTI needs the blocking handle"));
+            }
             (Style::Async, Readiness::Socket(socket)) => {
                 Self::TaskOnSocket(watch(socket, Interest::READABLE)?, Timer::default())
             }
@@ -106,6 +111,7 @@ impl Waiter {
                     signal.lower();
                 }
             }
+            Self::ThreadOnTurn(turns) => turns.pause(pause.deadline),
             Self::TaskOnSocket(socket, timer) => {
                 // Watching for room all the time would cost a wake-up whenever the peer reads.
                 let twin = pause.writable.then(|| socket.get_ref().try_clone()).transpose();

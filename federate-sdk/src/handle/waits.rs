@@ -4,7 +4,7 @@ use std::{sync::Arc, time::Instant};
 
 use federant_fom::ObjectModel;
 use federant_protocol::{
-    Result, Stamp, Time, error, limits,
+    Result, Time, error, limits,
     message::{Answer, Request, Stall},
 };
 
@@ -13,14 +13,17 @@ use super::{
     driver::{Core, Driver},
 };
 use crate::{
-    Advance, Callback, Grant, Join, ResignAction, SyncMode,
+    Advance, Callback, Grant, Join, ResignAction,
     ambassador::{Ambassador, Window},
+    executor::Stretch,
     report::{self, Reporter, Summary},
 };
 
 impl Member {
     pub(super) async fn join(style: Style, mut join: Join) -> Result<Self> {
         limits::check_name("federate's name", &join.name)?;
+        join.clock_error.check().map(drop)?;
+        join.links.values().try_for_each(|link| link.check().map(drop))?;
         let reports = join.record_views || !join.run.roster.is_empty();
         join.charter.modules.extend(reports.then(report::module));
         let Join { name, charter, create, .. } = join;
@@ -29,12 +32,16 @@ impl Member {
         let welcome = connection.welcome.ok_or_else(|| error!(ProtocolViolation, "no welcome"))?;
 
         let mut ambassador = Ambassador::new(welcome, connection.outbox)?;
-        join.links.iter().for_each(|(sender, &link)| ambassador.set_link(sender, link));
+        join.links
+            .iter()
+            .for_each(|(sender, &link)| ambassador.set_link(sender, link, join.run.seed));
+        ambassador.set_clock_error(join.clock_error);
         if join.record_views {
             ambassador.record_views();
         }
-        let has_roster = !join.run.roster.is_empty();
-        let reporter = reports.then(|| Reporter::new(&mut ambassador, has_roster)).transpose()?;
+        let (has_roster, now) = (!join.run.roster.is_empty(), connection.link.now());
+        let reporter =
+            reports.then(|| Reporter::new(&mut ambassador, has_roster, now)).transpose()?;
         let model = ambassador.model().clone();
         let driver = Driver::new(
             ambassador,
@@ -43,17 +50,39 @@ impl Member {
             connection.inbox,
             connection.waiter,
         )?;
-        let summary = Summary { federate: name, sync: join.sync.to_string(), ..Summary::default() };
-        let mut member = Self { driver, model, run: join.run, summary };
+        let summary = Summary { federate: name, ..Summary::default() };
+        let Join { run, sync, waits_only_for_the_end, record_views: records, .. } = join;
+        let mut member = Self {
+            driver,
+            model,
+            run,
+            summary,
+            sync,
+            waits_only_for_the_end,
+            records,
+            started: now,
+        };
 
-        let constrained = join.constrained.unwrap_or(join.sync == SyncMode::Timestamp);
-        match member.take_roles(join.lookahead, constrained).await {
+        let constrained = join.constrained.unwrap_or(sync.is_constrained());
+        match member.take_roles(join.lookahead, join.interval, constrained).await {
             Ok(()) => Ok(member),
             Err(error) => member.leave(ResignAction::default()).await.and(Err(error)),
         }
     }
 
-    async fn take_roles(&mut self, lookahead: Option<Time>, constrained: bool) -> Result<()> {
+    async fn take_roles(
+        &mut self,
+        lookahead: Option<Time>,
+        interval: Option<Time>,
+        constrained: bool,
+    ) -> Result<()> {
+        self.act(|ambassador| {
+            ambassador.set_mode(self.sync, self.run.until)?;
+            if self.waits_only_for_the_end {
+                ambassador.wait_only_for_the_end();
+            }
+            interval.map_or(Ok(()), |width| ambassador.declare_interval(width))
+        })?;
         if let Some(lookahead) = lookahead {
             self.enable_time_regulation(lookahead)?;
         }
@@ -68,13 +97,19 @@ impl Member {
         self.driver.wait_for(Stall::Callback, confirmed).await
     }
 
-    pub(super) async fn wait_for_start(&mut self) -> Result<()> {
+    pub(super) async fn start(&mut self) -> Result<()> {
+        self.wait_for_start().await?;
+        self.started = self.now();
+        Ok(())
+    }
+
+    async fn wait_for_start(&mut self) -> Result<()> {
         self.act(|ambassador| {
             ambassador.start(self.run.roster.clone());
             Ok(())
         })?;
         let timeout = self.run.start_timeout;
-        let limit = timeout.and_then(|timeout| Instant::now().checked_add(timeout));
+        let limit = timeout.and_then(|timeout| self.now().checked_add(timeout));
         let model = &mut self.model;
         let mut started = |core: &mut Core| {
             follow(model, &core.ambassador);
@@ -121,7 +156,7 @@ impl Member {
     pub(super) async fn callback_before(&mut self, time: Time) -> Result<Option<Callback>> {
         let limit =
             self.driver.act(|core| Ok(core.clock.when(core.ambassador.wall_time_of(time)?)))?;
-        if limit.is_some_and(|limit| limit <= Instant::now()) {
+        if limit.is_some_and(|limit| limit <= self.now()) {
             return Ok(None);
         }
         self.callback(limit).await
@@ -147,9 +182,14 @@ impl Member {
         Ok(Grant { time, callbacks })
     }
 
-    pub(super) async fn window(&mut self, next: Stamp, into: &mut Vec<Callback>) -> Result<Window> {
+    pub(super) async fn window(
+        &mut self,
+        done: Stretch,
+        into: &mut Vec<Callback>,
+    ) -> Result<Window> {
         self.driver.act(|core| {
-            core.ambassador.request_window(next)?;
+            core.link.compute(done.events);
+            core.ambassador.request_window(done.now, done.next)?;
             core.freshen();
             Ok(())
         })?;

@@ -20,9 +20,15 @@ pub struct Checker {
     /// The timestamps delivered since the last grant.
     delivered: Vec<f64>,
     pub ordered: usize,
+    /// How far in its past a message may lie.
+    slack: f64,
 }
 
 impl Checker {
+    pub fn with_slack(slack: f64) -> Self {
+        Self { slack, ..Self::default() }
+    }
+
     pub fn unconstrain(&mut self) {
         (self.constrained, self.closed) = (false, None);
     }
@@ -34,7 +40,9 @@ impl Checker {
                 let (number, time) = (number(&message.values), message.time.unwrap().as_f64());
                 assert!(self.received.insert(number), "message {number} came twice");
                 self.owed.remove(&number);
-                if message.order == Order::Timestamp {
+                if message.order == Order::Timestamp && self.slack > 0.0 {
+                    assert!(time >= self.time - self.slack - 1e-9, "{time} is too late");
+                } else if message.order == Order::Timestamp {
                     assert!(self.constrained && sent_in_order(number));
                     assert!(time >= self.time && Some(time) > self.closed, "{time} is in the past");
                     let flushing = matches!(self.request, Some((Advance::FlushQueue, _)));
@@ -54,6 +62,7 @@ impl Checker {
                     Advance::FlushQueue => {
                         assert!(granted <= asked && first.is_none_or(|it| granted <= it))
                     }
+                    _ if self.slack > 0.0 => assert!(granted <= asked),
                     _ => assert_eq!(granted, first.unwrap_or(asked)),
                 }
                 assert!(advance == Advance::FlushQueue || self.delivered.last() <= Some(&granted));

@@ -10,7 +10,7 @@ use federant_protocol::{
 };
 use federant_rti::machine::{Host, Session};
 use federant_sdk::{
-    Callback, ParameterValues, Time, TimeKind,
+    Callback, ParameterValues, SyncMode, Time, TimeKind,
     executor::Stamp,
     fom::{Interaction, InteractionClassHandle, Module},
     machine::Ambassador,
@@ -29,7 +29,8 @@ pub struct Federate {
     /// The bytes on their way, and those that have arrived.
     up: (Vec<u8>, Inbox),
     down: (Vec<u8>, Inbox),
-    /// How many bytes the RTI has sent it.
+    /// How many bytes it has sent, and how many the RTI has sent it.
+    pub spoken: usize,
     pub traffic: usize,
     /// How many times it, and the RTI for it, have written.
     pub writes: (usize, usize),
@@ -58,6 +59,10 @@ impl Network {
 
     /// Joins a federate that is subscribed to everybody's messages from now on.
     pub fn join(&mut self, name: &str) -> usize {
+        self.join_in(name, SyncMode::Timestamp)
+    }
+
+    pub fn join_in(&mut self, name: &str, mode: SyncMode) -> usize {
         let modules = vec![Module::new("test").interaction_class(Interaction::new("Note"))];
         let charter = Charter { time_kind: Some(self.kind), modules, ..Charter::default() };
         let (session, mut outbox, mut inbox) =
@@ -76,6 +81,7 @@ impl Network {
         };
 
         let mut ambassador = Ambassador::new(*welcome, outbox).unwrap();
+        ambassador.set_mode(mode, None).unwrap();
         let class = ambassador.model().find_interaction_class("Note").unwrap();
         ambassador.publish_interaction(class, true).unwrap();
         ambassador.subscribe_interaction(class, true).unwrap();
@@ -86,6 +92,7 @@ impl Network {
             class,
             up,
             down,
+            spoken: 0,
             traffic: 0,
             writes: (0, 0),
         });
@@ -99,6 +106,7 @@ impl Network {
     pub fn write(&mut self, index: usize) {
         let federate = &mut self.federates[index];
         federate.writes.0 += usize::from(!federate.ambassador.outbox().is_empty());
+        federate.spoken += federate.ambassador.outbox().len();
         federate.ambassador.outbox().drain_into(&mut federate.up.0);
     }
 

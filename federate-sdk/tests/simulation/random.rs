@@ -1,8 +1,8 @@
-//! Random federations: every role and service, zero lookahead, joins, resignations and delays.
+//! Random federations: every mode, role and service, zero lookahead, joins, resignations and delays.
 //!
 //! `FEDERANT_SEEDS` sets how many are run.
 
-use federant_sdk::{Advance, ResignAction, Time, TimeKind};
+use federant_sdk::{Advance, ResignAction, SyncMode, Time, TimeKind};
 use rand::{RngExt, SeedableRng, seq::IndexedRandom};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
@@ -34,8 +34,18 @@ impl World {
 
     fn join(&mut self) {
         let name = format!("{}-{}", self.random.random_range(0..9), self.checkers.len());
-        self.network.join(&name);
-        self.checkers.push(Some(Checker::default()));
+        let window = self.interval(4);
+        let (mode, slack) = match self.random.random_range(0..10) {
+            0 | 1 => (SyncMode::Tolerant(window.into()), window),
+            2 => (SyncMode::Approximate(window.into()), window),
+            // An event can be put back by a width, and be late by another.
+            3 => (SyncMode::ApproximateCausal(window.into()), 2.0 * window),
+            4 => (SyncMode::Causal, 0.0),
+            5 => (SyncMode::CriticalCausal, 0.0),
+            _ => (SyncMode::Timestamp, 0.0),
+        };
+        self.network.join_in(&name, mode);
+        self.checkers.push(Some(Checker::with_slack(slack)));
     }
 
     fn take_callback(&mut self, who: usize) -> bool {

@@ -1,3 +1,5 @@
+use std::mem::replace;
+
 use federant_engine::{Context, Metrics, Model, Object, Random, Time};
 use serde::{Deserialize, Serialize};
 
@@ -12,16 +14,21 @@ const BUFFERS: [&str; 2] = ["buffer1", "buffer2"];
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Switch {
     buffers: [Buffer; 2],
-    /// Whether the current slot's departures have happened.
-    in_slot: bool,
+    /// The latest slot whose departures have happened. Under a relaxed order a late cell can come
+    /// after it has been settled.
+    slot: Option<Time>,
+    /// Whether the slot is yet to be settled, and whether the next is scheduled.
+    settling: bool,
+    ticking: bool,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 struct Buffer {
     length: i64,
     published: i64,
-    /// The sum of the length over the slots so far.
+    /// The sum of the length over the slots so far, and the latest slot's part of it.
     area: i64,
+    counted: i64,
 }
 
 impl Switch {
@@ -39,14 +46,15 @@ impl Switch {
     }
 
     fn settle(&mut self, context: &mut Context<'_, Event>) {
-        self.in_slot = false;
+        self.settling = false;
         for (index, buffer) in self.buffers.iter_mut().enumerate() {
-            buffer.area += buffer.length;
-            if std::mem::replace(&mut buffer.published, buffer.length) != buffer.length {
+            buffer.area += buffer.length - replace(&mut buffer.counted, buffer.length);
+            if replace(&mut buffer.published, buffer.length) != buffer.length {
                 context.publish(index, 1, &[buffer.length as f64]);
             }
         }
-        if self.buffers.iter().any(|buffer| buffer.length > 0) {
+        if self.buffers.iter().any(|buffer| buffer.length > 0) && !replace(&mut self.ticking, true)
+        {
             context.schedule(1, &Event::Slot);
         }
     }
@@ -69,8 +77,13 @@ impl Model for Switch {
     }
 
     fn handle(&mut self, event: Event, context: &mut Context<'_, Event>) {
-        if !std::mem::replace(&mut self.in_slot, true) {
-            self.buffers.iter_mut().for_each(|buffer| buffer.length = (buffer.length - 1).max(0));
+        if self.slot.replace(context.now()) != self.slot {
+            self.ticking = false;
+            for buffer in &mut self.buffers {
+                (buffer.length, buffer.counted) = ((buffer.length - 1).max(0), 0);
+            }
+        }
+        if !replace(&mut self.settling, true) {
             context.schedule(0, &Event::Settle);
         }
         match event {

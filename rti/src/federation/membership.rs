@@ -36,6 +36,7 @@ impl Federation {
             bounds: Default::default(),
             admission: Default::default(),
             flow: Default::default(),
+            causality: Default::default(),
             frame: Default::default(),
             receivers: Vec::new(),
         };
@@ -69,6 +70,10 @@ impl Federation {
         };
         self.members.tell(federate, &ToFederate::Welcome(Box::new(welcome)));
         self.announce_open_points(federate);
+        self.announce_intervals(federate);
+        if self.causality.is_tracing() {
+            self.members.tell(federate, &ToFederate::Tracing(true));
+        }
         Ok(federate)
     }
 
@@ -98,6 +103,7 @@ impl Federation {
         self.subscribers.forget(federate);
         self.leave_time(federate);
         self.flow.forget(federate);
+        self.leave_causality(federate);
         let member = self.members.remove(federate);
         match &lost {
             Some(reason) => tracing::warn!("federate {:?} is lost: {reason}", member.name),

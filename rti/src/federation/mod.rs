@@ -6,6 +6,7 @@
 //! Each service group has a file, and keeps its own part of the federation and of each member.
 //! The federation trusts no SDK: a message that breaks a rule is an error, which expels its sender.
 
+mod causality;
 mod declaration;
 mod flow;
 mod members;
@@ -13,6 +14,7 @@ mod membership;
 mod object;
 mod ranking;
 mod regulation;
+mod routing;
 mod synchronization;
 mod time;
 
@@ -38,6 +40,7 @@ pub(crate) struct Federation {
     bounds: time::Bounds,
     admission: regulation::Admission,
     flow: flow::Flow,
+    causality: causality::Causality,
     /// The message being routed, and its receivers; kept for their allocations.
     frame: Frame,
     receivers: Vec<FederateHandle>,
@@ -72,7 +75,8 @@ impl Federation {
                 self.subscribe_interaction(from, class, on)?;
             }
             ToRti::Register { serial, class } => self.register(from, serial, class, None)?,
-            ToRti::Send(message) => self.route(from, message)?,
+            ToRti::Send(message) => self.route(from, message, None, now)?,
+            ToRti::SendNoted(message, note) => self.route(from, message, Some(&note), now)?,
             ToRti::RequestUpdate { of, attributes } => {
                 self.request_update(from, of, &attributes)?
             }
@@ -84,6 +88,10 @@ impl Federation {
             ToRti::Horizon(horizon) => self.answer_recall(from, horizon),
             ToRti::Consumed(total) => self.members[from].account.consumed(total),
             ToRti::Stalled(stall) => self.members[from].account.stall = stall,
+            ToRti::Slack(slack) => self.set_slack(from, slack),
+            ToRti::Interval(width) => self.declare_interval(from, width)?,
+            ToRti::Order(order) => self.order_causally(from, order)?,
+            ToRti::Settled(settled) => self.causality.settle(from, &settled),
         }
         Ok(Outcome::Stays)
     }

@@ -1,6 +1,4 @@
-//! Object management: which objects exist, who knows them, and where each message goes.
-
-use std::mem;
+//! Object management: which objects exist, who knows them, and whom a message concerns.
 
 use federant_fom::{AttributeHandle, ObjectClassHandle};
 use federant_protocol::{
@@ -119,23 +117,11 @@ impl Federation {
         true
     }
 
-    /// Forwards an update, a deletion or an interaction.
-    pub(super) fn route(&mut self, from: FederateHandle, message: Message<'_>) -> Result<()> {
-        rules::check_size(message.payload)?;
-        self.spend(from, message.cost())?;
-        if let Delivery::Ordered { stamp, .. } = message.delivery {
-            self.check_promise_kept(from, stamp)?;
-        }
-        match self.find_receivers(from, message) {
-            Ok(()) => self.forward(from, message),
-            // A datagram can overtake the publication or registration that allows it.
-            Err(_) if matches!(message.delivery, Delivery::BestEffort(_)) => {}
-            Err(error) => return Err(error),
-        }
-        Ok(())
-    }
-
-    fn find_receivers(&mut self, from: FederateHandle, message: Message<'_>) -> Result<()> {
+    pub(super) fn find_receivers(
+        &mut self,
+        from: FederateHandle,
+        message: Message<'_>,
+    ) -> Result<()> {
         self.receivers.clear();
         match message.subject {
             Subject::Interaction(class) => {
@@ -182,32 +168,6 @@ impl Federation {
         }
     }
 
-    fn forward(&mut self, sender: FederateHandle, message: Message<'_>) {
-        if self.receivers.is_empty() {
-            return;
-        }
-        self.frame.set(&ToFederate::Deliver { sender, message });
-        let receivers = mem::take(&mut self.receivers);
-        for &receiver in &receivers {
-            let outbox = &mut self.members[receiver].outbox;
-            match message.delivery {
-                Delivery::BestEffort(_) if outbox.len() as u64 > limits::CONGESTION => continue,
-                Delivery::BestEffort(_) => outbox.push_datagram(&self.frame),
-                _ => outbox.push_frame(&self.frame),
-            }
-            let full = outbox.len() >= limits::BATCH;
-            let held = match message.delivery {
-                Delivery::Ordered { stamp, .. } => self.expect_delivery(receiver, stamp),
-                _ => false,
-            };
-            if full || !held {
-                self.members.flush(receiver);
-            }
-            self.charge(sender, receiver, message.cost());
-        }
-        self.receivers = receivers;
-    }
-
     pub(super) fn request_update(
         &mut self,
         from: FederateHandle,
@@ -238,7 +198,11 @@ impl Federation {
             for handle in self.objects.select(|object| object.owner == Some(federate)) {
                 self.delete(handle);
                 let (subject, delivery) = (Subject::Delete(handle), Delivery::Reliable(None));
-                self.forward(federate, Message { subject, delivery, payload: Payload::default() });
+                self.forward(
+                    federate,
+                    Message { subject, delivery, payload: Payload::default() },
+                    None,
+                );
             }
         }
         let mut outlived = false;

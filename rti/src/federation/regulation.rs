@@ -6,7 +6,7 @@
 
 use std::{collections::BTreeSet, mem};
 
-use federant_protocol::{FederateHandle, Result, Stamp, ensure, message::ToFederate};
+use federant_protocol::{FederateHandle, Result, Stamp, Ticks, ensure, message::ToFederate};
 
 use super::Federation;
 
@@ -14,6 +14,9 @@ use super::Federation;
 pub(super) struct Admission {
     applicants: Vec<(FederateHandle, Stamp)>,
     recall: Option<Recall>,
+    /// Whether an interval has been declared since the last recall. Approximate receivers may have
+    /// gone further beyond their bounds than its events allow.
+    narrowed: bool,
 }
 
 #[derive(Debug)]
@@ -44,6 +47,23 @@ impl Federation {
         Ok(())
     }
 
+    pub(super) fn declare_interval(&mut self, from: FederateHandle, width: Ticks) -> Result<()> {
+        let clock = &mut self.members[from].clock;
+        let valid =
+            !clock.regulating && clock.interval.is_none() && width <= self.timebase.kind.last();
+        ensure!(valid, ProtocolViolation, "an interval is declared once, before regulating");
+        (clock.interval, self.admission.narrowed) = (Some(width), true);
+        self.members.broadcast(&ToFederate::Interval { federate: from, width });
+        Ok(())
+    }
+
+    pub(super) fn announce_intervals(&mut self, joiner: FederateHandle) {
+        for federate in self.members.select(|member| member.clock.interval.is_some()) {
+            let width = self.members[federate].clock.interval.unwrap_or_default();
+            self.members.tell(joiner, &ToFederate::Interval { federate, width });
+        }
+    }
+
     pub(super) fn disable_regulation(&mut self, from: FederateHandle) {
         self.members[from].clock.regulating = false;
         self.rerank(from);
@@ -59,8 +79,10 @@ impl Federation {
 
     pub(super) fn admit_regulators(&mut self) {
         let leased = self.bounds.leases.greatest();
-        let below = self.admission.applicants.iter().any(|&(_, promise)| promise < leased);
-        if below && !self.admission.is_recalling() {
+        let Admission { applicants, recall, narrowed } = &self.admission;
+        let answered = recall.as_ref().is_none_or(|recall| recall.awaited.is_empty());
+        let below = recall.is_none() && applicants.iter().any(|&(_, promise)| promise < leased);
+        if below || (*narrowed && answered && !applicants.is_empty()) {
             self.recall_bounds();
         }
         let horizon = match self.admission.recall.take_if(|recall| recall.awaited.is_empty()) {
@@ -81,6 +103,7 @@ impl Federation {
         }
         let awaited = holders.into_iter().collect();
         self.admission.recall = Some(Recall { awaited, horizon: Stamp::ZERO });
+        self.admission.narrowed = false;
     }
 
     fn admit_at(&mut self, horizon: Stamp) {

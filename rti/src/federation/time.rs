@@ -13,7 +13,7 @@
 use std::collections::VecDeque;
 
 use federant_protocol::{
-    Boundary, FederateHandle, Lookahead, Result, Stamp, TimeKind, ensure,
+    Boundary, FederateHandle, Lookahead, Result, Slack, Stamp, Ticks, TimeKind, ensure,
     message::{Progress, ToFederate},
 };
 
@@ -25,6 +25,9 @@ pub(super) struct Clock {
     pub regulating: bool,
     pub constrained: bool,
     pub progress: Progress,
+    slack: Slack,
+    /// How wide its events are, if it has said.
+    pub interval: Option<Ticks>,
     /// The latest bound that it has been sent. It may advance that far without asking.
     pub lease: Stamp,
     /// How many ordered messages have been forwarded to it.
@@ -55,17 +58,31 @@ impl Clock {
         self.regulating.then(|| self.progress.floor.max(woken.unwrap_or_default()))
     }
 
+    /// The bound that it needs for the first message that is on its way, if it is waiting.
+    /// Slack is not spent on a message that would not end the wait.
+    fn unseen_need(&self, kind: TimeKind) -> Option<Stamp> {
+        let wait = self.progress.wait.filter(|_| !self.unseen.is_empty())?;
+        let slack = if wait.for_message { self.slack } else { Slack::NONE };
+        Some(slack.relax(wait.boundary.need(self.earliest_unseen()), kind))
+    }
+
     /// The least bound that is worth sending to it.
-    fn current_need(&self) -> Option<Stamp> {
+    fn current_need(&self, kind: TimeKind) -> Option<Stamp> {
         let wait = self.progress.wait.filter(|_| self.constrained)?;
-        let need = wait.need.min(wait.boundary.need(self.earliest_unseen()));
+        let need = wait.need.min(self.unseen_need(kind).unwrap_or(Stamp::NEVER));
         (need > self.lease).then_some(need)
     }
 
     /// Whether it could deliver a message that is on its way without a new bound.
-    fn can_deliver_unseen(&self) -> bool {
+    fn can_deliver_unseen(&self, kind: TimeKind) -> bool {
         let open = self.progress.wait.is_some_and(|wait| wait.boundary == Boundary::Open);
-        open && !self.unseen.is_empty() && Boundary::Open.need(self.earliest_unseen()) <= self.lease
+        (open || self.slack != Slack::NONE)
+            && self.unseen_need(kind).is_some_and(|need| need <= self.lease)
+    }
+
+    /// Whether it may be passing this stamp on its slack, so that waiting makes a message late.
+    fn may_overrun(&self, stamp: Stamp, kind: TimeKind) -> bool {
+        self.need.is_none() && stamp < self.slack.stretch(self.lease, kind)
     }
 
     /// Whether it has asked for a bound that it has since been sent.
@@ -161,6 +178,11 @@ impl Federation {
         self.check_promise_stands(from)
     }
 
+    pub(super) fn set_slack(&mut self, from: FederateHandle, slack: Slack) {
+        self.members[from].clock.slack = Slack(slack.0.min(self.timebase.kind.last()));
+        self.rerank(from);
+    }
+
     fn check_promise_stands(&self, from: FederateHandle) -> Result<()> {
         let promise = self.members[from].clock.promise.unwrap_or(Stamp::NEVER);
         let stands = promise >= self.bounds.leases.held_against(Some(from));
@@ -194,20 +216,21 @@ impl Federation {
         let earliest = stamp < clock.earliest_unseen();
         while clock.unseen.pop_back_if(|&mut (_, last)| last >= stamp).is_some() {}
         clock.unseen.push_back((number, stamp));
-        if earliest || clock.can_deliver_unseen() {
+        if earliest || clock.can_deliver_unseen(self.timebase.kind) {
             self.rerank(receiver);
         }
-        true
+        !self.members[receiver].clock.may_overrun(stamp, self.timebase.kind)
     }
 
     pub(super) fn rerank(&mut self, federate: FederateHandle) {
         let clock = &mut self.members[federate].clock;
-        let (promise, need) = (clock.current_promise(self.timebase.kind), clock.current_need());
+        let kind = self.timebase.kind;
+        let (promise, need) = (clock.current_promise(kind), clock.current_need(kind));
         let lookahead = clock.next_event().map(|(_, lookahead)| lookahead);
         self.bounds.promises.rank(federate, &mut clock.promise, promise);
         self.bounds.lookaheads.rank(federate, &mut clock.lookahead, lookahead);
         self.bounds.needs.rank(federate, &mut clock.need, need);
-        if clock.can_deliver_unseen() {
+        if clock.can_deliver_unseen(kind) {
             self.members.flush(federate);
         }
     }

@@ -1,10 +1,11 @@
-//! The `timestamp` executor: one federate's LPs, which handle only what is safe.
+//! One federate's LPs, which handle each event once, when the federate's mode lets them.
 
 use std::cmp::Reverse;
 
 use federant_sdk::{
     AttributeValues, Callback, Interaction, Join, ObjectHandle, ParameterValues, SyncMode,
     blocking::Federate,
+    executor::Stretch,
     fom::{self, AttributeHandle, InteractionClassHandle, Module, ParameterHandle},
 };
 
@@ -19,7 +20,7 @@ const EVENT: &str = "FederantEvent";
 const BODY: &str = "body";
 
 /// After this many events a federate shows its promise, although its window may go on.
-const EVENTS_PER_PROMISE: usize = 1024;
+const EVENTS_PER_PROMISE: u32 = 1024;
 
 impl Network {
     /// The object model of the LPs' events and objects.
@@ -35,11 +36,13 @@ impl Network {
         })
     }
 
-    /// Adds to `join` what the federate of this name needs for [`run_timestamp`](Self::run_timestamp).
+    /// Adds to `join` what the federate of this name needs for [`run_federated`](Self::run_federated) in
+    /// this mode.
     ///
     /// It regulates only if it has something to send, and is constrained only if something can be
-    /// sent to it. So a source runs ahead, until flow control stops it.
-    pub fn join_timestamp(&self, federate: &str, join: Join) -> Join {
+    /// sent to it. So a source runs ahead, until flow control stops it. In a mode without time
+    /// constraint it waits only for the end, so that no event is left on its way.
+    pub fn join(&self, federate: &str, sync: SyncMode, join: Join) -> Join {
         let is_here = |wiring: &&Wiring| self.federates[wiring.federate] == federate;
         let outputs = |wiring: &Wiring| {
             Vec::from_iter(wiring.outputs.iter().map(|&it| &self.wirings[it as usize]))
@@ -50,7 +53,12 @@ impl Network {
         let receives = elsewhere.into_iter().any(|wiring| outputs(wiring).iter().any(is_here));
 
         let join = join.module(self.module()).time_kind(self.run.kind);
-        let join = join.sync(SyncMode::Timestamp).constrained(receives);
+        let join = join.sync(sync).until(self.run.kind.time(self.run.end.time));
+        let join = if receives && !sync.is_constrained() {
+            join.wait_only_for_the_end()
+        } else {
+            join.constrained(receives)
+        };
         match lookahead {
             Some(lookahead) => join.regulating(self.run.kind.time(lookahead)),
             None => join,
@@ -58,15 +66,16 @@ impl Network {
     }
 
     /// Starts a federate, and runs the LPs that are placed on it to the end.
-    pub fn run_timestamp(self, federate: &mut Federate) -> Result<Results, Error> {
+    pub fn run_federated(self, federate: &mut Federate) -> Result<Results, Error> {
         let home = self.federates.iter().position(|name| name == federate.name());
         let home = home.ok_or_else(|| Error::lp(federate.name(), "no LP is on this federate"))?;
         let mut port = Port::open(&self, home, federate)?;
-        let (end, mut callbacks) = (self.run.end, Vec::new());
+        let (end, mut callbacks, mut events) = (self.run.end, Vec::new(), 0);
         let mut kernel = Kernel::start(self, Some(home))?;
         loop {
             port.send(&mut kernel)?;
-            let window = port.federate.next_window(kernel.next_stamp(), &mut callbacks)?;
+            let done = Stretch { events, now: kernel.now, next: kernel.next_stamp() };
+            let window = port.federate.next_window(done, &mut callbacks)?;
             for callback in callbacks.drain(..) {
                 match callback {
                     Callback::Receive(interaction) => port.receive(&interaction, &mut kernel)?,
@@ -81,11 +90,10 @@ impl Network {
             if window.start >= end {
                 return Ok(kernel.finish());
             }
-            for _ in 0..EVENTS_PER_PROMISE {
-                if kernel.next_stamp() >= window.end.min(end) {
-                    break;
-                }
+            events = 0;
+            while events < EVENTS_PER_PROMISE && kernel.next_stamp() < window.end.min(end) {
                 kernel.handle_next()?;
+                events += 1;
             }
         }
     }
@@ -166,6 +174,8 @@ impl<'a> Port<'a> {
             let (sender, target) = (u32::from_le_bytes(*sender), u32::from_le_bytes(*target));
             let (stamp, count) = (interaction.stamp()?, u64::from_le_bytes(*count));
             let expected = kernel.hosts(target as usize) && stamp < kernel.network.run.end;
+            // What comes late is handled now, so that no promise falls.
+            let stamp = stamp.max(kernel.now);
             expected.then(|| Event { stamp, sender, count, target, data: data.into() })
         };
         let event = decode()

@@ -10,7 +10,7 @@ const BLOCK: usize = if cfg!(test) { 3 } else { 1 << 14 };
 
 /// A queue whose middle goes to a temporary file when it grows long.
 #[derive(Debug)]
-pub(super) struct Spool<T> {
+pub(crate) struct Spool<T> {
     front: VecDeque<T>,
     file: Option<std::fs::File>,
     /// The blocks in the file are at `read..written`, each behind its length.

@@ -1,0 +1,237 @@
+//! Counting causal violations, from nothing but what each federate sent and received.
+//!
+//! A message X *happened before* Y if Y's sender had sent or received X before it sent Y, or so on
+//! through other messages. At a receiver, X is a *causal violation* if it came after a message that
+//! it happened before, or if it was lost and such a message came. It is a *direct* one if it was
+//! that message's direct cause. Each X counts once.
+//!
+//! Two things are no violation. Of two messages in timestamp order, the one that was stamped no
+//! earlier may come second. And a copy that comes with its effect may precede its own direct cause.
+//!
+//! ```
+//! use federant_analysis::causality::{History, Message, Step};
+//!
+//! // 2 answers a shot by 1, and 3 sees the damage first.
+//! let (shot, damage) = (Message::new(1, 1), Message::new(2, 1));
+//! let mut history = History::default();
+//! history.push(1, Step::sent(None, None))?;
+//! history.push(2, Step::Received(shot))?;
+//! history.push(2, Step::sent(Some(shot), None))?;
+//! history.push(3, Step::Received(damage))?;
+//! history.push(3, Step::Received(shot))?;
+//! let violations = history.check()?;
+//! assert_eq!((violations[&2].causal, violations[&3].causal, violations[&3].direct), (0, 1, 1));
+//! # Ok::<(), std::io::Error>(())
+//! ```
+
+mod witness;
+
+use std::{
+    collections::{BTreeMap, VecDeque},
+    io,
+};
+
+use serde::{Deserialize, Serialize};
+
+use crate::spool::Spool;
+use witness::{Sent, Witness};
+
+/// How many steps of one federate are replayed before another may have its turn.
+const TURN: usize = 256;
+
+/// A message: its sender, and which of that one's sends it is, counted from 1.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Message {
+    sender: u32,
+    label: u64,
+}
+
+impl Message {
+    /// That message.
+    pub fn new(sender: u32, label: u64) -> Self {
+        Self { sender, label }
+    }
+}
+
+/// Anything that sorts as timestamps do.
+pub type Stamp = (u64, u32);
+
+/// One thing that a federate did.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Step {
+    /// It sent its next message.
+    #[non_exhaustive]
+    Sent {
+        /// The direct cause.
+        cause: Option<Message>,
+        /// The timestamp, if it was sent in timestamp order.
+        stamp: Option<Stamp>,
+    },
+    /// It received a message.
+    Received(Message),
+    /// It received a copy of a message, which came with that message's effect.
+    Copied(Message),
+    /// A message for it was lost.
+    Lost(Message),
+}
+
+impl Step {
+    /// A [`Step::Sent`].
+    pub fn sent(cause: Option<Message>, stamp: Option<Stamp>) -> Self {
+        Self::Sent { cause, stamp }
+    }
+
+    fn incoming(self) -> Option<Message> {
+        let (Self::Received(message) | Self::Copied(message) | Self::Lost(message)) = self else {
+            return None;
+        };
+        Some(message)
+    }
+}
+
+/// The violations at one receiver.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Violations {
+    /// How many messages were overtaken by one that they happened before.
+    pub causal: u64,
+    /// How many were overtaken by their direct effect.
+    pub direct: u64,
+}
+
+/// What every federate did. It is kept in temporary files, and checked at the end.
+#[derive(Debug, Default)]
+pub struct History(BTreeMap<u32, Log>);
+
+#[derive(Debug, Default)]
+struct Log {
+    steps: Spool<Step>,
+    length: u64,
+    intakes: BTreeMap<u32, Intake>,
+}
+
+/// The labels that one federate has from one sender. They say how long a send must be remembered.
+#[derive(Clone, Copy, Debug)]
+struct Intake {
+    count: u64,
+    least: u64,
+    greatest: u64,
+    /// How far below the greatest so far any was.
+    disorder: u64,
+}
+
+impl Intake {
+    /// In a replay, no label below this is still to come.
+    fn floor(&self) -> u64 {
+        if self.count == 0 {
+            u64::MAX
+        } else {
+            self.least.max(self.greatest.saturating_sub(self.disorder))
+        }
+    }
+}
+
+/// One federate in the replay.
+struct Player {
+    log: Log,
+    done: u64,
+    witness: Witness,
+}
+
+/// The sends of one federate that somebody has yet to receive.
+#[derive(Default)]
+struct Sends {
+    forgotten: u64,
+    recent: VecDeque<Sent>,
+}
+
+impl History {
+    /// Adds a federate's next step.
+    pub fn push(&mut self, federate: u32, step: Step) -> io::Result<()> {
+        let log = self.0.entry(federate).or_default();
+        if let Some(Message { sender, label }) = step.incoming() {
+            let first = Intake { count: 0, least: label, greatest: label, disorder: 0 };
+            let intake = log.intakes.entry(sender).or_insert(first);
+            (intake.least, intake.greatest) = (intake.least.min(label), intake.greatest.max(label));
+            intake.disorder = intake.disorder.max(intake.greatest - label);
+            intake.count += 1;
+        }
+        log.length += 1;
+        log.steps.push(step)
+    }
+
+    /// The violations at each federate. A message from one that has no history is left out.
+    ///
+    /// # Errors
+    ///
+    /// If a message was received that was never sent, or the temporary files fail.
+    pub fn check(self) -> io::Result<BTreeMap<u32, Violations>> {
+        let mut sends = BTreeMap::from_iter(self.0.keys().map(|&it| (it, Sends::default())));
+        let mut players = BTreeMap::from_iter(self.0.into_iter().map(|(federate, mut log)| {
+            log.intakes.values_mut().for_each(|intake| intake.greatest = 0);
+            (federate, Player { log, done: 0, witness: Witness::default() })
+        }));
+        loop {
+            // The one that is furthest behind goes first, so that few sends are waiting.
+            let unfinished = players.iter().filter(|(_, it)| it.done < it.log.length);
+            let mut order = Vec::from_iter(unfinished.map(|(&federate, it)| {
+                ((u128::from(it.done) << 32) / u128::from(it.log.length), federate)
+            }));
+            order.sort_unstable();
+            let mut moved = None;
+            for &(_, federate) in &order {
+                if let Some(player) = players.get_mut(&federate)
+                    && player.play(federate, &mut sends)?
+                {
+                    moved = Some(federate);
+                    break;
+                }
+            }
+            let Some(federate) = moved else {
+                if order.is_empty() {
+                    return Ok(players
+                        .iter()
+                        .map(|(&it, player)| (it, player.witness.violations))
+                        .collect());
+                }
+                return Err(io::Error::other("a message was received that nobody had sent"));
+            };
+            let intakes = players.values().filter_map(|player| player.log.intakes.get(&federate));
+            let floor = intakes.map(Intake::floor).min().unwrap_or(u64::MAX);
+            let sends = sends.entry(federate).or_default();
+            while sends.forgotten + 1 < floor && sends.recent.pop_front().is_some() {
+                sends.forgotten += 1;
+            }
+        }
+    }
+}
+
+impl Player {
+    /// Replays some steps, up to one whose message has not been sent yet. Returns whether any.
+    fn play(&mut self, federate: u32, sends: &mut BTreeMap<u32, Sends>) -> io::Result<bool> {
+        let before = self.done;
+        for _ in 0..TURN {
+            let Some(&step) = self.log.steps.first()? else { break };
+            match (step, step.incoming()) {
+                (Step::Sent { cause, stamp }, _) => {
+                    let sent = self.witness.send(cause, stamp);
+                    sends.entry(federate).or_default().recent.push_back(sent);
+                }
+                (_, Some(message)) if let Some(sends) = sends.get(&message.sender) => {
+                    let index = message.label.wrapping_sub(sends.forgotten + 1);
+                    let Some(sent) = sends.recent.get(index as usize) else { break };
+                    self.witness.see(step, message, sent, &self.log.intakes);
+                    if let Some(intake) = self.log.intakes.get_mut(&message.sender) {
+                        intake.count -= 1;
+                        intake.greatest = intake.greatest.max(message.label);
+                    }
+                }
+                _ => {}
+            }
+            self.log.steps.pop()?;
+            self.done += 1;
+        }
+        Ok(self.done > before)
+    }
+}

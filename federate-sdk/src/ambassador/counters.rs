@@ -1,0 +1,30 @@
+//! Counting what a relaxed order has cost a federate.
+
+use federant_protocol::Ticks;
+
+use super::Ambassador;
+use crate::report::Counters;
+
+impl Ambassador {
+    /// What has been counted so far.
+    pub fn counters(&self) -> Counters {
+        self.counters
+    }
+
+    /// How far in this federate's past a message lies that it takes now. That is a time error: a
+    /// first one, or a secondary one if its time has not moved since the last.
+    pub(super) fn count_lateness(&mut self, timestamp: Ticks) -> f64 {
+        let (now, units) = (self.view_time(), |it| self.timebase.kind.time(it).as_f64());
+        if timestamp >= now {
+            return 0.0;
+        }
+        let (lateness, counters) = (units(now) - units(timestamp), &mut self.counters);
+        if self.last_time_error.replace(now) == Some(now) {
+            counters.secondary_time_errors += 1;
+        } else {
+            counters.first_time_errors += 1;
+        }
+        counters.max_lateness = counters.max_lateness.max(lateness);
+        lateness
+    }
+}

@@ -1,0 +1,129 @@
+//! What travels with a message where a federation has causal receivers, or records its history.
+//!
+//! The RTI numbers messages as they come, from 1. Since they then all come on streams, that order
+//! extends happened-before. Numbers travel as distances from one number of fixed width, so their
+//! size does not grow with the run.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{FederateHandle, message::Message};
+
+/// What a receiver is promised about messages that happened before others.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum CausalOrder {
+    /// Every predecessor comes first.
+    Full,
+    /// A predecessor is waited for until this long after it was sent.
+    Delta(Duration),
+    /// The direct cause comes first, if need be as a copy.
+    Critical,
+}
+
+/// Messages, each by its sender and its number.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Marks(Option<Distances>);
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+struct Distances {
+    #[serde(with = "postcard::fixint::le")]
+    latest: u64,
+    behind: Vec<(FederateHandle, u64)>,
+}
+
+impl Marks {
+    /// The messages.
+    pub fn iter(&self) -> impl Iterator<Item = (FederateHandle, u64)> + '_ {
+        self.0.iter().flat_map(|Distances { latest, behind }| {
+            behind.iter().map(|&(sender, behind)| (sender, latest.saturating_sub(behind)))
+        })
+    }
+
+    /// Whether there is none.
+    pub fn is_empty(&self) -> bool {
+        self.0.is_none()
+    }
+}
+
+impl FromIterator<(FederateHandle, u64)> for Marks {
+    fn from_iter<I: IntoIterator<Item = (FederateHandle, u64)>>(marks: I) -> Self {
+        let mut behind = Vec::from_iter(marks);
+        Self(behind.iter().map(|&(_, number)| number).max().map(|latest| {
+            behind.iter_mut().for_each(|(_, number)| *number = latest - *number);
+            Distances { latest, behind }
+        }))
+    }
+}
+
+/// What a sender adds to a message.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Note {
+    /// Its place in its sender's recorded history, or 0. No order depends on it.
+    pub label: u64,
+    /// Its direct cause, if that has a number.
+    pub cause: Marks,
+    /// The latest of each sender's messages that have entered this sender's past since it last said.
+    pub heard: Marks,
+}
+
+/// A message with what the RTI adds for every receiver.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Traced<'a> {
+    /// Who sent it.
+    pub sender: FederateHandle,
+    /// The message.
+    #[serde(borrow)]
+    pub message: Message<'a>,
+    /// As in its [`Note`].
+    pub label: u64,
+    /// The message itself, and the latest of each other sender's that happened before it. Those
+    /// that every causal receiver has settled are left out. It is empty if there is no such receiver.
+    pub past: Marks,
+}
+
+/// What the RTI adds for one receiver.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Duty<'a> {
+    /// Nothing: it is not a causal receiver.
+    #[default]
+    None,
+    /// Deliver these first. Each stands for its sender's earlier messages too.
+    Await(Vec<Predecessor>),
+    /// The same, but each only for a while.
+    AwaitBriefly {
+        /// When the RTI got this message, in microseconds of the wall clock.
+        #[serde(with = "postcard::fixint::le")]
+        sent: u64,
+        /// Each with how many microseconds before that it came.
+        predecessors: Vec<(Predecessor, u64)>,
+    },
+    /// Deliver the cause first, if it is new.
+    Accompany {
+        /// Whatever lies further behind this message than this has been delivered or given up.
+        span: u64,
+        /// An encoded [`Traced`].
+        cause: Option<&'a [u8]>,
+    },
+}
+
+/// A message that was addressed to the same receiver as a later one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Predecessor {
+    /// Who sent it.
+    pub sender: FederateHandle,
+    /// How much lower its number is.
+    pub behind: u64,
+}
+
+impl<'a> Traced<'a> {
+    /// The bytes for [`Duty::Accompany`].
+    pub fn encode(&self) -> Vec<u8> {
+        postcard::to_stdvec(self).expect("every message has a known length")
+    }
+
+    /// The copy that those bytes hold.
+    pub fn decode(bytes: &'a [u8]) -> Option<Self> {
+        postcard::from_bytes(bytes).ok()
+    }
+}

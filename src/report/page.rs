@@ -1,0 +1,121 @@
+//! The HTML of a report. All text goes through [`escape`].
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use federant_analysis::bias::Bias;
+
+use super::plot::Figure;
+
+/// The most federates in a heat map, rows in a table, and characters of a text.
+const FEDERATES: usize = 32;
+const ROWS: usize = 200;
+const TEXT: usize = 200;
+
+const HEAD: &str = concat!(
+    "<!doctype html><html lang=en><meta charset=utf-8>",
+    "<meta http-equiv=Content-Security-Policy content=\"default-src 'none'; style-src 'unsafe-inline'\">",
+    "<meta name=viewport content='width=device-width'><style>",
+    include_str!("style.css"),
+    "</style>",
+);
+
+pub(super) struct Page(String);
+
+fn escape(text: &str) -> String {
+    let shown = |c: char| match c {
+        '&' | '<' | '>' | '"' | '\'' => format!("&#{};", u32::from(c)),
+        _ if c.is_control() => '\u{fffd}'.into(),
+        _ => c.into(),
+    };
+    text.chars().take(TEXT).chain(text.chars().nth(TEXT).map(|_| '…')).map(shown).collect()
+}
+
+fn element(tag: &str, text: &str) -> String {
+    format!("<{tag}>{}</{tag}>", escape(text))
+}
+
+impl Page {
+    pub fn new(title: &str, subtitle: &str) -> Self {
+        Self(
+            [HEAD, &element("title", title), &element("h1", title), &element("p", subtitle)]
+                .concat(),
+        )
+    }
+
+    pub fn heading(&mut self, text: &str) {
+        self.0 += &element("h2", text);
+    }
+
+    pub fn paragraph(&mut self, text: &str) {
+        self.0 += &element("p", text);
+    }
+
+    /// The first row holds the headings.
+    pub fn table(&mut self, rows: &[Vec<String>]) {
+        if rows.len() < 2 {
+            return self.paragraph("There are none.");
+        }
+        self.0 += "<div class=wide><table>";
+        for (index, row) in rows.iter().take(ROWS + 1).enumerate() {
+            let cells = row.iter().map(|cell| element(if index == 0 { "th" } else { "td" }, cell));
+            self.0 += &format!("<tr>{}</tr>\n", String::from_iter(cells));
+        }
+        self.0 += "</table></div>";
+        if rows.len() > ROWS + 1 {
+            self.paragraph(&format!("These are the first {ROWS} of {}.", rows.len() - 1));
+        }
+    }
+
+    pub fn heat_map(&mut self, bias: &Bias) {
+        let mut pairs = Vec::from_iter(&bias.pairs);
+        pairs.sort_by(|a, b| b.measure.mean.total_cmp(&a.measure.mean));
+        let Some(worst) = pairs.first().map(|pair| pair.measure.mean) else {
+            return self.paragraph("No two federates hold the same object.");
+        };
+        let mut names = BTreeSet::new();
+        for name in pairs.iter().flat_map(|pair| [&pair.a, &pair.b]) {
+            names.extend((names.len() < FEDERATES).then_some(name));
+        }
+        let cells = BTreeMap::from_iter(pairs.iter().map(|it| ((&it.a, &it.b), &it.measure)));
+        let headings = String::from_iter(names.iter().map(|name| element("th", name)));
+        self.0 += &format!("<div class=wide><table class=heat><tr><th></th>{headings}</tr>");
+        for &row in &names {
+            self.0 += &format!("<tr>{}", element("th", row));
+            for &column in &names {
+                self.0 += &cells.get(&(row.min(column), row.max(column))).map_or(
+                    "<td></td>".into(),
+                    |it| {
+                        let heat = if worst > 0.0 { it.mean / worst } else { 0.0 };
+                        let (mean, known) = (it.mean, (it.known * 1000.0).floor() / 10.0);
+                        format!("<td style=--heat:{heat:.2}>{mean:.3}<small>{known}%</small></td>")
+                    },
+                );
+            }
+            self.0 += "</tr>\n";
+        }
+        self.0 += "</table></div>";
+        let cut = pairs.iter().any(|it| !names.contains(&it.a) || !names.contains(&it.b));
+        let cut = if cut { " Only the federates of the worst pairs are shown." } else { "" };
+        let model = bias.model;
+        self.paragraph(&format!(
+            "Mean bias, and the share of time known. The model bias is {model:.3}.{cut}"
+        ));
+    }
+
+    pub fn plots(&mut self, figures: impl IntoIterator<Item = Figure>) {
+        self.0 += "<div class=plots>";
+        for Figure { title, svg, legend } in figures {
+            let key = |(name, colour): (String, String)| {
+                format!("<span><i style=background:{colour}></i>{}</span>", escape(&name))
+            };
+            let (title, legend) =
+                (element("figcaption", &title), String::from_iter(legend.into_iter().map(key)));
+            self.0 += &format!("<figure>{title}{svg}<div class=legend>{legend}</div></figure>\n");
+        }
+        self.0 += "</div>";
+    }
+
+    pub fn finish(self) -> String {
+        self.0 + "</html>\n"
+    }
+}

@@ -1,0 +1,90 @@
+//! The RTI that a launcher starts, and the ways to it.
+
+use std::{num::NonZero, vec};
+
+use federant_rti::{Actor, Embedded, Server, ServerConfig, Simulated, SimulatedConfig};
+use federant_sdk::Rti;
+
+use crate::failure::Result;
+
+/// How federates reach the RTI.
+#[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
+pub(crate) enum Transport {
+    /// A process for each federate, over QUIC with TLS
+    Quic,
+    /// A process for each federate, over a Unix socket
+    Local,
+    /// All in this process, around an embedded RTI
+    Memory,
+    /// All in this process, on a virtual clock: exactly repeatable, and without waiting
+    Simulated,
+}
+
+impl Transport {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Quic => "quic",
+            Self::Local => "local",
+            Self::Memory => "memory",
+            Self::Simulated => "simulated",
+        }
+    }
+
+    pub fn has_processes(self) -> bool {
+        matches!(self, Self::Quic | Self::Local)
+    }
+
+    /// Starts a server for one federation of other processes.
+    pub fn serve(self) -> Result<(Server, Rti)> {
+        let config = ServerConfig::default().threads(NonZero::<usize>::MIN);
+        let server = Server::start(config.local(self == Self::Local))?;
+        let rti = Rti::at(&server.local_url().unwrap_or_else(|| server.url()))?;
+        Ok((server, rti))
+    }
+}
+
+/// The RTI of one run. Dropping it ends every wait.
+pub(super) enum Venue {
+    Served { _server: Box<Server>, rti: Rti },
+    Embedded(Embedded),
+    Simulated(Simulated, vec::IntoIter<Actor>),
+}
+
+impl Venue {
+    pub fn open(
+        transport: Transport,
+        simulated: SimulatedConfig,
+        federates: usize,
+    ) -> Result<Self> {
+        Ok(match transport {
+            Transport::Memory => Self::Embedded(Embedded::new()),
+            Transport::Simulated => {
+                let (rti, actors) = Simulated::new(simulated, federates);
+                Self::Simulated(rti, actors.into_iter())
+            }
+            _ => transport.serve().map(|(it, rti)| Self::Served { _server: it.into(), rti })?,
+        })
+    }
+
+    /// The next federate's way to the RTI.
+    pub fn admit(&mut self) -> Rti {
+        match self {
+            Self::Served { rti, .. } => rti.clone(),
+            Self::Embedded(rti) => Rti::embedded(rti.clone()),
+            Self::Simulated(_, actors) => {
+                Rti::embedded(actors.next().expect("one for each federate"))
+            }
+        }
+    }
+}
+
+impl Drop for Venue {
+    fn drop(&mut self) {
+        const REASON: &str = "the run is over";
+        match self {
+            Self::Served { .. } => {}
+            Self::Embedded(rti) => rti.shut_down(REASON),
+            Self::Simulated(rti, _) => rti.shut_down(REASON),
+        }
+    }
+}

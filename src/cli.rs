@@ -12,19 +12,23 @@ use std::{
 use clap::{Args, Parser, Subcommand};
 use federant_rti::{Server, ServerConfig};
 use federant_sdk::{
-    Rti,
+    Limit, Limits, Rti,
     fom::{Module, ObjectModel},
 };
 use serde::Serialize;
 use serde_json::json;
-use signal_hook::{consts, iterator::Signals};
 
 use crate::{
     Registry,
     bench::Bench,
     failure::{Failure, Result, plain},
+    interrupts,
+    limits::LimitOptions,
+    logging,
+    processes::watchdog,
     run::{self, Arrangement, Run},
     scenario::{BUILT_IN, InMode, Source},
+    status::Status,
     sweep::Sweep,
     views_csv,
 };
@@ -52,12 +56,15 @@ enum Command {
         scenario: InMode,
         /// The federate's name in the scenario
         federate: String,
-        /// The RTI [default: FEDERANT_URL, which keeps the token out of `ps`; or the local server]
-        #[arg(long)]
-        url: Option<String>,
+        #[command(flatten)]
+        rti: Where,
         #[command(flatten)]
         arrangement: Arrangement,
     },
+    /// Shows each federate's time and queue, and who waits for whom
+    Status(Where),
+    /// Lists the limits, and their defaults
+    Limits,
     /// Lists the built-in scenarios, or prints one to start from
     Scenarios { name: Option<String> },
     /// Measures the bias between views that any simulator has recorded
@@ -81,6 +88,35 @@ enum Command {
     Fom(Fom),
     /// Measures the rate of a fixed workload
     Bench(Bench),
+    #[command(name = watchdog::COMMAND, hide = true)]
+    Watchdog,
+}
+
+impl Command {
+    /// The warnings that something else already gives, or that are of no use here.
+    fn muted(&self) -> &'static [&'static str] {
+        match self {
+            Self::Join { arrangement: Arrangement { launched: true, .. }, .. } => {
+                &["wait::federate", "files"]
+            }
+            Self::Run(_) | Self::Sweep(_) | Self::Bench(_) => &["wait::federate", "socket"],
+            Self::Fom(_) => &["files"],
+            _ => &[],
+        }
+    }
+}
+
+#[derive(Debug, Args)]
+struct Where {
+    /// The RTI [default: FEDERANT_URL, which keeps the token out of `ps`; or the local server]
+    #[arg(long)]
+    url: Option<String>,
+}
+
+impl Where {
+    fn find(&self) -> Result<Rti> {
+        Ok(self.url.as_deref().map_or_else(Rti::discover, Rti::at)?)
+    }
 }
 
 #[derive(Debug, Subcommand)]
@@ -89,6 +125,8 @@ enum Fom {
     Check {
         #[arg(required = true)]
         files: Vec<PathBuf>,
+        #[command(flatten)]
+        limits: LimitOptions,
     },
 }
 
@@ -97,6 +135,9 @@ struct Serve {
     /// The UDP address; port 0 is any free one
     #[arg(long, default_value = "127.0.0.1:0", value_name = "HOST:PORT")]
     listen: String,
+    /// How many threads to spread federations over [default: one for each core]
+    #[arg(long, value_name = "N")]
+    threads: Option<std::num::NonZero<u8>>,
     /// A file with the token that clients need [default: a new one]
     #[arg(long, value_name = "FILE")]
     token_file: Option<PathBuf>,
@@ -106,6 +147,8 @@ struct Serve {
     /// The certificate's PEM private key
     #[arg(long, value_name = "FILE", requires = "certificate")]
     key: Option<PathBuf>,
+    #[command(flatten)]
+    limits: LimitOptions,
 }
 
 /// Runs the command that the process's arguments name, with these models.
@@ -113,12 +156,8 @@ struct Serve {
 /// `run` starts the program again for each federate, so call this from `main` unconditionally.
 pub fn main(registry: Registry) -> ExitCode {
     let Cli { json, command } = Cli::parse();
-    let logs =
-        tracing_subscriber::fmt().with_max_level(tracing::Level::WARN).with_writer(io::stderr);
-    // A program that has set up its own logging keeps it.
-    let _ =
-        tracing::subscriber::set_global_default(logs.without_time().with_target(false).finish());
-    let Err(failure) = execute(command, &registry, Output { json }) else {
+    let logging = logging::start(command.muted(), matches!(command, Command::Serve(_)));
+    let Err(failure) = logging.and_then(|()| execute(command, &registry, Output { json })) else {
         return ExitCode::SUCCESS;
     };
     let _ = writeln!(io::stderr(), "error: {}", plain(&failure.to_string()));
@@ -148,11 +187,17 @@ fn execute(command: Command, registry: &Registry, output: Output) -> Result<()> 
     match command {
         Command::Run(run) => output.print(&run.run(registry)?),
         Command::Sweep(sweep) => output.print(&sweep.run(registry)?),
-        Command::Join { scenario, federate, url, arrangement } => {
-            let rti = url.as_deref().map_or_else(Rti::discover, Rti::at)?;
+        Command::Join { scenario, federate, rti, arrangement } => {
+            let rti = rti.find()?;
             let launched = arrangement.launched;
             let outcome = run::join(&scenario.overrides(), registry, arrangement, rti, &federate)?;
             outcome.filter(|_| !launched).map_or(Ok(()), |outcome| output.print(&outcome))
+        }
+        Command::Status(rti) => output.print(&Status::of(rti.find()?)?),
+        Command::Limits => list_limits(output),
+        Command::Watchdog => {
+            watchdog::watch();
+            Ok(())
         }
         Command::Serve(options) => serve(&options, output),
         Command::Scenarios { name: Some(name) } => {
@@ -163,7 +208,9 @@ fn execute(command: Command, registry: &Registry, output: Output) -> Result<()> 
         Command::Bias { file, reference, until, detail } => {
             output.print(&views_csv::bias(&file, reference.as_deref(), until, detail)?)
         }
-        Command::Fom(Fom::Check { files }) => check_fom(&files, output),
+        Command::Fom(Fom::Check { files, limits }) => {
+            check_fom(&files, limits.apply(Limits::default())?, output)
+        }
         Command::Bench(bench) => bench.run()?.map_or(Ok(()), |rate| output.print(&rate)),
     }
 }
@@ -175,15 +222,21 @@ fn serve(options: &Serve, output: Output) -> Result<()> {
     let bad = |cause: &dyn Display| Failure::Input(format!("--listen {}: {cause}", options.listen));
     let addresses = options.listen.to_socket_addrs().map_err(|cause| bad(&cause))?;
     let listen = addresses.min_by_key(|it| it.is_ipv6()).ok_or_else(|| bad(&"no such host"))?;
-    let mut config = ServerConfig::default().listen(listen).local(true);
+    let mut config = ServerConfig::default()
+        .listen(listen)
+        .local(true)
+        .limits(options.limits.apply(Limits::default())?);
+    if let Some(threads) = options.threads {
+        config = config.threads(threads.into());
+    }
     if let Some(file) = &options.token_file {
         config = config.token(read(file)?.trim());
     }
     if let (Some(certificate), Some(key)) = (&options.certificate, &options.key) {
         config = config.certificate(read(certificate)?, read(key)?);
     }
-    let mut signals = Signals::new([consts::SIGINT, consts::SIGTERM])?;
     let server = Server::start(config)?;
+    let _listening = interrupts::listen(server.stopper())?;
     if let Err(error) = server.advertise() {
         tracing::warn!("{error}; federates need FEDERANT_URL");
     }
@@ -197,9 +250,17 @@ fn serve(options: &Serve, output: Output) -> Result<()> {
         &json!({ "url": url, "local": local, "fedpro": null, "http": null }),
         &text,
     )?;
-    let stop = server.stopper();
-    std::thread::spawn(move || signals.forever().take(1).for_each(|_| stop()));
     Ok(server.wait()?)
+}
+
+fn list_limits(output: Output) -> Result<()> {
+    let (defaults, mut listed, mut text) = (Limits::default(), Vec::new(), String::new());
+    for limit in Limit::all() {
+        let (name, default, meaning) = (limit.name(), defaults.show(limit), limit.meaning());
+        text += &format!("{name:17}{default:>9}  {meaning}\n");
+        listed.push(json!({ "name": name, "default": default, "meaning": meaning }));
+    }
+    output.print_either(&json!({ "limits": listed }), &text)
 }
 
 fn list_scenarios(output: Output) -> Result<()> {
@@ -212,9 +273,10 @@ fn list_scenarios(output: Output) -> Result<()> {
     output.print_either(&json!({ "scenarios": listed }), &text)
 }
 
-fn check_fom(files: &[PathBuf], output: Output) -> Result<()> {
-    let mut model = ObjectModel::new();
-    let modules = files.iter().map(Module::load).collect::<Result<Vec<_>, _>>();
+fn check_fom(files: &[PathBuf], limits: Limits, output: Output) -> Result<()> {
+    let mut model = ObjectModel::within(limits);
+    let modules =
+        files.iter().map(|it| Module::load_within(it, &limits)).collect::<Result<Vec<_>, _>>();
     modules.and_then(|modules| model.merge(&modules)).map_err(Failure::input)?;
     let (counts, warnings) = (model.counts(), model.warnings());
     let mut text = format!(

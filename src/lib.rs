@@ -7,16 +7,26 @@
 mod bench;
 mod cli;
 mod failure;
+mod interrupts;
+mod limits;
+mod logging;
 mod output;
 mod processes;
 mod registry;
 mod report;
 mod run;
 mod scenario;
+mod status;
 mod sweep;
+mod table;
 mod views_csv;
 
 pub use cli::main;
 pub use federant_engine as engine;
 pub use federant_sdk as sdk;
 pub use registry::Registry;
+
+/// Whatever a file holds, its reader may take no more memory than this.
+#[cfg(test)]
+#[global_allocator]
+static MEMORY: cap::Cap<std::alloc::System> = cap::Cap::new(std::alloc::System, 256 << 20);

@@ -1,6 +1,6 @@
 //! How costs grow with size and with time: `cargo bench --bench growth`. It reads Linux's `/proc`.
 //!
-//! Arguments after `--` choose among `ratios`, `idle`, `cores` and `memory`.
+//! Arguments after `--` choose among `ratios`, `idle`, `cores`, `stalled` and `memory`.
 
 mod process;
 mod server;
@@ -32,8 +32,13 @@ const RATIOS: [(&str, [&str; 2], f64); 5] = [
 fn main() -> Result<()> {
     let chosen = Vec::from_iter(env::args().skip(1).filter(|it| !it.starts_with("--")));
     type Part = fn(&str) -> Result<()>;
-    let parts: [(&str, Part); 4] =
-        [("ratios", ratios), ("idle", server::idle), ("cores", server::cores), ("memory", memory)];
+    let parts: [(&str, Part); 5] = [
+        ("ratios", ratios),
+        ("idle", server::idle),
+        ("cores", server::cores),
+        ("stalled", server::stalled),
+        ("memory", memory),
+    ];
     for (name, part) in parts {
         if chosen.is_empty() || chosen.iter().any(|it| it == name) {
             TRANSPORTS.into_iter().try_for_each(part)?;
@@ -48,6 +53,10 @@ fn federant(arguments: &str) -> Command {
     command
 }
 
+fn median(mut rates: Vec<f64>) -> f64 {
+    *rates.select_nth_unstable_by(ROUNDS / 2, f64::total_cmp).1
+}
+
 fn ratios(transport: &str) -> Result<()> {
     for (workload, variants, work) in RATIOS {
         let mut rates = [Vec::new(), Vec::new()];
@@ -58,8 +67,7 @@ fn ratios(transport: &str) -> Result<()> {
             let result: serde_json::Value = serde_json::from_slice(&bench.output()?.stdout)?;
             rates[turn % 2].push(result["rate"].as_f64().ok_or("no rate")?);
         }
-        let [base, other] =
-            rates.map(|mut rates| *rates.select_nth_unstable_by(ROUNDS / 2, f64::total_cmp).1);
+        let [base, other] = rates.map(median);
         let cost = base / other / work;
         println!(
             "{transport}, {workload} {variants:?}: {base:.0} and {other:.0}/s, cost {cost:.2}x"

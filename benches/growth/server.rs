@@ -10,7 +10,7 @@ use std::{
 use federant_sdk::{
     Callback, Join, ParameterValues, Rti,
     blocking::Federate,
-    fom::{Interaction, Module},
+    fom::{Interaction, InteractionClassHandle, Module},
 };
 use rustix::process::{Pid, Signal, kill_process};
 
@@ -26,10 +26,11 @@ struct Served {
 }
 
 impl Served {
-    fn start(transport: &str) -> Result<Self> {
+    fn start(transport: &str, options: &str) -> Result<Self> {
         // The user's own server stays the one that their federates find.
         let folder = tempfile::tempdir()?;
-        let mut child = federant("serve").env("XDG_RUNTIME_DIR", folder.path()).spawn()?;
+        let mut child =
+            federant(&format!("serve {options}")).env("XDG_RUNTIME_DIR", folder.path()).spawn()?;
         let output = BufReader::new(child.stdout.take().ok_or("no output")?);
         let line = output.lines().next().ok_or("the server has failed")??;
         let urls: serde_json::Value = serde_json::from_str(&line)?;
@@ -60,7 +61,7 @@ impl Drop for Served {
 }
 
 pub fn idle(transport: &str) -> Result<()> {
-    let served = Served::start(transport)?;
+    let served = Served::start(transport, "")?;
     let join = |rank| Federate::join(Join::new(served.rti.clone(), "idle", format!("f{rank}")));
     let resident = || Process(served.child.id()).resident_kb().ok_or("no memory figure");
     // The first brings in the code of TLS, which is no federate's.
@@ -78,20 +79,56 @@ pub fn idle(transport: &str) -> Result<()> {
 }
 
 pub fn cores(transport: &str) -> Result<()> {
-    let served = Served::start(transport)?;
-    let loads = served.loads(|| {
-        thread::scope(|threads| {
-            let roles = [("a", true), ("a", false), ("b", true), ("b", false)];
-            let rti = &served.rti;
-            let roles = roles.map(|(name, sends)| threads.spawn(move || stream(rti, name, sends)));
-            roles.into_iter().try_for_each(|role| role.join().map_err(|_| "a thread panicked")?)
-        })
-    })?;
+    let served = Served::start(transport, "")?;
+    let loads = served.loads(|| streams(&served.rti, &["a", "b"]))?;
     println!("{transport}, two federations that stream: cores used by each thread {loads:.2?}");
     Ok(())
 }
 
-fn stream(rti: &Rti, federation: &str, sends: bool) -> Result<()> {
+/// A sender goes flat out at a subscriber that has stopped reading, on the thread of another
+/// federation that streams.
+pub fn stalled(transport: &str) -> Result<()> {
+    let served = Served::start(transport, "--threads 1")?;
+    let resident = || Process(served.child.id()).resident_kb().ok_or("no memory figure");
+    let mut rates = [Vec::new(), Vec::new()];
+    let (mut before, mut most) = (0, 0);
+    for turn in 0..2 * crate::ROUNDS {
+        let stall =
+            (turn % 2 == 1).then(|| stall(&served.rti, &format!("stalled{turn}"))).transpose()?;
+        let began = Instant::now();
+        streams(&served.rti, &[&format!("busy{turn}")])?;
+        rates[turn % 2].push(MESSAGES as f64 / began.elapsed().as_secs_f64());
+        (before, most) = (if turn == 0 { resident()? } else { before }, most.max(resident()?));
+        if let Some((subscriber, sending)) = stall {
+            subscriber.resign()?;
+            sending.join().map_err(|_| "a thread panicked")??;
+        }
+    }
+    let [alone, beside] = rates.map(crate::median);
+    let share = 100.0 * beside / alone;
+    println!(
+        "{transport}, beside a stalled federation: {share:.0}% of the rate alone; server {before} to {most} KB"
+    );
+    Ok(())
+}
+
+fn stall(rti: &Rti, federation: &str) -> Result<(Federate, thread::JoinHandle<Result<()>>)> {
+    let (way, name) = (rti.clone(), federation.to_owned());
+    let sending = thread::spawn(move || stream(&way, &name, true));
+    Ok((start(rti, federation, false)?.0, sending))
+}
+
+fn streams(rti: &Rti, federations: &[&str]) -> Result<()> {
+    thread::scope(|threads| {
+        let roles = federations.iter().flat_map(|name| [(name, true), (name, false)]);
+        let roles = Vec::from_iter(
+            roles.map(|(name, sends)| threads.spawn(move || stream(rti, name, sends))),
+        );
+        roles.into_iter().try_for_each(|role| role.join().map_err(|_| "a thread panicked")?)
+    })
+}
+
+fn start(rti: &Rti, federation: &str, sends: bool) -> Result<(Federate, InteractionClassHandle)> {
     let join = Join::new(rti.clone(), federation, sends.to_string()).roster(["true", "false"]);
     let mut federate =
         Federate::join(join.module(Module::new("m").interaction_class(Interaction::new("Note"))))?;
@@ -99,6 +136,11 @@ fn stream(rti: &Rti, federation: &str, sends: bool) -> Result<()> {
     federate.publish_interaction_class(note)?;
     federate.subscribe_interaction_class(note)?;
     federate.start()?;
+    Ok((federate, note))
+}
+
+fn stream(rti: &Rti, federation: &str, sends: bool) -> Result<()> {
+    let (mut federate, note) = start(rti, federation, sends)?;
     let mut values = ParameterValues::new();
     values.set_tag(&[0; 64]);
     for _ in 0..MESSAGES {

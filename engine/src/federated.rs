@@ -80,7 +80,8 @@ impl Network {
                 match callback {
                     Callback::Receive(interaction) => port.receive(&interaction, &mut kernel)?,
                     Callback::FederateLeft { name, lost: Some(reason), .. }
-                        if kernel.network.federates.contains(&name) =>
+                        if !kernel.network.run.outlives_losses
+                            && kernel.network.federates.contains(&name) =>
                     {
                         return Err(Error::Lost(name, reason));
                     }

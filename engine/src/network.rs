@@ -102,6 +102,7 @@ pub(crate) struct Run {
     /// The first stamp that is not handled.
     pub end: Stamp,
     pub traced: bool,
+    pub outlives_losses: bool,
 }
 
 /// One run of some LPs, ready for any executor.
@@ -119,7 +120,13 @@ impl Network {
     ///
     /// If two LPs share a name, or an output leads to no LP or to one with another type of event.
     pub fn new(mut lps: Vec<Lp>, kind: TimeKind, seed: u64, until: Time) -> Result<Self, Error> {
-        let run = Run { kind, seed, end: Stamp::at(kind.ticks(until)?), traced: false };
+        let run = Run {
+            kind,
+            seed,
+            end: Stamp::at(kind.ticks(until)?),
+            traced: false,
+            outlives_losses: false,
+        };
         lps.sort_by(|a, b| a.name.cmp(&b.name));
         if let Some(twins) = lps.windows(2).find(|pair| pair[0].name == pair[1].name) {
             return Err(Error::lp(&twins[0].name, "two LPs have this name"));
@@ -161,6 +168,14 @@ impl Network {
             wirings,
             processes: lps.into_iter().map(|lp| lp.process).collect(),
         })
+    }
+
+    /// Sets whether the LPs go on when another federate is lost, and its events with it. By default
+    /// that is an error.
+    #[must_use]
+    pub fn outlive_losses(mut self, outlives: bool) -> Self {
+        self.run.outlives_losses = outlives;
+        self
     }
 
     /// Sets whether the results also show how each metric has come about over time.

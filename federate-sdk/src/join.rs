@@ -72,10 +72,14 @@ pub struct Join {
     pub(crate) name: String,
     pub(crate) charter: Charter,
     pub(crate) create: bool,
+    pub(crate) rejoins: bool,
+    pub(crate) passes_points: bool,
+    pub(crate) fails_on_deadlock: bool,
     pub(crate) lookahead: Option<Time>,
     pub(crate) sync: SyncMode,
     pub(crate) constrained: Option<bool>,
     pub(crate) waits_only_for_the_end: bool,
+    constrained_peers: bool,
     pub(crate) interval: Option<Time>,
     pub(crate) clock_error: ClockError,
     pub(crate) links: BTreeMap<String, Link>,
@@ -88,6 +92,7 @@ pub struct Join {
 pub(crate) struct Run {
     pub roster: Vec<String>,
     pub start_timeout: Option<Duration>,
+    pub checks_wiring: bool,
     pub seed: u64,
     pub until: Option<Time>,
     /// By [`knob_key`].
@@ -108,10 +113,14 @@ impl Join {
             name: name.into(),
             charter: Charter::default(),
             create: true,
+            rejoins: false,
+            passes_points: false,
+            fails_on_deadlock: false,
             lookahead: None,
             sync: SyncMode::default(),
             constrained: None,
             waits_only_for_the_end: false,
+            constrained_peers: false,
             interval: None,
             clock_error: ClockError::default(),
             links: BTreeMap::new(),
@@ -119,6 +128,7 @@ impl Join {
             run: Run {
                 roster: Vec::new(),
                 start_timeout: Some(Duration::from_secs(60)),
+                checks_wiring: false,
                 seed: 1,
                 until: None,
                 knobs: BTreeMap::new(),
@@ -139,6 +149,8 @@ impl Join {
     /// | `FEDERANT_START_TIMEOUT` | [`start_timeout`](Self::start_timeout): seconds, or `none` |
     /// | `FEDERANT_TIME`, `FEDERANT_PACE` | [`time_kind`](Self::time_kind), [`pace`](Self::pace) |
     /// | `FEDERANT_RECORD` | [`record_views`](Self::record_views): `true` or `false` |
+    /// | `FEDERANT_STRICT_WIRING` | [`strict_wiring`](Self::strict_wiring): `true` or `false` |
+    /// | `FEDERANT_CONSTRAINED_PEERS` | [`constrained_peers`](Self::constrained_peers): `true` or `false` |
     /// | `FEDERANT_LINKS` | A [`link`](Self::link) a line: delay and jitter in seconds, loss, a tab, the sender |
     /// | `FEDERANT_CLOCK` | The [`clock_error`](Self::clock_error): offset and drift |
     ///
@@ -184,6 +196,8 @@ impl Join {
             "TIME" => self.charter.time_kind = Some(parse(value)?),
             "PACE" => self.charter.pace = Some(parse(value)?),
             "RECORD" => self.record_views = parse(value)?,
+            "STRICT_WIRING" => self.run.checks_wiring = parse(value)?,
+            "CONSTRAINED_PEERS" => self.constrained_peers = parse(value)?,
             "LINKS" => {
                 for line in value.lines() {
                     let (link, sender) = line.split_once('\t').unwrap_or((line, ""));
@@ -225,6 +239,8 @@ impl Join {
             ("TIME", text(self.charter.time_kind)),
             ("PACE", text(self.charter.pace)),
             ("RECORD", self.record_views.to_string()),
+            ("STRICT_WIRING", self.run.checks_wiring.to_string()),
+            ("CONSTRAINED_PEERS", self.constrained_peers.to_string()),
             ("CLOCK", format!("{} {}", self.clock_error.offset, self.clock_error.drift)),
             ("LINKS", self.links.iter().map(link).collect()),
         ];
@@ -239,6 +255,30 @@ impl Join {
     /// Sets whether a federation that does not exist is created, as by default, or is an error.
     pub fn create(self, create: bool) -> Self {
         Self { create, ..self }
+    }
+
+    /// Sets whether to keep trying, for the [connect timeout](Rti::connect_timeout), while the name is
+    /// in use. A federate that has crashed keeps its name until the RTI has noticed.
+    pub fn rejoin(self, rejoins: bool) -> Self {
+        Self { rejoins, ..self }
+    }
+
+    /// Sets whether a wait ends with [`Deadlock`](crate::ErrorKind::Deadlock) once every member
+    /// waits for what none will do. By default it goes on, since somebody may yet join.
+    pub fn fail_on_deadlock(self, fails_on_deadlock: bool) -> Self {
+        Self { fails_on_deadlock, ..self }
+    }
+
+    /// Sets whether the federate achieves every synchronization point as soon as it is announced, so
+    /// that one with no use for them holds nobody up.
+    pub fn pass_synchronization_points(self, passes_points: bool) -> Self {
+        Self { passes_points, ..self }
+    }
+
+    /// Sets whether `start` fails if the federate subscribes to anything that nobody publishes.
+    pub fn strict_wiring(mut self, strict: bool) -> Self {
+        self.run.checks_wiring = strict;
+        self
     }
 
     /// Makes the federate regulating, with this lookahead. If others have advanced, its time
@@ -268,6 +308,17 @@ impl Join {
     /// The mode that has been set, here or by the environment.
     pub fn sync_mode(&self) -> SyncMode {
         self.sync
+    }
+
+    /// Says whether another federate of the run is in a time-constrained mode.
+    pub fn constrained_peers(self, constrained_peers: bool) -> Self {
+        Self { constrained_peers, ..self }
+    }
+
+    /// Whether this federate or one of its [peers](Self::constrained_peers) is in a time-constrained
+    /// mode. If so, a sender should regulate: that mode's promise covers only regulators' messages.
+    pub fn needs_regulators(&self) -> bool {
+        self.constrained_peers || self.sync.is_constrained()
     }
 
     /// Says that each of this federate's events happens within this long from its timestamp.

@@ -116,6 +116,14 @@
 //!   compute instead, a background thread sends them and keeps the connection alive.
 //! - **Memory.** Every queue is bounded. A send waits while its receivers are behind.
 //! - **Errors.** A failed service changes nothing. Losing the RTI ends every wait with an error.
+//!   A long wait logs a warning, through `tracing`, that names who is holding it up.
+
+/// Traces a service or a callback of an ambassador.
+macro_rules! trace_call {
+    ($ambassador:expr, $($call:tt)+) => {
+        tracing::trace!(target: "federant::calls", federate = $ambassador.federate_name($ambassador.handle()), $($call)+)
+    };
+}
 
 mod ambassador;
 mod callback;
@@ -136,7 +144,8 @@ pub use callback::{
 };
 pub use federant_fom as fom;
 pub use federant_protocol::{
-    Error, ErrorKind, FederateHandle, ObjectHandle, Result, Time, TimeKind, link::Connect,
+    Error, ErrorKind, FederateHandle, Limit, Limits, ObjectHandle, Result, Time, TimeKind,
+    link::Connect, status,
 };
 pub use handle::{Federate, Member};
 pub use impairment::{ClockError, Link};

@@ -265,7 +265,9 @@ impl Reporter {
             return Ok(!full);
         }
         self.next_views = now + VIEWS_PERIOD;
-        if let Some(batch) = ambassador.poll_views() {
+        while ambassador.has_credit()
+            && let Some(batch) = ambassador.poll_views()
+        {
             self.channels.views.send(ambassador, &batch)?;
         }
         Ok(true)

@@ -1,6 +1,10 @@
 //! The analyzer: an ordinary unconstrained federate that gathers the others' reports.
 
-use std::{collections::BTreeMap, fs::File, path::PathBuf};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    fs::File,
+    path::PathBuf,
+};
 
 use federant_analysis::{
     bias::{self, Bias, Change, Feed, Field, Meter, Object, Settings},
@@ -39,44 +43,62 @@ pub struct Findings {
     pub violations: BTreeMap<String, Violations>,
 }
 
-/// Starts a federate, calls `started`, and gathers reports until each of `federates` has resigned.
+/// What some federates have reported.
+#[derive(Debug, Default)]
+pub struct Reports {
+    /// The last words of those who resigned.
+    pub summaries: Vec<Summary>,
+    /// Why each of the others was lost.
+    pub lost: BTreeMap<String, String>,
+    /// The outcome of the analysis, if there was one.
+    pub findings: Option<Findings>,
+}
+
+/// Starts a federate, calls `started`, and gathers reports until each of `federates` has left.
 ///
 /// # Errors
 ///
-/// If one of them is lost: results without its part would mislead.
+/// If one of them is lost, unless it `outlives_losses`: results without its part can mislead.
 pub fn gather(
     federate: &mut Federate,
     federates: &[String],
     analysis: Option<&Analysis>,
+    outlives_losses: bool,
     started: impl FnOnce(),
-) -> Result<(Vec<Summary>, Option<Findings>), Error> {
+) -> Result<Reports, Error> {
     let collector = Collector::subscribe(federate, analysis.is_some())?;
     let mut views = analysis.map(|analysis| Views::new(analysis, federates)).transpose()?;
     federate.start()?;
     started();
-    let mut summaries = BTreeMap::new();
-    while summaries.len() < federates.len() {
+    let (mut summaries, mut lost) = (BTreeMap::new(), BTreeMap::new());
+    let mut awaited = BTreeSet::from_iter(federates);
+    while !awaited.is_empty() {
         let callback = federate.next_callback()?;
-        match (collector.read(&callback)?, &mut views) {
-            (Some(Report::Views(batch)), Some(views)) => views.add(&batch)?,
-            (Some(Report::Summary(summary)), views) if federates.contains(&summary.federate) => {
-                if let Some(views) = views {
-                    views.close(&summary.federate)?;
-                }
-                summaries.insert(summary.federate.clone(), summary);
+        let gone = match (collector.read(&callback)?, callback) {
+            (Some(Report::Views(batch)), _) if awaited.contains(&batch.federate) => {
+                views.iter_mut().try_for_each(|views| views.add(&batch))?;
+                continue;
             }
-            _ => {}
-        }
-        if let Callback::FederateLeft { name, lost, .. } = callback
-            && federates.contains(&name)
-            && !summaries.contains_key(&name)
-        {
-            let reason = lost.unwrap_or_else(|| "it resigned without a report".to_owned());
-            return Err(Error::Lost { name, reason });
-        }
+            (Some(Report::Summary(summary)), _) if awaited.remove(&summary.federate) => {
+                summaries.entry(summary.federate.clone()).or_insert(summary).federate.clone()
+            }
+            (_, Callback::FederateLeft { federate, name, lost: reason, .. })
+                if awaited.remove(&name) =>
+            {
+                let reason = reason.unwrap_or_else(|| "it resigned without a report".to_owned());
+                if !outlives_losses {
+                    return Err(Error::Lost { name, reason });
+                }
+                views.iter_mut().for_each(|views| views.history.cut(federate.0));
+                lost.insert(name.clone(), reason);
+                name
+            }
+            _ => continue,
+        };
+        views.iter_mut().try_for_each(|views| views.close(&gone))?;
     }
-    let findings = views.map(Views::finish).transpose()?;
-    Ok((federates.iter().filter_map(|name| summaries.remove(name)).collect(), findings))
+    let summaries = federates.iter().filter_map(|name| summaries.remove(name)).collect();
+    Ok(Reports { summaries, lost, findings: views.map(Views::finish).transpose()? })
 }
 
 struct Views {
@@ -134,9 +156,15 @@ impl Views {
         Ok(Findings { bias: self.meter.finish(self.detail)?, violations })
     }
 
-    /// A federate that recorded nothing must not hold the others' views back.
+    /// A federate that has left holds the others' views back no longer. If it was lost, its own are
+    /// unknown from its last report on.
     fn close(&mut self, federate: &str) -> Result<(), bias::Error> {
-        self.streams.get(federate).map_or(Ok(()), |it| self.meter.push(it.feed, &[], f64::INFINITY))
+        let Some(Stream { feed, objects, watermark, .. }) = self.streams.get(federate) else {
+            return Ok(());
+        };
+        let open = objects.iter().flatten().filter(|_| watermark.is_finite());
+        let ends = Vec::from_iter(open.map(|&object| Change::unknown(*watermark, object)));
+        self.meter.push(*feed, &ends, f64::INFINITY)
     }
 }
 
@@ -159,11 +187,12 @@ struct Stream {
     feed: Feed,
     objects: Vec<Option<Object>>,
     fields: Vec<Field>,
+    watermark: f64,
 }
 
 impl Stream {
     fn new(feed: Feed) -> Self {
-        Self { feed, objects: Vec::new(), fields: Vec::new() }
+        Self { feed, objects: Vec::new(), fields: Vec::new(), watermark: 0.0 }
     }
 
     fn add(
@@ -190,6 +219,7 @@ impl Stream {
                 None => Change::unknown(change.time, object),
             });
         }
+        self.watermark = batch.watermark;
         meter.push(self.feed, &changes, batch.watermark)
     }
 }

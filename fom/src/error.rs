@@ -1,5 +1,7 @@
 use std::{collections::BTreeSet, fmt, sync::Arc};
 
+use federant_limits::{Limit, Limits};
+
 pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// Why a module, a name or a value was refused. The message gives the cause and the place.
@@ -74,4 +76,24 @@ pub(crate) type Warnings = BTreeSet<(Place, String)>;
 
 pub(crate) fn conflict(what: &str, how: &str, first: &Place, second: &Place) -> Error {
     error!(Inconsistent, "{second}: {what} differs in {how} from its definition at {first}")
+}
+
+impl Place {
+    /// Checks the size of something that stands here.
+    pub fn check(
+        &self,
+        limits: &Limits,
+        limit: Limit,
+        size: usize,
+        what: impl std::fmt::Display,
+    ) -> Result<()> {
+        limits.check(limit, size, what).map_err(|cause| error!(Malformed, "{self}: {cause}"))
+    }
+
+    pub fn check_name(&self, limits: &Limits, name: &str) -> Result<()> {
+        if name.is_empty() {
+            return Err(error!(Malformed, "{self}: a name is empty"));
+        }
+        self.check(limits, Limit::Name, name.len(), format_args!("`{name:.40}…`"))
+    }
 }

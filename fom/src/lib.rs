@@ -25,7 +25,6 @@ mod codec;
 mod datatype;
 mod error;
 mod handle;
-mod limits;
 mod model;
 mod module;
 mod standard;
@@ -37,12 +36,13 @@ mod xml;
 
 pub use datatype::Datatype;
 pub use error::{Error, ErrorKind};
+pub use federant_limits::{Limit, Limits};
 pub use handle::{
     AttributeHandle, DatatypeHandle, InteractionClassHandle, ObjectClassHandle, ParameterHandle,
 };
 pub use model::{Counts, ObjectModel};
 pub use module::{Attribute, Interaction, Module, Order, Transportation};
 #[doc(hidden)]
-pub use text::{decode_text, nearest, suggestion};
+pub use text::{decode_names, decode_text, nearest, suggestion};
 pub use tree::{AttributeInfo, InteractionClassInfo, ObjectClassInfo, ParameterInfo};
 pub use value::{FromValue, Value};

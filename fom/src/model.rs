@@ -4,7 +4,8 @@ use serde::Serialize;
 
 use crate::{
     AttributeHandle, AttributeInfo, DatatypeHandle, InteractionClassHandle, InteractionClassInfo,
-    Module, ObjectClassHandle, ObjectClassInfo, ParameterHandle, ParameterInfo, Value, codec,
+    Limits, Module, ObjectClassHandle, ObjectClassInfo, ParameterHandle, ParameterInfo, Value,
+    codec,
     error::{Place, Result, Warnings},
     handle::Handle,
     standard::{INTERACTION_ROOT, MIM, OBJECT_ROOT},
@@ -45,15 +46,27 @@ impl Default for ObjectModel {
 impl ObjectModel {
     /// The model that has only what the standard predefines: the roots and the datatypes.
     pub fn new() -> Self {
+        Self::within(Limits::default())
+    }
+
+    /// The same, for modules and values within these limits.
+    pub fn within(limits: Limits) -> Self {
         let mut model = Self {
-            objects: Tree::new(OBJECT_ROOT, ("object class", "attribute")),
-            interactions: Tree::new(INTERACTION_ROOT, ("interaction class", "parameter")),
+            objects: Tree::new(OBJECT_ROOT, ("object class", "attribute"), limits),
+            interactions: Tree::new(INTERACTION_ROOT, ("interaction class", "parameter"), limits),
             types: Types::default(),
             warnings: Warnings::new(),
         };
+        model.types.limits = limits;
         model.add(slice::from_ref(&MIM)).expect("the standard agrees with itself");
         model.objects.predefined = model.objects.members.len();
         model
+    }
+
+    /// Its limits. In a federation they are the RTI's.
+    #[inline]
+    pub fn limits(&self) -> &Limits {
+        &self.types.limits
     }
 
     /// Adds modules, and returns whether they brought anything new. A module may repeat or extend

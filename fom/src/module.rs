@@ -5,9 +5,8 @@ use std::{fs::File, io::Read, path::Path};
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Datatype,
+    Datatype, Limit, Limits,
     error::{Result, error},
-    limits::MODULE_BYTES,
     xml,
 };
 
@@ -83,23 +82,28 @@ impl Module {
 
     /// Reads an IEEE 1516-2010 or 2025 XML file. No DTD or schema that it names is opened.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        Self::load_within(path, &Limits::default())
+    }
+
+    /// The same, within these limits.
+    pub fn load_within(path: impl AsRef<Path>, limits: &Limits) -> Result<Self> {
         let (name, mut bytes) = (path.as_ref().display().to_string(), Vec::new());
-        (File::open(path)
-            .and_then(|file| file.take(MODULE_BYTES as u64 + 1).read_to_end(&mut bytes)))
-        .map_err(|cause| error!(Unreadable, "{name}: {cause}"))?;
-        Self::parse(&name, &bytes)
+        let most = limits.get(Limit::Module) + 1;
+        (File::open(path).and_then(|file| file.take(most).read_to_end(&mut bytes)))
+            .map_err(|cause| error!(Unreadable, "{name}: {cause}"))?;
+        Self::parse_within(&name, &bytes, limits)
     }
 
     /// Reads the contents of such a file. Errors call it by `name`.
     pub fn parse(name: &str, bytes: &[u8]) -> Result<Self> {
-        if bytes.len() > MODULE_BYTES {
-            return Err(error!(
-                Malformed,
-                "{name}: larger than the limit of {} MiB",
-                MODULE_BYTES >> 20
-            ));
-        }
-        xml::read(name, bytes)
+        Self::parse_within(name, bytes, &Limits::default())
+    }
+
+    /// The same, within these limits.
+    pub fn parse_within(name: &str, bytes: &[u8], limits: &Limits) -> Result<Self> {
+        (limits.check(Limit::Module, bytes.len(), "the file"))
+            .map_err(|cause| error!(Malformed, "{name}: {cause}"))?;
+        xml::read(name, bytes, limits)
     }
 
     /// The module's name: its file, if it has one.

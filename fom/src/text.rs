@@ -1,45 +1,81 @@
 //! What every reader of users' files needs: their text, and help with misspelt names.
 
-use std::{collections::BTreeSet, fmt};
+use std::collections::BTreeSet;
 
+use chardetng::EncodingDetector;
 use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
 use crate::error::{Result, error};
 
-/// The text of a file in UTF-8 or UTF-16, with or without a byte order mark.
-pub fn decode_text(bytes: &[u8]) -> Result<String> {
-    decode_declared(bytes, UTF_8).map_err(|cause| error!(Malformed, "line {}: {cause}", cause.line))
+/// The text of a file in UTF-8, UTF-16 or a legacy code page. Errors call the file by `name`.
+pub fn decode_text(name: &str, bytes: &[u8]) -> Result<String> {
+    decode_declared(name, bytes, UTF_8).map(|(text, _)| text)
 }
 
-/// Where bytes stop being text.
-pub(crate) struct Undecodable {
-    pub line: u32,
-    encoding: &'static Encoding,
-}
-
-impl fmt::Display for Undecodable {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "this is not valid {}; save the file as UTF-8", self.encoding.name())
-    }
-}
-
-/// The text of a file that says it is in `declared` unless its first bytes show otherwise.
+/// The text of a file that says it is in `declared` unless its first bytes show otherwise; and, if
+/// the encoding had to be guessed, a warning with its line.
 pub(crate) fn decode_declared(
+    name: &str,
     bytes: &[u8],
     declared: &'static Encoding,
-) -> Result<String, Undecodable> {
+) -> Result<(String, Option<(u32, String)>)> {
     let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or(match bytes {
         [1..=127, 0, ..] => (UTF_16LE, 0),
         [0, 1..=127, ..] => (UTF_16BE, 0),
         _ => (declared, 0),
     });
-    let (bytes, mut decoder) = (&bytes[mark..], encoding.new_decoder_without_bom_handling());
+    let line = match decode(&bytes[mark..], encoding) {
+        Ok(text) => return Ok((text, None)),
+        Err(line) => line,
+    };
+    let guess = (encoding == UTF_8 && mark == 0).then(|| guess_code_page(bytes)).flatten();
+    let Some((text, warning)) = guess else {
+        let encoding = encoding.name();
+        return Err(error!(
+            Malformed,
+            "{name}:{line}: this is not valid {encoding}; save the file as UTF-8"
+        ));
+    };
+    tracing::warn!(target: "federant::files", "{name}:{line}: {warning}");
+    Ok((text, Some((line, warning))))
+}
+
+/// Names without line breaks, of which some are not UTF-8; and a warning that says how they were read.
+pub fn decode_names(names: &[&[u8]]) -> Option<(Vec<String>, String)> {
+    let (text, warning) = guess_code_page(&names.join(&b'\n'))?;
+    Some((text.split('\n').map(str::to_owned).collect(), warning))
+}
+
+/// The text, or the line at which the bytes stop being one.
+fn decode(bytes: &[u8], encoding: &'static Encoding) -> Result<String, u32> {
+    let mut decoder = encoding.new_decoder_without_bom_handling();
     let room = decoder.max_utf8_buffer_length_without_replacement(bytes.len());
     let mut text = String::with_capacity(room.unwrap_or_default());
     match decoder.decode_to_string_without_replacement(bytes, &mut text, true).0 {
         DecoderResult::InputEmpty => Ok(text),
-        _ => Err(Undecodable { line: line_ends(text.as_bytes()) + 1, encoding }),
+        _ => Err(line_ends(text.as_bytes()) + 1),
     }
+}
+
+/// There is no guess for what is mostly UTF-8: that is damaged, and any code page would garble it.
+fn guess_code_page(bytes: &[u8]) -> Option<(String, String)> {
+    let (valid, invalid) = bytes.utf8_chunks().fold((0, 0), |(valid, invalid), chunk| {
+        (
+            valid + chunk.valid().chars().filter(|it| !it.is_ascii()).count(),
+            invalid + chunk.invalid().len(),
+        )
+    });
+    let mut detector = EncodingDetector::new();
+    detector.feed(bytes, true);
+    let encoding = detector.guess(None, false);
+    let text = decode(bytes, encoding).ok().filter(|_| valid < invalid)?;
+    let example =
+        text.split(|it: char| it.is_ascii() && !it.is_alphanumeric()).find(|it| !it.is_ascii());
+    let (encoding, example) = (encoding.name(), example.unwrap_or_default());
+    let warning = format!(
+        "this is not UTF-8, and is read as {encoding}; if `{example:.40}` is wrong, save it as UTF-8"
+    );
+    Some((text, warning))
 }
 
 /// How many lines end in a text: with a line feed, a carriage return or both.

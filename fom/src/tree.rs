@@ -5,11 +5,10 @@ use std::{iter::successors, marker::PhantomData, sync::Arc};
 use rustc_hash::FxHashMap;
 
 use crate::{
-    AttributeHandle, DatatypeHandle, InteractionClassHandle, ObjectClassHandle, Order,
-    ParameterHandle, Transportation,
+    AttributeHandle, DatatypeHandle, InteractionClassHandle, Limit, Limits, ObjectClassHandle,
+    Order, ParameterHandle, Transportation,
     error::{Place, Result, Warnings, conflict, error},
     handle::Handle,
-    limits::{CLASSES, INHERITED_MEMBERS, check_name},
     module::{Class, Declaration},
     nearest,
     standard::MANAGER,
@@ -180,16 +179,18 @@ pub(crate) struct Tree<C, M> {
     by_name: FxHashMap<String, C>,
     /// How many of the first members are the standard's.
     pub predefined: usize,
+    limits: Limits,
 }
 
 impl<C: Handle, M: Handle> Tree<C, M> {
-    pub fn new(root: &str, nouns: (&'static str, &'static str)) -> Self {
+    pub fn new(root: &str, nouns: (&'static str, &'static str), limits: Limits) -> Self {
         let mut tree = Self {
             nouns,
             classes: Vec::new(),
             members: Vec::new(),
             by_name: FxHashMap::default(),
             predefined: 0,
+            limits,
         };
         tree.add_class(root, None);
         tree
@@ -216,7 +217,7 @@ impl<C: Handle, M: Handle> Tree<C, M> {
         if name.is_empty() {
             return Ok(class);
         }
-        check_name(name, at)?;
+        at.check_name(&self.limits, name)?;
         let noun = self.nouns.0;
         if name.split('.').any(str::is_empty) {
             return Err(error!(Malformed, "{at}: `{name}` cannot be the name of an {noun}"));
@@ -225,9 +226,12 @@ impl<C: Handle, M: Handle> Tree<C, M> {
             let known = self.by_name.get(&name[..end]).copied();
             class = known.unwrap_or_else(|| self.add_class(&name[..end], Some(class)));
         }
-        if self.classes.len() > CLASSES {
-            return Err(error!(Malformed, "{at}: {noun}es are beyond the limit of {CLASSES}"));
-        }
+        at.check(
+            &self.limits,
+            Limit::Classes,
+            self.classes.len(),
+            format_args!("the number of {noun}es"),
+        )?;
         Ok(class)
     }
 
@@ -251,7 +255,7 @@ impl<C: Handle, M: Handle> Tree<C, M> {
                 changed |= class.traits.settle(&what, declaration, &place(declaration), types)?;
             }
             for member in members {
-                check_name(&member.name, &place(member))?;
+                place(member).check_name(&self.limits, &member.name)?;
                 let handle = *class.declared.entry(member.name.clone()).or_insert_with(|| {
                     let (name, traits) = (member.name.clone(), Traits::default());
                     self.members.push(MemberInfo {
@@ -286,13 +290,12 @@ impl<C: Handle, M: Handle> Tree<C, M> {
                 Vec::from_iter(inherited.iter().chain(class.declared.values()).copied());
             members.sort_unstable();
             total += members.len();
-            if total > INHERITED_MEMBERS {
-                let noun = self.nouns.1;
-                return Err(error!(
-                    Malformed,
-                    "{module}: inherited {noun}s are beyond the limit of {INHERITED_MEMBERS}"
-                ));
-            }
+            (self.limits.check(
+                Limit::Members,
+                total,
+                format_args!("the number of inherited {}s", self.nouns.1),
+            ))
+            .map_err(|cause| error!(Malformed, "{module}: {cause}"))?;
             self.classes[index].members = members;
         }
         Ok(())

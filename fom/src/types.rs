@@ -9,11 +9,10 @@ use std::{
 use rustc_hash::FxHashMap;
 
 use crate::{
-    Datatype, DatatypeHandle,
+    Datatype, DatatypeHandle, Limits,
     datatype::{Enumerator, Shape},
     error::{Place, Result, Warnings, conflict, error},
     handle::Handle,
-    limits::check_name,
     standard::MIM,
     suggestion,
 };
@@ -22,6 +21,7 @@ use crate::{
 pub(crate) struct Types {
     table: Vec<Type>,
     by_name: FxHashMap<Arc<str>, DatatypeHandle>,
+    pub limits: Limits,
 }
 
 #[derive(Clone, Debug)]
@@ -86,8 +86,12 @@ impl Types {
         warnings: &mut Warnings,
     ) -> Result<bool> {
         let (name, place) = (&datatype.name, Place { module: module.clone(), line: datatype.line });
-        check_name(name, &place)?;
-        datatype.shape.labels().into_iter().try_for_each(|label| check_name(label, &place))?;
+        place.check_name(&self.limits, name)?;
+        datatype
+            .shape
+            .labels()
+            .into_iter()
+            .try_for_each(|label| place.check_name(&self.limits, label))?;
         let index = self.mention(name, &place).index();
         // Modules repeat the predefined datatypes in many ways, none of which changes them.
         if self.table[index].shape.is_some()

@@ -200,7 +200,10 @@ fn a_bad_file_is_refused_with_its_cause_and_place() {
         ("<objectModel name='Old' type='FOM'/>".into(), "f:1: IEEE 1516-2000 files are not"),
         ("<html/>".into(), "f:1: the root is <html>"),
         ("(FED (Federation x))".into(), "f: HLA 1.3 FED files are not supported"),
-        ("<!DOCTYPE a [<!ENTITY b 'c'>]><a/>".into(), "f:1: malformed XML: entity declarations"),
+        (
+            "<!DOCTYPE a [<!ENTITY b SYSTEM 'c'>]><a>&b;</a>".into(),
+            "f:1: malformed XML: the entity `b` lies outside",
+        ),
         (TRAFFIC.replace("Honk", "&honk;"), "f:25: malformed XML"),
         (TRAFFIC.replace("</objectModel>", ""), "f:45: malformed XML: the file ends inside"),
         (format!("{TRAFFIC}\n<objectModel/>"), "f:46: malformed XML: a second root"),
@@ -209,15 +212,28 @@ fn a_bad_file_is_refused_with_its_cause_and_place() {
         let error = Module::parse("f", text.as_bytes()).unwrap_err().to_string();
         assert!(error.starts_with(expected), "{error}");
     }
-    let undeclared: Vec<u8> = TRAFFIC.chars().map(|c| c as u8).collect();
-    assert!(
-        Module::parse("f", &undeclared)
-            .unwrap_err()
-            .to_string()
-            .starts_with("f:15: this is not valid UTF-8")
-    );
+    let damaged = Module::parse("f", &[TRAFFIC.as_bytes(), b"\xe9"].concat()).unwrap_err();
+    assert!(damaged.to_string().starts_with("f:45: this is not valid UTF-8"), "{damaged}");
     assert_eq!(Module::load("no-such.xml").unwrap_err().kind(), ErrorKind::Unreadable);
 }
+
+#[test]
+fn entities_and_an_undeclared_code_page_are_read() {
+    let plain = merged(&[traffic()]).counts();
+    let entities =
+        "<!DOCTYPE objectModel [<!ENTITY o 'on'><!ENTITY honk 'H&o;&#107;'>]><objectModel";
+    let text = TRAFFIC.replacen("<objectModel", entities, 1).replace("Honk", "&honk;");
+    let model =
+        merged(&[Module::parse("f", &Vec::from_iter(text.chars().map(|it| it as u8))).unwrap()]);
+    assert!(model.counts() == plain && model.find_interaction_class("Honk").is_ok());
+    assert!(
+        model.warnings().iter().any(|it| it.starts_with("f:15: this is not UTF-8, and is read as"))
+    );
+}
+
+/// Whatever a file holds, reading it may take no more memory than this.
+#[global_allocator]
+static MEMORY: cap::Cap<std::alloc::System> = cap::Cap::new(std::alloc::System, 512 << 20);
 
 #[test]
 fn a_module_beyond_a_limit_is_refused() {
@@ -226,13 +242,15 @@ fn a_module_beyond_a_limit_is_refused() {
     let objects = |table: String| format!("<objectModel><objects>{table}</objects></objectModel>");
     let numbered =
         |count, tag| String::from_iter((0..count).map(|n| format!("<{tag} name='n{n}'/>")));
-    let long = "x".repeat(300);
+    let long = "x".repeat(600);
     for (text, limit) in [
         (" ".repeat(33 << 20), "32 MiB"),
+        ("<!DOCTYPE a [<!ENTITY b '&b;&b;'>]><a>&b;</a>".into(), "1 MiB"),
+        (format!("<!DOCTYPE a [<!ENTITY b '{long}'>]><a c='{}'/>", "&b;".repeat(2000)), "1 MiB"),
         ("<a b='/>'>".repeat(200), "100"),
         ("<a><!--></a>-->".repeat(200), "100"),
         (objects("<a/>".repeat(1_000_000)), "1000000"),
-        (objects(class(&long, &class(&long, ""))), "512 bytes"),
+        (objects(class(&long, &class(&long, ""))), "1 KiB"),
         (objects(numbered(100_001, "objectClass")), "100000"),
         (
             objects(class("A", &(numbered(4000, "attribute") + &numbered(4000, "objectClass")))),
@@ -241,7 +259,7 @@ fn a_module_beyond_a_limit_is_refused() {
     ] {
         let module = Module::parse("f", text.as_bytes());
         let error = module.and_then(|it| ObjectModel::new().merge(&[it])).unwrap_err();
-        assert!(error.to_string().ends_with(&format!("the limit of {limit}")), "{error}");
+        assert!(error.to_string().ends_with(&format!("` of {limit}")), "{error}");
     }
 }
 

@@ -47,6 +47,12 @@ impl From<federant_fom::Error> for Error {
     }
 }
 
+impl From<federant_limits::Error> for Error {
+    fn from(error: federant_limits::Error) -> Self {
+        Self::new(ErrorKind::LimitExceeded, error.to_string())
+    }
+}
+
 /// Makes an [`Error`] from the name of its kind and a format string.
 #[macro_export]
 macro_rules! error {
@@ -84,6 +90,10 @@ pub enum ErrorKind {
     LimitExceeded,
     /// A wait passed its deadline.
     TimedOut,
+    /// Every federate waits for what none will do.
+    Deadlock,
+    /// The federate subscribes to what nobody publishes, and has asked to be told.
+    NothingPublished,
 
     /// A federation of that name exists.
     FederationExecutionAlreadyExists,
@@ -108,7 +118,7 @@ pub enum ErrorKind {
     InconsistentFom,
     /// The object model has no such name.
     NameNotFound,
-    /// The name is empty, too long or reserved.
+    /// The name is empty, unprintable or reserved.
     IllegalName,
     /// A value does not fit its declared datatype.
     CouldNotEncode,

@@ -283,7 +283,11 @@ impl Inbox {
 fn body(bytes: &[u8], limit: usize) -> Result<Option<&[u8]>> {
     let Some((length, rest)) = bytes.split_first_chunk::<PREFIX>() else { return Ok(None) };
     let length = u32::from_le_bytes(*length) as usize;
-    ensure!(length <= limit, LimitExceeded, "a frame has {length} bytes; the limit is {limit}");
+    ensure!(
+        length <= limit,
+        LimitExceeded,
+        "a frame of {length} bytes is beyond what the limits `message` and `modules` allow here"
+    );
     Ok(rest.get(..length))
 }
 
@@ -293,9 +297,9 @@ mod tests {
 
     use super::*;
     use crate::{
-        limits,
         message::{ToFederate, ToRti},
         payload::Payload,
+        tuning,
     };
 
     proptest! {
@@ -315,7 +319,7 @@ mod tests {
                     Inbox::extend(&mut inbox, &part.bytes()[..taken]);
                     Ok::<_, ()>(taken)
                 }).unwrap();
-                while let Some((Payload(bytes), _)) = inbox.pop(limits::FRAME).unwrap() {
+                while let Some((Payload(bytes), _)) = inbox.pop(tuning::ANY_FRAME).unwrap() {
                     prop_assert!(bytes.iter().all(|&byte| usize::from(byte) == received.len()));
                     received.push(bytes.len());
                 }
@@ -328,8 +332,8 @@ mod tests {
             let frame = [&(rest.len() as u32 + 1).to_le_bytes()[..], &[tag], &rest].concat();
             let mut inbox = Inbox::default();
             inbox.extend(&frame.repeat(2));
-            prop_assert_ne!(inbox.pop::<ToRti>(limits::FRAME), Ok(None));
-            prop_assert_ne!(inbox.pop::<ToFederate>(limits::FRAME), Ok(None));
+            prop_assert_ne!(inbox.pop::<ToRti>(tuning::ANY_FRAME), Ok(None));
+            prop_assert_ne!(inbox.pop::<ToFederate>(tuning::ANY_FRAME), Ok(None));
         }
     }
 }

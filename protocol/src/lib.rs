@@ -1,4 +1,4 @@
-//! What Federant's RTI and SDK share: time, handles, errors, messages, limits and links.
+//! What Federant's RTI and SDK share: time, handles, errors, messages and links.
 //!
 //! This crate is internal. Programs use the types that `federant-sdk` re-exports from it; the
 //! rest may change in any version, together with [`VERSION`].
@@ -9,22 +9,26 @@ compile_error!("Federant needs a Unix-like system; on Windows, use WSL");
 mod clock;
 mod error;
 mod handle;
+mod liveness;
 mod time;
 mod url;
 
 pub mod causal;
 pub mod frame;
-pub mod limits;
 pub mod link;
 pub mod local;
 pub mod message;
 pub mod payload;
 pub mod quic;
 pub mod rules;
+pub mod status;
+pub mod tuning;
 
 pub use clock::{WallClock, WallTime};
 pub use error::{Error, ErrorKind, Result};
+pub use federant_limits::{Limit, Limits};
 pub use handle::{AttributeSet, FederateHandle, ObjectHandle, ObjectMap};
+pub use liveness::Liveness;
 pub use time::{Boundary, Lookahead, Slack, Stamp, Ticks, Time, TimeKind};
 pub use url::{Fingerprint, Route, Trust, Url, local_url_file};
 

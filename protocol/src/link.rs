@@ -9,16 +9,13 @@ use std::{
 };
 
 use crate::{
-    Result, WallClock,
+    Limits, Result, WallClock,
     frame::{Inbox, Outbox},
     lock,
 };
 
 /// Why a federate is lost whose link was dropped before it had resigned.
 pub const DROPPED: &str = "it closed its connection without resigning";
-
-/// Why a peer is lost that has not been heard from for too long.
-pub const SILENT: &str = "it has gone silent";
 
 /// A connection to an RTI. No method blocks, so whichever thread is free can drive it.
 ///
@@ -37,6 +34,9 @@ pub trait Link: Send {
     fn deadline(&mut self) -> Option<Instant> {
         None
     }
+
+    /// Takes on the RTI's limit on silence.
+    fn adopt(&mut self, _limits: &Limits) {}
 
     /// Whether the last send stopped because the socket was full.
     fn is_congested(&self) -> bool {

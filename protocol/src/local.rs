@@ -15,9 +15,8 @@ use std::{
 use rustix::{buffer::spare_capacity, io::Errno};
 
 use crate::{
+    Limits, Liveness,
     frame::{Inbox, Outbox},
-    limits,
-    link::SILENT,
 };
 
 /// The least room that a read offers.
@@ -27,7 +26,8 @@ const READ: usize = 32 << 10;
 #[derive(Debug)]
 pub struct Pipe {
     socket: UnixStream,
-    heard: Instant,
+    /// Whether the peer is still there.
+    pub liveness: Liveness,
     spoke: Instant,
     congested: bool,
 }
@@ -45,9 +45,9 @@ pub enum Read {
 
 impl Pipe {
     /// Makes a connected socket non-blocking.
-    pub fn new(socket: UnixStream, now: Instant) -> io::Result<Self> {
+    pub fn new(socket: UnixStream, limits: &Limits, now: Instant) -> io::Result<Self> {
         socket.set_nonblocking(true)?;
-        Ok(Self { socket, heard: now, spoke: now, congested: false })
+        Ok(Self { socket, liveness: Liveness::new(limits, now), spoke: now, congested: false })
     }
 
     /// Reads once.
@@ -59,7 +59,7 @@ impl Pipe {
             Err(Errno::INTR) => Read::More,
             Ok(0) | Err(_) => Read::Closed,
             Ok(_) => {
-                self.heard = now;
+                self.liveness.hear(now);
                 // A short read has emptied the socket, and finding that out again costs a call.
                 if buffer.len() < buffer.capacity() { Read::Drained } else { Read::More }
             }
@@ -89,12 +89,7 @@ impl Pipe {
 
     /// When the next sign of life is due.
     pub fn deadline(&self) -> Instant {
-        self.spoke + limits::KEEP_ALIVE
-    }
-
-    /// Fails if the peer has been silent for too long. Read first.
-    pub fn check_alive(&self, now: Instant) -> Result<(), &'static str> {
-        if self.heard + limits::SILENCE < now { Err(SILENT) } else { Ok(()) }
+        self.spoke + self.liveness.keep_alive()
     }
 }
 
@@ -108,21 +103,24 @@ impl AsFd for Pipe {
 mod tests {
     use super::*;
 
+    const SILENCE: std::time::Duration = std::time::Duration::from_secs(5);
+
     #[test]
     fn an_idle_peer_stays_alive_and_a_frozen_one_is_given_up() {
         let (began, sockets) = (Instant::now(), UnixStream::pair().unwrap());
-        let [mut near, mut far] = [sockets.0, sockets.1].map(|it| Pipe::new(it, began).unwrap());
+        let [mut near, mut far] =
+            [sockets.0, sockets.1].map(|it| Pipe::new(it, &Limits::default(), began).unwrap());
         let (mut inbox, mut now) = (Inbox::default(), began);
-        while now < began + 3 * limits::SILENCE {
+        while now < began + 3 * SILENCE {
             now = far.deadline();
             far.write(&mut Outbox::default(), now);
             assert_eq!(
-                (near.read(&mut inbox, now), near.check_alive(now)),
+                (near.read(&mut inbox, now), near.liveness.check(now)),
                 (Read::Drained, Ok(()))
             );
-            assert_eq!(inbox.pop::<u8>(limits::FRAME), Ok(None), "signs of life are no messages");
+            assert_eq!(inbox.pop::<u8>(0), Ok(None), "signs of life are no messages");
         }
-        assert_eq!(near.check_alive(now + 2 * limits::SILENCE), Err(SILENT));
+        assert!(near.liveness.check(now + SILENCE).unwrap_err().contains("silent for 5s"));
         drop(far);
         assert_eq!(near.read(&mut inbox, now), Read::Closed);
     }

@@ -10,11 +10,12 @@ use federant_fom::{InteractionClassHandle, Module, ObjectClassHandle};
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    AttributeSet, Boundary, Error, FederateHandle, ObjectHandle, Result, Slack, Stamp, Ticks,
-    TimeKind, WallTime,
+    AttributeSet, Boundary, Error, FederateHandle, Limits, ObjectHandle, Result, Slack, Stamp,
+    Ticks, TimeKind, WallTime,
     causal::{CausalOrder, Duty, Marks, Note, Traced},
-    limits,
     payload::Payload,
+    status::FederationStatus,
+    tuning,
 };
 
 /// What a federate sends.
@@ -29,7 +30,7 @@ pub enum ToRti<'a> {
     /// A service that is answered, in order, by a [`ToFederate::Reply`].
     Call(Call),
     /// This federate is ready to start once those on the roster are.
-    Start { roster: Vec<String> },
+    Start { roster: Vec<String>, checks_wiring: bool },
     /// This federate has reached a synchronization point.
     Achieve { label: String, success: bool },
 
@@ -78,6 +79,13 @@ pub enum ToRti<'a> {
     /// No later message need wait for these or, except under critical order, for their senders'
     /// earlier ones.
     Settled(Marks),
+
+    /// This federate's mode, for display.
+    Mode(String),
+    /// Where this federate stands, for display.
+    Standing(Standing),
+    /// Asks for a diagnosis.
+    Inquire(Inquiry),
 }
 
 /// What the RTI sends.
@@ -100,7 +108,8 @@ pub enum ToFederate<'a> {
     /// A joiner brought modules. Merging them gives the handles that the RTI has.
     Modules(Vec<Module>),
     /// Everyone on the roster is ready; logical time 0 is at `epoch`.
-    Started { epoch: WallTime },
+    /// If it was asked for: what this federate subscribes to and nobody publishes.
+    Started { epoch: WallTime, unpublished: Vec<String> },
     /// A synchronization point includes this federate.
     Announce { label: String, tag: Vec<u8> },
     /// Everyone has achieved a synchronization point, those in `failed` without success.
@@ -139,6 +148,11 @@ pub enum ToFederate<'a> {
     Tracing(bool),
     /// A [`Deliver`](Self::Deliver) in a federation that traces or records its messages.
     DeliverTraced(#[serde(borrow)] Box<(Traced<'a>, Duty<'a>)>),
+
+    /// Who is holding this federate up.
+    Explanation(String),
+    /// The federation is deadlocked, in these waits.
+    Deadlock(String),
 }
 
 /// What a connection is for.
@@ -148,6 +162,10 @@ pub enum Request {
     Create(Charter),
     /// Destroys a federation that has no members.
     Destroy,
+    /// Asks for the names of all federations, whichever the greeting named.
+    List,
+    /// Asks for the federation's status.
+    Status,
     /// Joins a federation.
     Join {
         /// The federate's name.
@@ -198,6 +216,10 @@ pub struct Welcome {
     pub members: Vec<(FederateHandle, String)>,
     /// The first serial number whose default name no earlier member of this name has left behind.
     pub first_serial: u64,
+    /// The labels of the latest synchronization points that are complete.
+    pub synchronized: Vec<String>,
+    /// The RTI's limits.
+    pub limits: Limits,
 }
 
 /// A service whose outcome only the RTI knows.
@@ -219,8 +241,10 @@ pub enum Call {
 pub enum Answer {
     /// It is done.
     Done,
-    /// The federates asked for.
+    /// The federates or federations asked for.
     Names(Vec<String>),
+    /// The status asked for.
+    Status(Box<FederationStatus>),
 }
 
 /// One object, or every instance of a class and its subclasses.
@@ -250,7 +274,7 @@ impl Message<'_> {
     pub fn cost(&self) -> u64 {
         match self.delivery {
             Delivery::BestEffort(_) => 0,
-            _ => self.payload.0.len() as u64 + limits::MESSAGE_OVERHEAD,
+            _ => self.payload.0.len() as u64 + tuning::MESSAGE_OVERHEAD,
         }
     }
 }
@@ -317,4 +341,30 @@ pub enum Stall {
     Credit,
     /// A callback or a reply.
     Callback,
+    /// The same, in a future that may be dropped for something outside the federation.
+    Abandonable,
+    /// The same, but only for a while.
+    Timed,
+}
+
+/// What a federate says of itself that no time rule needs.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Standing {
+    /// Its logical time.
+    pub time: Ticks,
+    /// The time that it has asked for.
+    pub requested: Option<Ticks>,
+    /// Its lookahead.
+    pub lookahead: Option<Ticks>,
+    /// How many best-effort messages it has dropped for want of room.
+    pub dropped: u64,
+}
+
+/// A question that the RTI answers only if it finds something.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Inquiry {
+    /// Why this federate has waited so long.
+    Wait,
+    /// Whether the federation is deadlocked.
+    Deadlock,
 }

@@ -9,7 +9,7 @@ use federant_fom::{
 };
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::{AttributeSet, ObjectHandle, Result, ensure, error, limits, payload::Payload};
+use crate::{AttributeSet, Limit, Limits, ObjectHandle, Result, ensure, error, payload::Payload};
 
 /// What one federate publishes and subscribes to.
 #[derive(Debug, Default)]
@@ -62,6 +62,30 @@ impl Declarations {
         toggle(&mut self.subscribed_interactions, model, class, on)
     }
 
+    /// Every attribute that is published, with its class.
+    pub fn published_attributes(
+        &self,
+    ) -> impl Iterator<Item = (ObjectClassHandle, AttributeHandle)> {
+        flatten(&self.published)
+    }
+
+    /// Every attribute that is subscribed to, with its class.
+    pub fn subscribed_attributes(
+        &self,
+    ) -> impl Iterator<Item = (ObjectClassHandle, AttributeHandle)> {
+        flatten(&self.subscribed)
+    }
+
+    /// Every interaction class that is published.
+    pub fn published_interactions(&self) -> impl Iterator<Item = InteractionClassHandle> {
+        self.published_interactions.iter().copied()
+    }
+
+    /// Every interaction class that is subscribed to.
+    pub fn subscribed_interactions(&self) -> impl Iterator<Item = InteractionClassHandle> {
+        self.subscribed_interactions.iter().copied()
+    }
+
     /// The attributes published at exactly this class.
     pub fn published(&self, class: ObjectClassHandle) -> Option<&AttributeSet> {
         self.published.get(&class)
@@ -82,7 +106,7 @@ impl Declarations {
     ) -> Result<AttributeSet> {
         let info = object_class(model, class)?;
         if let Some(name) = name {
-            limits::check_name("object's name", name)?;
+            check_name(model.limits(), "object's name", name)?;
             let prefix = ObjectHandle::RESERVED_PREFIX;
             let free = !name.starts_with(prefix);
             ensure!(free, IllegalName, "names that begin with {prefix}, as {name:?}, are reserved");
@@ -173,9 +197,16 @@ pub fn check_attributes(
 
 /// Checks the size of a message's values.
 #[inline]
-pub fn check_size(payload: Payload<'_>) -> Result<()> {
-    let (size, limit) = (payload.0.len(), limits::PAYLOAD);
-    ensure!(size <= limit, LimitExceeded, "a message has {size} bytes; the limit is {limit}");
+pub fn check_size(limits: &Limits, payload: Payload<'_>) -> Result<()> {
+    Ok(limits.check(Limit::Message, payload.0.len(), "a message")?)
+}
+
+/// Checks the name of a federation, federate or object, or a label; `what` says which.
+pub fn check_name(limits: &Limits, what: &str, name: &str) -> Result<()> {
+    ensure!(!name.is_empty(), IllegalName, "the {what} is empty");
+    limits.check(Limit::Name, name.len(), format_args!("the {what}"))?;
+    let printable = !name.contains(char::is_control);
+    ensure!(printable, IllegalName, "the {what} {name:?} has a control character");
     Ok(())
 }
 
@@ -213,6 +244,12 @@ fn interaction_class(
 
 fn attribute_name(model: &ObjectModel, attribute: AttributeHandle) -> &str {
     model.attribute(attribute).map_or("of that handle", |info| info.name())
+}
+
+fn flatten(
+    sets: &FxHashMap<ObjectClassHandle, AttributeSet>,
+) -> impl Iterator<Item = (ObjectClassHandle, AttributeHandle)> {
+    sets.iter().flat_map(|(&class, set)| set.iter().map(move |attribute| (class, attribute)))
 }
 
 fn replace(

@@ -7,7 +7,7 @@ use std::{
 };
 
 use federant_protocol::{
-    Error, Result, WallClock, error,
+    Error, Limits, Result, WallClock, error,
     frame::{Inbox, Outbox},
     link::{Connect, Link, Readiness, Signal},
     lock,
@@ -40,6 +40,11 @@ impl Embedded {
     /// An RTI without federations.
     pub fn new() -> Self {
         Self::default()
+    }
+
+    /// The same, with these limits.
+    pub fn within(limits: Limits) -> Self {
+        Self(Arc::new(Mutex::new(Hub { host: Host::new(limits, None), ..Hub::default() })))
     }
 
     /// Stops the RTI. Every call that is waiting, and every later one, fails with this reason.

@@ -4,13 +4,17 @@
 //! what arrives. After each batch it writes the [outbox](Host::outbox) of every session that
 //! [`Host::poll_ready`] names.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::{
+    collections::{BTreeMap, BTreeSet, VecDeque},
+    sync::{Arc, Mutex},
+};
 
 use federant_protocol::{
-    Error, FederateHandle, Result, VERSION, WallTime, ensure, error,
+    Error, FederateHandle, Limit, Limits, Result, VERSION, WallTime, ensure, error,
     frame::{Inbox, Outbox},
-    limits,
+    lock,
     message::{Answer, Delivery, Request, ToFederate, ToRti},
+    rules, tuning,
 };
 use rustc_hash::FxHashMap;
 use slab::Slab;
@@ -27,7 +31,11 @@ pub struct Session(pub usize);
 pub struct Host {
     /// `None` where only this process can connect.
     token: Option<String>,
+    limits: Limits,
+    /// The names of its federations, and of its siblings'.
+    directory: Arc<Mutex<BTreeSet<String>>>,
     sessions: Slab<State>,
+    members: usize,
     federations: Slab<Hosted>,
     by_name: BTreeMap<String, usize>,
     /// The federations that have had messages since they last settled.
@@ -57,9 +65,38 @@ struct Hosted {
 }
 
 impl Host {
-    /// A host that admits only those who present this token.
-    pub fn with_token(token: String) -> Self {
-        Self { token: Some(token), ..Self::default() }
+    /// A host without federations. If it has a token, it admits only those who present it.
+    pub fn new(limits: Limits, token: Option<String>) -> Self {
+        Self { limits, token, ..Self::default() }
+    }
+
+    /// A host for another thread of the same RTI. No federation's name may be used with both.
+    pub fn sibling(&self) -> Self {
+        Self { directory: self.directory.clone(), ..Self::new(self.limits, self.token.clone()) }
+    }
+
+    /// Its limits.
+    pub fn limits(&self) -> &Limits {
+        &self.limits
+    }
+
+    /// Checks that there is room for one more connection from outside.
+    pub fn check_room(&self) -> Result<()> {
+        let (waiting, what) =
+            (self.sessions.len() - self.members, "the number of those that have not joined yet");
+        Ok(self.limits.check(Limit::Connections, waiting + 1, what)?)
+    }
+
+    /// Notes how many packets a session has been sent, and how many of them were lost.
+    pub fn count_packets(&mut self, session: Session, packets: (u64, u64)) {
+        if let State::Joined { federation, federate } = self.sessions[session.0] {
+            self.federations[federation].federation.count_packets(federate, packets);
+        }
+    }
+
+    /// The waits in all its federations, a line each.
+    pub fn describe_waits(&self, now: WallTime) -> String {
+        self.federations.iter().map(|(_, hosted)| hosted.federation.describe_waits(now)).collect()
     }
 
     /// Starts a session.
@@ -80,7 +117,7 @@ impl Host {
     /// The federation that a session is for, if its greeting is in the inbox and will be accepted.
     pub fn addressee<'a>(&self, session: Session, inbox: &'a Inbox) -> Option<&'a str> {
         let State::Greeting(_) = self.sessions[session.0] else { return None };
-        let ToRti::Hello { version, token, federation } = inbox.peek(limits::GREETING)? else {
+        let ToRti::Hello { version, token, federation } = inbox.peek(tuning::GREETING)? else {
             return None;
         };
         (version == VERSION && self.admits(token)).then_some(federation)
@@ -103,19 +140,21 @@ impl Host {
     fn try_receive(&mut self, session: Session, inbox: &mut Inbox, now: WallTime) -> Result<()> {
         loop {
             match &mut self.sessions[session.0] {
-                State::Greeting(_) => match inbox.pop(limits::GREETING)? {
+                State::Greeting(_) => match inbox.pop(tuning::GREETING)? {
                     Some((hello, false)) => self.greet(session, &hello)?,
                     Some(_) => return Err(error!(ProtocolViolation, "a datagram came first")),
                     None => return Ok(()),
                 },
-                State::Requesting(_, name) => match inbox.pop(limits::FRAME)? {
-                    Some((ToRti::Request(request), _)) => {
-                        let name = name.clone();
-                        self.request(session, &name, *request)?;
+                State::Requesting(_, name) => {
+                    match inbox.pop(tuning::largest_frame(&self.limits))? {
+                        Some((ToRti::Request(request), _)) => {
+                            let name = name.clone();
+                            self.request(session, &name, *request, now)?;
+                        }
+                        Some(_) => return Err(error!(ProtocolViolation, "a request was expected")),
+                        None => return Ok(()),
                     }
-                    Some(_) => return Err(error!(ProtocolViolation, "a request was expected")),
-                    None => return Ok(()),
-                },
+                }
                 &mut State::Joined { federation, federate } => {
                     return self.serve(session, federation, federate, inbox, now);
                 }
@@ -133,19 +172,33 @@ impl Host {
             return Ok(());
         }
         ensure!(self.admits(token), Unauthorized, "the token is wrong");
-        limits::check_name("federation's name", federation)?;
+        rules::check_name(&self.limits, "federation's name", federation)?;
         self.sessions[session.0] = State::Requesting(Outbox::default(), federation.to_owned());
         Ok(())
     }
 
-    fn request(&mut self, session: Session, name: &str, request: Request) -> Result<()> {
+    fn request(
+        &mut self,
+        session: Session,
+        name: &str,
+        request: Request,
+        now: WallTime,
+    ) -> Result<()> {
         let existing = self.by_name.get(name).copied();
         let absent = || error!(FederationExecutionDoesNotExist, "there is no federation {name:?}");
+        let mut answer = Answer::Done;
         match request {
+            Request::List => {
+                answer = Answer::Names(lock(&self.directory).iter().cloned().collect())
+            }
+            Request::Status => {
+                let federation = &self.federations[existing.ok_or_else(absent)?].federation;
+                answer = Answer::Status(Box::new(federation.status(name, now)));
+            }
             Request::Create(charter) => {
                 let free = existing.is_none();
                 ensure!(free, FederationExecutionAlreadyExists, "the federation {name:?} exists");
-                self.insert(name, Federation::new(&charter)?, false);
+                self.insert(name, Federation::new(&charter, self.limits)?, false)?;
             }
             Request::Destroy => {
                 let index = existing.ok_or_else(absent)?;
@@ -159,21 +212,23 @@ impl Host {
             Request::Join { name: federate, charter, create } => {
                 let (index, federate) = match existing {
                     Some(index) => {
-                        (index, self.federations[index].federation.join(&federate, &charter)?)
+                        (index, self.federations[index].federation.join(&federate, &charter, now)?)
                     }
                     None if create => {
-                        let mut federation = Federation::new(&charter)?;
-                        let federate = federation.join(&federate, &charter)?;
-                        (self.insert(name, federation, true), federate)
+                        let mut federation = Federation::new(&charter, self.limits)?;
+                        let federate = federation.join(&federate, &charter, now)?;
+                        (self.insert(name, federation, true)?, federate)
                     }
                     None => return Err(absent()),
                 };
                 self.federations[index].sessions.insert(federate, session);
                 self.sessions[session.0] = State::Joined { federation: index, federate };
+                self.members += 1;
+                self.stir(index);
                 return Ok(());
             }
         }
-        self.conclude(session, &ToFederate::Reply(Ok(Answer::Done)));
+        self.conclude(session, &ToFederate::Reply(Ok(answer)));
         Ok(())
     }
 
@@ -187,7 +242,7 @@ impl Host {
     ) -> Result<()> {
         self.stir(index);
         let federation = &mut self.federations[index].federation;
-        while let Some((message, datagram)) = inbox.pop(limits::FRAME)? {
+        while let Some((message, datagram)) = inbox.pop(tuning::largest_frame(&self.limits))? {
             let droppable = matches!(&message, ToRti::Send(it) | ToRti::SendNoted(it, _) if matches!(it.delivery, Delivery::BestEffort(_)));
             ensure!(droppable || !datagram, ProtocolViolation, "reliable data came as a datagram");
             if let Outcome::Resigned(outbox) = federation.handle(federate, message, now)? {
@@ -226,6 +281,7 @@ impl Host {
         if let State::Joined { federation, federate } = state {
             let hosted = &mut self.federations[federation];
             hosted.sessions.remove(&federate);
+            self.members -= 1;
             if hosted.transient && hosted.sessions.is_empty() {
                 self.destroy(federation);
             }
@@ -239,16 +295,21 @@ impl Host {
         self.ready.push_back(session);
     }
 
-    fn insert(&mut self, name: &str, federation: Federation, transient: bool) -> usize {
+    fn insert(&mut self, name: &str, federation: Federation, transient: bool) -> Result<usize> {
+        let mut directory = lock(&self.directory);
+        self.limits.check(Limit::Federations, directory.len() + 1, "the number of federations")?;
+        directory.insert(name.to_owned());
         let sessions = FxHashMap::default();
         let hosted = Hosted { name: name.to_owned(), federation, sessions, transient };
         let index = self.federations.insert(hosted);
         self.by_name.insert(name.to_owned(), index);
-        index
+        Ok(index)
     }
 
     fn destroy(&mut self, index: usize) {
-        self.by_name.remove(&self.federations.remove(index).name);
+        let name = self.federations.remove(index).name;
+        self.by_name.remove(&name);
+        lock(&self.directory).remove(&name);
         self.stirred.retain(|&stirred| stirred != index);
     }
 
@@ -263,9 +324,14 @@ impl Host {
         while let Some(index) = self.stirred.pop() {
             let Hosted { federation, sessions, .. } = &mut self.federations[index];
             federation.settle();
+            let mut overflowing = Vec::new();
             while let Some(federate) = federation.poll_ready() {
-                self.ready.push_back(sessions[&federate]);
+                match federation.check_queue(federate) {
+                    Ok(()) => self.ready.push_back(sessions[&federate]),
+                    Err(error) => overflowing.push((sessions[&federate], error)),
+                }
             }
+            overflowing.into_iter().for_each(|(session, error)| self.refuse(session, error));
         }
         self.ready.pop_front()
     }

@@ -21,7 +21,7 @@ mod server;
 mod simulated;
 
 pub use embedded::Embedded;
-pub use federant_protocol::{Error, ErrorKind};
+pub use federant_protocol::{Error, ErrorKind, Limit, Limits};
 pub use server::{Server, ServerConfig};
 pub use simulated::{Actor, Simulated, SimulatedConfig};
 

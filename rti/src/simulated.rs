@@ -10,7 +10,7 @@ use std::{
 };
 
 use federant_protocol::{
-    Error, Result, WallClock, error,
+    Error, Limits, Result, WallClock, error,
     frame::{Inbox, Outbox},
     link::{Connect, DROPPED, Link, Readiness, Turns},
     lock,
@@ -33,17 +33,28 @@ pub struct SimulatedConfig {
     seed: u64,
     latency: Duration,
     compute: Duration,
+    limits: Limits,
 }
 
 impl SimulatedConfig {
     /// A latency of 50 µs and a compute cost of 1 µs.
     pub fn new(seed: u64) -> Self {
-        Self { seed, latency: Duration::from_micros(50), compute: Duration::from_micros(1) }
+        Self {
+            seed,
+            latency: Duration::from_micros(50),
+            compute: Duration::from_micros(1),
+            limits: Limits::default(),
+        }
     }
 
     /// Sets how long a packet takes between a federate and the RTI.
     pub fn latency(self, latency: Duration) -> Self {
         Self { latency, ..self }
+    }
+
+    /// Sets the limits.
+    pub fn limits(self, limits: Limits) -> Self {
+        Self { limits, ..self }
     }
 
     /// Sets how long a federate takes for a service, or for an event of a model.
@@ -122,7 +133,7 @@ impl Simulated {
         let world = World {
             config,
             random: Xoshiro256PlusPlus::seed_from_u64(config.seed),
-            host: Host::default(),
+            host: Host::new(config.limits, None),
             actors: vec![State { wake: Some(Duration::ZERO), ..State::default() }; actors],
             running: 0,
             wires: BTreeMap::new(),
@@ -225,8 +236,8 @@ impl Role {
                 self.shared.turns[world.running].notify_one();
             }
         } else if world.actors.iter().any(|actor| !actor.done) {
-            let cause = "every federate is waiting, and nothing is on its way";
-            world.failure = Some(error!(NotConnected, "the simulated run is deadlocked: {cause}"));
+            let waits = world.host.describe_waits(DAWN + world.actors[self.index].clock);
+            world.failure = Some(error!(Deadlock, "the federation is deadlocked:{waits}"));
             self.shared.turns.iter().for_each(Condvar::notify_one);
         }
     }

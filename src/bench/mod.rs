@@ -6,14 +6,14 @@ mod workloads;
 use std::{collections::BTreeMap, fmt, process::Command, sync::mpsc, thread};
 
 use federant_federates::analyzer;
-use federant_rti::Embedded;
-use federant_sdk::{Join, Rti, SyncMode, TimeKind, blocking::Federate};
+use federant_rti::{Embedded, Server};
+use federant_sdk::{Join, Limits, Rti, SyncMode, TimeKind, blocking::Federate};
 use serde::Serialize;
 
 use crate::{
     failure::{Failure, Result},
     processes::Processes,
-    run::Transport,
+    run::{self, Transport},
     scenario::LAUNCHER,
 };
 use workloads::{RATE, Workload};
@@ -118,7 +118,9 @@ impl Bench {
                     "a rate on the virtual clock of `simulated` is no measurement",
                 ));
             }
-            transport => transport.serve().and_then(|(_server, rti)| in_processes(plan, rti))?,
+            transport => transport
+                .serve(Limits::default())
+                .and_then(|(server, rti)| in_processes(plan, &server, rti))?,
         };
         let rate = metrics.remove(RATE).ok_or_else(|| Failure::run("nobody reported a rate"))?;
         let (Plan { workload, size: federates, count, bytes, .. }, transport) =
@@ -173,7 +175,7 @@ fn gather(plan: Plan, rti: &Rti) -> Result<Metrics> {
     let bystander = |rank| Federate::join(plan.join(rti, &format!("bystander{rank}")));
     let bystanders = (0..plan.bystanders).map(bystander).collect::<Result<Vec<_>, _>>()?;
     let mut launcher = Federate::join(plan.join(rti, LAUNCHER))?;
-    let (summaries, _) = analyzer::gather(&mut launcher, &plan.names(), None, || ())?;
+    let summaries = analyzer::gather(&mut launcher, &plan.names(), None, false, || ())?.summaries;
     bystanders.into_iter().chain([launcher]).try_for_each(Federate::resign)?;
     let mut metrics = Metrics::new();
     for (name, value) in summaries.into_iter().flat_map(|summary| summary.metrics) {
@@ -182,8 +184,8 @@ fn gather(plan: Plan, rti: &Rti) -> Result<Metrics> {
     Ok(metrics)
 }
 
-fn in_processes(plan: Plan, rti: Rti) -> Result<Metrics> {
-    let mut processes = Processes::default();
+fn in_processes(plan: Plan, server: &Server, rti: Rti) -> Result<Metrics> {
+    let mut processes = Processes::new(&run::leftovers(server))?;
     let (exit, exits) = mpsc::channel();
     for (rank, name) in plan.names().into_iter().enumerate() {
         let mut command = Command::new(std::env::current_exe()?);

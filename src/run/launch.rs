@@ -12,19 +12,16 @@ use std::{
     time::{Duration, Instant},
 };
 
-use federant_federates::Error as GatherError;
-use signal_hook::{
-    consts::{SIGINT, SIGTERM},
-    iterator::Signals,
-};
+use federant_federates::{Error as GatherError, analyzer::Reports};
+use federant_sdk::ErrorKind;
 
 use super::{
     member::{Arrangement, Stage},
-    outcome::Reports,
-    transport::{Transport, Venue},
+    transport::{self, Transport, Venue},
 };
 use crate::{
     failure::{Failure, Result},
+    interrupts,
     processes::Processes,
     scenario::{Role, Scenario},
 };
@@ -45,23 +42,30 @@ pub(super) fn launch(
     arrangement: Arrangement,
     transport: Transport,
 ) -> Result<Reports> {
-    let mut venue = Venue::open(transport, scenario.simulated, scenario.members.len() + 1)?;
-    let (shared, has_processes) = (Arc::new(scenario.clone()), transport.has_processes());
+    let mut venue = Venue::open(transport, scenario, scenario.members.len() + 1)?;
+    let shared = Arc::new(scenario.clone());
+    let mut processes = match &venue {
+        Venue::Served { server, .. } => {
+            let views =
+                [&arrangement.reference_views, &arrangement.record_views].into_iter().flatten();
+            Some(Processes::new(&Vec::from_iter(
+                views.cloned().chain(transport::leftovers(server)),
+            ))?)
+        }
+        _ => None,
+    };
     let arrangement = Arrangement { launched: true, ..arrangement };
     let mut stage =
         || Stage { scenario: shared.clone(), arrangement: arrangement.clone(), rti: venue.admit() };
 
-    let (mut processes, (sender, events)) = (Processes::default(), mpsc::channel());
+    let (sender, events) = mpsc::channel();
     // A terminal's signal does not reach commands, so the launcher stays to end them.
-    let (mut signals, interrupts) = (Signals::new([SIGINT, SIGTERM])?, sender.clone());
-    let listener = signals.handle();
-    thread::Builder::new().spawn(move || {
-        signals.forever().for_each(|_| drop(interrupts.send(Event::Interrupted)));
-    })?;
+    let interrupts = sender.clone();
+    let _listening = interrupts::listen(move || drop(interrupts.send(Event::Interrupted)))?;
     for member in scenario.members.iter().cloned() {
         let (name, sender, stage) = (member.name.clone(), sender.clone(), stage());
         let ended = move |outcome| drop(sender.send(Event::Ended(name, outcome)));
-        if has_processes {
+        if let Some(processes) = &mut processes {
             let mut command = stage.command(&member)?;
             if let Role::Command(_) = member.role {
                 // It may be a script, whose own children must end with it.
@@ -83,9 +87,33 @@ pub(super) fn launch(
         let gathered = stage.gather(|| drop(sender.send(Event::Started)));
         drop(sender.send(Event::Gathered(gathered)));
     })?;
-    let outcome = supervise(&events, &mut processes, scenario.members.len());
-    listener.close();
-    outcome
+    let losses = Losses { are_outlived: scenario.outlives_losses, ..Losses::default() };
+    supervise(&events, processes, scenario.members.len(), losses)
+}
+
+/// How each federate has ended.
+#[derive(Default)]
+struct Losses {
+    are_outlived: bool,
+    ended: BTreeMap<String, Result<()>>,
+}
+
+impl Losses {
+    /// The most that is known of why a federate was lost.
+    fn explain(&self, name: &str, reason: &str) -> Failure {
+        let lost = || Failure::run(GatherError::Lost { name: name.into(), reason: reason.into() });
+        self.ended.get(name).and_then(|outcome| outcome.clone().err()).unwrap_or_else(lost)
+    }
+
+    fn complete(&self, mut reports: Reports) -> Result<Reports> {
+        let failed = self.ended.iter().filter(|(_, outcome)| outcome.is_err());
+        failed.for_each(|(name, _)| _ = reports.lost.entry(name.clone()).or_default());
+        reports.lost.iter_mut().for_each(|(name, it)| *it = self.explain(name, it).to_string());
+        match reports.lost.values().next().filter(|_| reports.summaries.is_empty()) {
+            Some(first) => Err(Failure::Run(format!("every federate was lost; {first}"))),
+            None => Ok(reports),
+        }
+    }
 }
 
 /// Waits for every federate and for the reports.
@@ -93,13 +121,13 @@ pub(super) fn launch(
 /// One failure makes others fail, in any order. The federate that the RTI lost first is the cause.
 fn supervise(
     events: &Receiver<Event>,
-    processes: &mut Processes,
+    mut processes: Option<Processes>,
     federates: usize,
+    mut losses: Losses,
 ) -> Result<Reports> {
-    let (mut started, mut gathered, mut ended) = (false, None, BTreeMap::new());
-    // What to report at the deadline, unless something more telling comes first.
+    let (mut started, mut failed, mut gathered) = (false, false, None);
+    // When to stop waiting for more, and what to report then if the run has failed.
     let mut suspicion: Option<(Instant, Failure)> = None;
-    let mut failed = false;
     loop {
         let left = suspicion
             .as_ref()
@@ -110,30 +138,51 @@ fn supervise(
                 None
             }
             Ok(Event::Interrupted) => return Err(Failure::run("the run was interrupted")),
+            Ok(Event::Gathered(Err(GatherError::Federation(error))))
+                if error.kind() == ErrorKind::Deadlock =>
+            {
+                return Err(error.into());
+            }
             Ok(Event::Gathered(outcome)) => {
                 gathered.insert(outcome).as_ref().err().map(Failure::run)
             }
             Ok(Event::Ended(name, outcome)) => {
-                let outcome = outcome.and_then(|()| processes.reap(&name));
+                let outcome =
+                    outcome.and_then(|()| processes.iter_mut().try_for_each(|it| it.reap(&name)));
                 if !started {
-                    outcome.clone()?;
-                    let early =
-                        Failure::Run(format!("federate `{name}` ended before the run had started"));
+                    // The word of the start may be just behind, which matters if losses are outlived.
+                    outcome
+                        .clone()
+                        .or_else(|cause| losses.are_outlived.then_some(()).ok_or(cause))?;
+                    let early = format!("federate `{name}` ended before the run had started");
+                    let early = outcome.clone().err().unwrap_or(Failure::Run(early));
                     suspicion.get_or_insert((Instant::now() + GRACE, early));
                 }
-                ended.entry(name).or_insert(outcome).clone().err()
+                losses
+                    .ended
+                    .entry(name)
+                    .or_insert(outcome)
+                    .clone()
+                    .err()
+                    .filter(|_| !losses.are_outlived)
             }
             Err(_) => return Err(suspicion.map_or(Failure::run("the run broke off"), |(_, it)| it)),
         };
         if let Some(failure) = trouble.filter(|_| !failed) {
             (failed, suspicion) = (true, Some((Instant::now() + GRACE, failure)));
         }
+        // One that is lost but has not ended is frozen or cut off, and is not waited for.
+        let frozen = |reports: &Reports| {
+            reports.lost.keys().filter(|&it| !losses.ended.contains_key(it)).count()
+        };
         match gathered {
-            Some(Ok(reports)) if ended.len() == federates && !failed => return Ok(reports),
-            Some(Err(ref lost @ GatherError::Lost { ref name, .. }))
-                if ended.contains_key(name) =>
+            Some(Ok(reports)) if losses.ended.len() + frozen(&reports) == federates && !failed => {
+                return losses.complete(reports);
+            }
+            Some(Err(GatherError::Lost { ref name, ref reason }))
+                if losses.ended.contains_key(name) =>
             {
-                return Err(ended[name].clone().err().unwrap_or_else(|| Failure::run(lost)));
+                return Err(losses.explain(name, reason));
             }
             _ => {}
         }

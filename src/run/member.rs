@@ -3,14 +3,14 @@
 use std::{path::PathBuf, process::Command, sync::Arc};
 
 use federant_federates::{
-    analyzer::{self, Analysis},
+    analyzer::{self, Analysis, Reports},
     observer,
 };
 use federant_sdk::{Join, ResignAction, Rti, blocking::Federate};
 
 use super::{
     Recorded,
-    outcome::{FINDINGS, RESULTS, Reports},
+    outcome::{FINDINGS, RESULTS},
 };
 use crate::{
     failure::{Failure, Result},
@@ -66,8 +66,9 @@ impl Stage {
         let mut join = Join::new(rti.clone(), &scenario.name, name).roster(roster);
         join = join.time_kind(scenario.kind).seed(scenario.overrides.seed).until(scenario.until);
         join = scenario.pace.into_iter().fold(join, Join::pace);
-        if scenario.start_timeout.is_some() {
-            join = join.start_timeout(scenario.start_timeout);
+        if scenario.start_timeout.is_some() || scenario.overrides.limits.debug {
+            join = join
+                .start_timeout(scenario.start_timeout.filter(|_| !scenario.overrides.limits.debug));
         }
         join = scenario.modules.iter().cloned().fold(join, Join::module);
         scenario.knobs.iter().fold(join, |join, (name, value)| join.knob(name, value))
@@ -79,7 +80,11 @@ impl Stage {
             .join(&member.name)
             .sync(member.sync)
             .record_views(records)
-            .clock_error(member.clock_error);
+            .clock_error(member.clock_error)
+            .constrained_peers(self.scenario.members.iter().any(|it| it.sync.is_constrained()))
+            .strict_wiring(self.scenario.strict_wiring && member.role != Role::Analyzer)
+            .pass_synchronization_points(!member.role.has_own_loop())
+            .rejoin(!self.arrangement.launched);
         member.links.iter().fold(join, |join, (sender, link)| join.link(sender, *link))
     }
 
@@ -110,14 +115,15 @@ impl Stage {
     /// Is a federate that is no command, from joining to resigning.
     pub fn play(&self, member: &Member) -> Result<Reports> {
         let (join, network) = (self.join_as(member), &self.scenario.network);
-        let mut reports = Reports::default();
+        let (mut reports, outlives_losses) = (Reports::default(), self.scenario.outlives_losses);
         let federate = match &member.role {
             Role::Program(program) => program.0(join).map_err(Failure::run)?,
             Role::Engine => {
                 let mut federate = Federate::join(network.join(&member.name, member.sync, join))?;
                 // As metrics they can be infinite, which JSON cannot.
+                let network = network.clone().traced(self.arrangement.detail);
                 let mut results =
-                    network.clone().traced(self.arrangement.detail).run_federated(&mut federate)?;
+                    network.outlive_losses(outlives_losses).run_federated(&mut federate)?;
                 for (name, value) in std::mem::take(&mut results.metrics) {
                     federate.report_metric(name, value);
                 }
@@ -127,10 +133,10 @@ impl Stage {
             Role::Analyzer => {
                 let mut federate = Federate::join(join)?;
                 let others = Vec::from_iter(self.names().filter(|name| *name != member.name));
-                let (summaries, findings) =
-                    analyzer::gather(&mut federate, &others, Some(&self.analysis()), || ())?;
-                federate.attach(FINDINGS, serde_json::to_vec(&findings)?);
-                reports.summaries = summaries;
+                let analysis = Some(&self.analysis());
+                reports =
+                    analyzer::gather(&mut federate, &others, analysis, outlives_losses, || ())?;
+                federate.attach(FINDINGS, serde_json::to_vec(&reports.findings)?);
                 federate
             }
             _ => {
@@ -147,13 +153,16 @@ impl Stage {
 
     /// Joins as the launcher, and gathers every report. It is the analyzer if there is no other.
     pub fn gather(&self, started: impl FnOnce()) -> Result<Reports, federant_federates::Error> {
-        let mut federate = Federate::join(self.join(LAUNCHER))?;
+        let mut federate = Federate::join(
+            self.join(LAUNCHER).pass_synchronization_points(true).fail_on_deadlock(true),
+        )?;
         let analyzes = self.measures_bias() && !self.scenario.has(|role| *role == Role::Analyzer);
         let (names, analysis) = (Vec::from_iter(self.names()), analyzes.then(|| self.analysis()));
-        let (summaries, findings) =
-            analyzer::gather(&mut federate, &names, analysis.as_ref(), started)?;
-        federate.resign()?;
-        Ok(Reports { summaries, findings })
+        let outlives_losses = self.scenario.outlives_losses;
+        let reports =
+            analyzer::gather(&mut federate, &names, analysis.as_ref(), outlives_losses, started);
+        let resigned = federate.resign();
+        Ok(reports.map(|reports| resigned.map(|()| reports))??)
     }
 
     fn analysis(&self) -> Analysis {

@@ -13,7 +13,10 @@ use std::{
     time::Instant,
 };
 
-use federant_federates::{analyzer::Findings, recording};
+use federant_federates::{
+    analyzer::{Findings, Reports},
+    recording,
+};
 use federant_sdk::{Rti, fom::suggestion, report::Summary};
 use tempfile::NamedTempFile;
 
@@ -27,9 +30,9 @@ use crate::{
 };
 pub(crate) use member::Arrangement;
 use member::Stage;
+use outcome::RESULTS;
 pub(crate) use outcome::{Federate, Outcome, Traces};
-use outcome::{RESULTS, Reports};
-pub(crate) use transport::Transport;
+pub(crate) use transport::{Transport, leftovers};
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct Run {
@@ -60,6 +63,9 @@ pub(crate) struct Recorded {
 impl Run {
     pub fn run(self, registry: &Registry) -> Result<Outcome> {
         let scenario = load(&self.scenario.overrides(), registry, self.transport)?;
+        if self.report.is_some() && self.report == self.views {
+            return Err(Failure::input("--report and --views name the same file"));
+        }
         let (page, csv) = (Destination::open(self.report)?, Destination::open(self.views)?);
         let (transport, detail) = (self.transport, self.detail || page.is_some());
         let reference = (self.reference || page.is_some())
@@ -158,7 +164,7 @@ fn run_sequential(scenario: &Scenario, arrangement: &Arrangement) -> Result<Repo
         first.metrics = std::mem::take(&mut results.metrics);
         first.attachments.insert(RESULTS.to_owned(), serde_json::to_vec(&results)?);
     }
-    Ok(Reports { summaries, findings: Some(Findings::default()) })
+    Ok(Reports { summaries, findings: Some(Findings::default()), ..Reports::default() })
 }
 
 fn record_sequential(

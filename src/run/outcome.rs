@@ -4,7 +4,7 @@ use std::{collections::BTreeMap, fmt, time::Duration};
 
 use federant_analysis::{bias::Bias, causality::Violations};
 use federant_engine::Results;
-use federant_federates::analyzer::Findings;
+use federant_federates::analyzer::Reports;
 use federant_sdk::report::Summary;
 use serde::Serialize;
 
@@ -20,13 +20,6 @@ pub(super) const FINDINGS: &str = "federant.findings";
 /// Values at evenly spaced times, the last of them the end, by name.
 pub(crate) type Traces = BTreeMap<String, Vec<Option<f64>>>;
 
-/// What some federates have reported.
-#[derive(Debug, Default)]
-pub(crate) struct Reports {
-    pub summaries: Vec<Summary>,
-    pub findings: Option<Findings>,
-}
-
 #[derive(Debug, Serialize)]
 pub(crate) struct Outcome {
     pub scenario: String,
@@ -39,6 +32,8 @@ pub(crate) struct Outcome {
     digest: Option<String>,
     pub metrics: BTreeMap<String, f64>,
     pub federates: Vec<Federate>,
+    /// Why each of the others was lost, where the scenario lets the run go on.
+    pub lost: BTreeMap<String, String>,
     pub bias: Bias,
     #[serde(skip)]
     pub traces: Traces,
@@ -124,7 +119,7 @@ impl Outcome {
         scenario: &Scenario,
         transport: &'static str,
         wall: Duration,
-        Reports { summaries, mut findings }: Reports,
+        Reports { summaries, lost, mut findings }: Reports,
     ) -> Result<Self> {
         let mut results = Results::default();
         for attachments in summaries.iter().map(|summary| &summary.attachments) {
@@ -153,7 +148,7 @@ impl Outcome {
                 .into_iter()
                 .for_each(|(name, it)| add_trace(&mut traces, name, it));
         }
-        let digest = results.digest();
+        let digest = results.digest().filter(|_| lost.is_empty());
         traces.extend(results.traces);
         Ok(Self {
             scenario: scenario.name.clone(),
@@ -165,6 +160,7 @@ impl Outcome {
             digest,
             metrics,
             federates: federates.collect(),
+            lost,
             bias: findings.unwrap_or_default().bias,
             traces,
         })
@@ -195,6 +191,9 @@ impl fmt::Display for Outcome {
             };
             writeln!(f, "{:width$}  {pid:>8}  {:mode$}  {roles}", plain(name), plain(sync))?;
         }
+        self.lost
+            .values()
+            .try_for_each(|loss| writeln!(f, "\nThe run went on, although {}", plain(loss)))?;
         if !self.federates.iter().all(Federate::is_faultless) {
             let row = |cells: [String; 5]| String::from_iter(cells.map(|it| format!("{it:>14}")));
             writeln!(f, "\n{:width$}{}", "Federate", row(Federate::COUNTERS.map(str::to_owned)))?;

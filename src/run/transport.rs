@@ -1,11 +1,15 @@
 //! The RTI that a launcher starts, and the ways to it.
 
-use std::{num::NonZero, vec};
+use std::{
+    num::NonZero,
+    path::{Path, PathBuf},
+    vec,
+};
 
-use federant_rti::{Actor, Embedded, Server, ServerConfig, Simulated, SimulatedConfig};
-use federant_sdk::Rti;
+use federant_rti::{Actor, Embedded, Server, ServerConfig, Simulated};
+use federant_sdk::{Limits, Rti};
 
-use crate::failure::Result;
+use crate::{failure::Result, scenario::Scenario};
 
 /// How federates reach the RTI.
 #[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
@@ -35,34 +39,43 @@ impl Transport {
     }
 
     /// Starts a server for one federation of other processes.
-    pub fn serve(self) -> Result<(Server, Rti)> {
-        let config = ServerConfig::default().threads(NonZero::<usize>::MIN);
+    pub fn serve(self, limits: Limits) -> Result<(Server, Rti)> {
+        let config = ServerConfig::default().limits(limits).threads(NonZero::<usize>::MIN);
         let server = Server::start(config.local(self == Self::Local))?;
         let rti = Rti::at(&server.local_url().unwrap_or_else(|| server.url()))?;
         Ok((server, rti))
     }
 }
 
+/// What a server leaves behind if its process is killed.
+pub(crate) fn leftovers(server: &Server) -> Vec<PathBuf> {
+    server
+        .local_socket()
+        .into_iter()
+        .flat_map(|it| it.ancestors().take(2))
+        .map(Path::to_owned)
+        .collect()
+}
+
 /// The RTI of one run. Dropping it ends every wait.
 pub(super) enum Venue {
-    Served { _server: Box<Server>, rti: Rti },
+    Served { server: Box<Server>, rti: Rti },
     Embedded(Embedded),
     Simulated(Simulated, vec::IntoIter<Actor>),
 }
 
 impl Venue {
-    pub fn open(
-        transport: Transport,
-        simulated: SimulatedConfig,
-        federates: usize,
-    ) -> Result<Self> {
+    pub fn open(transport: Transport, scenario: &Scenario, federates: usize) -> Result<Self> {
         Ok(match transport {
-            Transport::Memory => Self::Embedded(Embedded::new()),
+            Transport::Memory => Self::Embedded(Embedded::within(scenario.limits)),
             Transport::Simulated => {
-                let (rti, actors) = Simulated::new(simulated, federates);
+                let (rti, actors) =
+                    Simulated::new(scenario.simulated.limits(scenario.limits), federates);
                 Self::Simulated(rti, actors.into_iter())
             }
-            _ => transport.serve().map(|(it, rti)| Self::Served { _server: it.into(), rti })?,
+            _ => transport
+                .serve(scenario.limits)
+                .map(|(it, rti)| Self::Served { server: it.into(), rti })?,
         })
     }
 

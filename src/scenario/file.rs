@@ -4,6 +4,7 @@ use std::{
     collections::BTreeMap,
     fmt::Display,
     fs,
+    io::Read,
     path::{Path, PathBuf},
 };
 
@@ -19,6 +20,9 @@ use crate::failure::{Failure, Result};
 
 /// The newest format. A file without a version has the first.
 const VERSION: u32 = 1;
+
+/// Reading stops here, so that a device or a wrong file does not fill the memory.
+const LARGEST: u64 = 256 << 20;
 
 pub(crate) const BUILT_IN: [(&str, &str); 5] = [
     ("atm-mixed", include_str!("../../examples/atm-mixed.toml")),
@@ -46,6 +50,12 @@ pub(super) struct File {
     pub sync: Option<Name>,
     pub start_timeout: Option<u32>,
     #[serde(default)]
+    pub on_loss: OnLoss,
+    #[serde(default)]
+    pub strict_wiring: bool,
+    #[serde(default)]
+    pub limits: BTreeMap<Name, Value>,
+    #[serde(default)]
     pub modules: Vec<Name>,
     #[serde(default)]
     pub knobs: BTreeMap<Name, Value>,
@@ -55,6 +65,14 @@ pub(super) struct File {
     #[serde(default)]
     pub simulated: Simulated,
     pub bias: Option<Spanned<Settings>>,
+}
+
+#[derive(Default, PartialEq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(super) enum OnLoss {
+    #[default]
+    Fail,
+    Continue,
 }
 
 impl File {
@@ -132,12 +150,22 @@ impl Source {
                 text: text.into(),
             });
         }
-        let bytes = fs::read(path).map_err(|cause| {
-            let hint = suggestion(name, BUILT_IN.map(|(name, _)| name));
-            Failure::Input(format!("{name}: {cause}; nor is it a built-in scenario{hint}"))
-        })?;
-        let text =
-            decode_text(&bytes).map_err(|cause| Failure::Input(format!("{name}: {cause}")))?;
+        let mut bytes = Vec::new();
+        fs::File::open(path)
+            .and_then(|file| file.take(LARGEST + 1).read_to_end(&mut bytes))
+            .map_err(|cause| {
+                let hint = suggestion(name, BUILT_IN.map(|(name, _)| name));
+                Failure::Input(format!("{name}: {cause}; nor is it a built-in scenario{hint}"))
+            })?;
+        if bytes.len() as u64 > LARGEST {
+            return Err(Failure::Input(format!(
+                "{name}: at over {} MiB, this is no scenario",
+                LARGEST >> 20
+            )));
+        }
+        let text = decode_text(name, &bytes).map_err(Failure::input)?;
+        // TOML knows no line that ends in a carriage return alone.
+        let text = text.replace("\r\n", "\n").replace('\r', "\n");
         let name = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
         let folder =
             path.parent().filter(|it| !it.as_os_str().is_empty()).unwrap_or(Path::new("."));

@@ -4,6 +4,8 @@ mod file;
 mod impairments;
 mod knobs;
 mod overrides;
+#[cfg(test)]
+mod tests;
 
 use std::{collections::BTreeMap, path::PathBuf, time::Duration};
 
@@ -11,7 +13,7 @@ use federant_analysis::bias::Settings;
 use federant_engine::{Lp, Network};
 use federant_rti::SimulatedConfig;
 use federant_sdk::{
-    ClockError, Link, SyncMode, Time, TimeKind,
+    ClockError, Limits, Link, SyncMode, Time, TimeKind,
     fom::{Datatype, Module, ObjectModel},
 };
 use xxhash_rust::xxh3::xxh3_64;
@@ -43,6 +45,9 @@ pub(crate) struct Scenario {
     pub until: Time,
     pub pace: Option<f64>,
     pub start_timeout: Option<Duration>,
+    pub outlives_losses: bool,
+    pub strict_wiring: bool,
+    pub limits: Limits,
     pub knobs: BTreeMap<String, String>,
     pub modules: Vec<Module>,
     pub members: Vec<Member>,
@@ -127,7 +132,7 @@ impl Reader<'_> {
             return Err(source.error(&file.federates, "there are no federates"));
         }
         self.impair(&mut members, pace)?;
-        let network = self.network(&lps, until)?;
+        let (network, limits) = (self.network(&lps, until)?, self.limits()?);
         Ok(Scenario {
             name: source.name.clone(),
             folder: source.folder.clone(),
@@ -137,7 +142,10 @@ impl Reader<'_> {
             until,
             pace,
             start_timeout: file.start_timeout.map(|seconds| Duration::from_secs(seconds.into())),
-            modules: self.modules(&network, self.fingerprint(&lps, until)?)?,
+            outlives_losses: file.on_loss == file::OnLoss::Continue,
+            strict_wiring: file.strict_wiring,
+            limits,
+            modules: self.modules(&network, &limits, self.fingerprint(&lps, until)?)?,
             knobs: self.knobs.texts(),
             members,
             network,
@@ -155,6 +163,15 @@ impl Reader<'_> {
                 .map_err(|e| self.source.error(written, e)),
         };
         Ok(kind.time(ticks?))
+    }
+
+    fn limits(&self) -> Result<Limits> {
+        let written =
+            self.file.limits.iter().try_fold(Limits::default(), |limits, (name, value)| {
+                let value = value.as_str().map_or_else(|| value.to_string(), str::to_owned);
+                limits.with(name.get_ref(), &value).map_err(|cause| self.source.error(name, cause))
+            });
+        self.overrides.limits.apply(written?)
     }
 
     fn mode(&self) -> Result<Mode> {
@@ -299,16 +316,16 @@ impl Reader<'_> {
         Ok(xxh3_64(text.as_bytes()))
     }
 
-    fn modules(&self, network: &Network, fingerprint: u64) -> Result<Vec<Module>> {
+    fn modules(&self, network: &Network, limits: &Limits, fingerprint: u64) -> Result<Vec<Module>> {
         // Federates that are started by hand with other settings contradict this, and are refused.
         let run = [("seed, until, knobs and models", fingerprint.cast_signed())];
         let run = Datatype::enumerated("FederantRun", "HLAinteger64BE", run);
         let mut modules = vec![network.module(), Module::new(&self.source.name).datatype(run)];
         for path in &self.file.modules {
-            let module = Module::load(self.source.folder.join(path.get_ref()));
+            let module = Module::load_within(self.source.folder.join(path.get_ref()), limits);
             modules.push(module.map_err(|cause| self.source.error(path, cause))?);
         }
-        ObjectModel::new().merge(&modules).map_err(Failure::input)?;
+        ObjectModel::within(*limits).merge(&modules).map_err(Failure::input)?;
         Ok(modules)
     }
 }

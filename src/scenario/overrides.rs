@@ -4,6 +4,8 @@ use std::{fmt, str::FromStr};
 
 use federant_sdk::{SyncMode, Time};
 
+use crate::limits::LimitOptions;
+
 /// What the command line changes about a scenario.
 #[derive(Clone, Debug, clap::Args)]
 pub(crate) struct Overrides {
@@ -20,6 +22,8 @@ pub(crate) struct Overrides {
     /// Sets one of the scenario's knobs
     #[arg(long, value_name = "KNOB=VALUE")]
     pub set: Vec<String>,
+    #[command(flatten)]
+    pub limits: LimitOptions,
     /// Puts every federate in `timestamp` mode, as a reference run with commands needs
     #[arg(long, hide = true)]
     pub strict: bool,
@@ -50,6 +54,7 @@ impl Overrides {
         arguments.extend(self.sync.map(|sync| format!("--sync={sync}")));
         arguments.extend(self.until.map(|until| format!("--until={until}")));
         arguments.extend(self.set.iter().map(|setting| format!("--set={setting}")));
+        arguments.extend(self.limits.arguments());
         arguments.extend(self.strict.then(|| "--strict".to_owned()));
         arguments.extend(["--".to_owned(), self.scenario.clone()]);
         arguments

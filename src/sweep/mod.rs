@@ -66,7 +66,11 @@ impl Sweep {
                     eprintln!("seed {} of {}: {mode}", turn + 1, self.seeds);
                 }
                 let arrangement = Arrangement::against(Some(&reference), detail);
-                outcomes.push(run::execute(&load(mode, seed)?, arrangement, self.transport)?);
+                let outcome = run::execute(&load(mode, seed)?, arrangement, self.transport)?;
+                if let Some(loss) = outcome.lost.values().next() {
+                    return Err(Failure::Run(format!("a sweep needs whole runs, but {loss}")));
+                }
+                outcomes.push(outcome);
             }
             for (samples, outcome) in samples.iter_mut().zip(&outcomes) {
                 samples.push(Sample::new(outcome, &outcomes[0], &reference.outcome));

@@ -145,7 +145,7 @@ impl Verdict {
                 "One seed gives no interval, so no mode is recommended.".into()
             }
             (Some(limit), None) => {
-                format!("No mode stays under a bias of {limit} without knowing less.")
+                format!("None of these modes stays under a bias of {limit} without knowing less.")
             }
         }
     }
@@ -202,15 +202,8 @@ impl fmt::Display for Verdict {
             plain(&self.scenario)
         )?;
         for table in [self.table(), self.errors()].into_iter().filter(|table| table.len() > 1) {
-            let width = |column: usize| table.iter().map(|row| row[column].chars().count()).max();
             writeln!(f)?;
-            for row in &table {
-                write!(f, "{:1$}", plain(&row[0]), width(0).unwrap_or(0))?;
-                for (column, cell) in row.iter().enumerate().skip(1) {
-                    write!(f, "  {cell:>0$}", width(column).unwrap_or(0))?;
-                }
-                writeln!(f)?;
-            }
+            crate::table::write(f, &table, 1)?;
         }
         writeln!(f, "\n{}", self.conclusion())
     }

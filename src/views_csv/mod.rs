@@ -13,7 +13,7 @@ mod text;
 use std::{collections::HashMap, fmt::Display, fs::File, io::Read, path::Path};
 
 use federant_analysis::bias::{self, Bias, Change, Meter, Settings};
-use federant_sdk::fom::suggestion;
+use federant_sdk::fom::{decode_names, suggestion};
 
 pub(crate) use self::export::export;
 use self::{sorter::Sorter, table::Table};
@@ -39,8 +39,10 @@ pub(crate) fn bias(
 
 /// A whole file: its names, the times it spans, and its rows.
 struct Views {
-    federates: Names,
-    objects: Names,
+    federates: Vec<String>,
+    objects: Vec<String>,
+    /// How names that are not UTF-8 were read.
+    guess: Option<String>,
     fields: Vec<String>,
     first: f64,
     last: f64,
@@ -56,31 +58,48 @@ struct Row {
     values: Vec<Option<f64>>,
 }
 
-/// Names, numbered as they first come up.
+/// Names, numbered as they first come up. They are decoded at the end, when all of them can tell
+/// their code page.
 #[derive(Default)]
-struct Names(HashMap<String, usize>);
+struct Names(HashMap<Vec<u8>, usize>);
 
 impl Names {
-    fn number(&mut self, name: &str) -> usize {
+    fn number(&mut self, name: &[u8]) -> usize {
         let next = self.0.len();
         self.0.get(name).copied().unwrap_or_else(|| *self.0.entry(name.to_owned()).or_insert(next))
     }
 
-    fn in_order(&self) -> Vec<&str> {
-        let mut names = Vec::from_iter(self.0.keys().map(String::as_str));
+    fn in_order(&self) -> Vec<&[u8]> {
+        let mut names = Vec::from_iter(self.0.keys().map(Vec::as_slice));
         names.sort_by_cached_key(|&name| self.0[name]);
         names
     }
+}
 
-    /// A warning if two names differ only as a slip in typing would make them.
-    fn lookalikes(&self, what: &str) -> Option<String> {
-        let mut seen = HashMap::new();
-        self.in_order().into_iter().find_map(|name| {
-            let bare = name.trim_end_matches(|c: char| c == '.' || c.is_control()).to_lowercase();
-            let other = seen.insert(bare, name)?;
-            Some(format!("`{other}` and `{name}` count as two {what}"))
-        })
-    }
+fn decode(names: &[&[u8]]) -> Result<(Vec<String>, Option<String>)> {
+    let Some(odd) = names.iter().find(|name| str::from_utf8(name).is_err()) else {
+        return Ok((
+            names.iter().map(|name| String::from_utf8_lossy(name).into_owned()).collect(),
+            None,
+        ));
+    };
+    let odd = String::from_utf8_lossy(odd);
+    let damaged = || {
+        Failure::Input(format!(
+            "`{odd:.60}` is not UTF-8, though other names are; save the file as UTF-8"
+        ))
+    };
+    decode_names(names).map(|(names, guess)| (names, Some(guess))).ok_or_else(damaged)
+}
+
+/// A warning if two names differ only as a slip in typing would make them.
+fn lookalikes(names: &[String], what: &str) -> Option<String> {
+    let mut seen = HashMap::new();
+    names.iter().find_map(|name| {
+        let bare = name.trim_end_matches(|c: char| c == '.' || c.is_control()).to_lowercase();
+        let other = seen.insert(bare, name)?;
+        Some(format!("`{other}` and `{name}` count as two {what}"))
+    })
 }
 
 impl Views {
@@ -96,12 +115,14 @@ impl Views {
         if first > last {
             return Err(Failure::input("there are no rows below the header"));
         }
-        let Table { federates, objects, .. } = table;
-        Ok(Self { federates, objects, fields, first, last, rows })
+        let (mut federates, guess) =
+            decode(&[table.federates.in_order(), table.objects.in_order()].concat())?;
+        let objects = federates.split_off(table.federates.0.len());
+        Ok(Self { federates, objects, guess, fields, first, last, rows })
     }
 
     fn bias(self, reference: Option<&str>, until: Option<f64>, detail: bool) -> Result<Bias> {
-        let federates = self.federates.in_order();
+        let federates = Vec::from_iter(self.federates.iter().map(String::as_str));
         if let Some(name) = reference.filter(|name| !federates.contains(name)) {
             let hint = suggestion(name, federates);
             return Err(Failure::Input(format!("there is no federate `{name}`{hint}")));
@@ -111,7 +132,7 @@ impl Views {
         let feed =
             |name| if reference == Some(name) { meter.reference() } else { meter.federate(name) };
         let feeds = Vec::from_iter(federates.into_iter().map(feed));
-        let objects = Vec::from_iter(self.objects.in_order().iter().map(|it| meter.object(it, "")));
+        let objects = Vec::from_iter(self.objects.iter().map(|it| meter.object(it, "")));
         let fields = Vec::from_iter(self.fields.iter().map(|name| meter.field(name)));
 
         let (mut batches, mut batched) = (vec![Vec::new(); feeds.len()], 0);
@@ -136,8 +157,9 @@ impl Views {
         push(&mut batches, f64::INFINITY).map_err(unmeasurable)?;
 
         let mut bias = meter.finish(detail).map_err(unmeasurable)?;
-        bias.warnings.extend(self.federates.lookalikes("federates"));
-        bias.warnings.extend(self.objects.lookalikes("objects"));
+        bias.warnings.extend(self.guess);
+        bias.warnings.extend(lookalikes(&self.federates, "federates"));
+        bias.warnings.extend(lookalikes(&self.objects, "objects"));
         if until == self.first {
             bias.warnings.push(format!("no time passes from {until}; give a later `--until`"));
         }

@@ -9,9 +9,11 @@ use super::{Names, Row, numbers::Numbers, text::Text};
 const KEYS: [&str; 3] = ["time", "federate", "object"];
 /// How many lines of title may stand above the header.
 const TITLE_LINES: u64 = 20;
+/// A longer line is no header, and is not held in memory to find that out.
+const LONGEST_TITLE: u64 = 1 << 20;
 /// How many characters of a bad value a message shows.
 const SHOWN: usize = 60;
-const UNDECODABLE: &str = "it is neither UTF-8 nor UTF-16; save the file as UTF-8";
+const UNDECODABLE: &str = "it is not text; save the file as UTF-8";
 
 pub(super) struct Table<R> {
     pub federates: Names,
@@ -42,7 +44,12 @@ impl Header {
         let Some(Ok(record)) = reader(text, delimiter).byte_records().next() else {
             return Ok(None);
         };
-        let names = record.iter().map(|name| String::from_utf8_lossy(name).trim().to_owned());
+        // These only have to stay distinct, so they need no code page.
+        let name = |name: &[u8]| {
+            str::from_utf8(name)
+                .map_or(name.trim_ascii().escape_ascii().to_string(), |it| it.trim().into())
+        };
+        let names = record.iter().map(name);
         let names = Vec::from_iter(names);
         let column = |key: &str| names.iter().position(|name| name.eq_ignore_ascii_case(key));
         let [Some(time), Some(federate), Some(object)] = KEYS.map(column) else { return Ok(None) };
@@ -50,9 +57,7 @@ impl Header {
 
         let mut named = (0..names.len()).filter(|&at| !names[at].is_empty());
         let numeric = Vec::from_iter(named.clone().filter(|at| !keys.contains(at)));
-        if str::from_utf8(text).is_err() {
-            Err(format!("line {line}: {UNDECODABLE}"))
-        } else if let Some(at) = named.find(|&at| column(&names[at]) != Some(at)) {
+        if let Some(at) = named.find(|&at| column(&names[at]) != Some(at)) {
             Err(format!("line {line}: two columns are named `{}`", names[at]))
         } else if numeric.is_empty() {
             Err(format!("line {line}: there is no column of values"))
@@ -76,7 +81,10 @@ impl<R: Read> Table<R> {
         let mut text = Text::new(file).map_err(|cause| cause.to_string())?;
         for line in 1..=TITLE_LINES + 1 {
             let mut bytes = Vec::new();
-            text.read_until(b'\n', &mut bytes).map_err(|cause| cause.to_string())?;
+            text.by_ref()
+                .take(LONGEST_TITLE)
+                .read_until(b'\n', &mut bytes)
+                .map_err(|cause| cause.to_string())?;
             for delimiter in *b",;\t|" {
                 let Some(header) = Header::parse(&bytes, line, delimiter)? else { continue };
                 return Ok(Self {
@@ -140,8 +148,13 @@ impl<R: Read> Table<R> {
 
         let [time, federate, object] = header.keys;
         row.time = number(time, key(time)?)?;
-        row.federate = self.federates.number(key(federate)?);
-        row.object = self.objects.number(key(object)?);
+        let is_unicode = self.reader.get_ref().is_unicode();
+        let name = |at| match str::from_utf8(&record[at]) {
+            Err(_) if !is_unicode => Ok(record[at].trim_ascii()),
+            _ => key(at).map(str::as_bytes),
+        };
+        row.federate = self.federates.number(name(federate)?);
+        row.object = self.objects.number(name(object)?);
         row.values.clear();
         for &at in &header.numeric {
             let text = Some(cell(at)?).filter(|text| !text.is_empty());

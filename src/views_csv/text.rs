@@ -11,6 +11,7 @@ pub(super) struct Text<R> {
     source: R,
     /// How two bytes make a unit, if the text is UTF-16.
     unit: Option<fn([u8; 2]) -> u16>,
+    marked: bool,
     undecoded: Vec<u8>,
     decoded: Vec<u8>,
     consumed: usize,
@@ -31,7 +32,20 @@ impl<R: Read> Text<R> {
             _ => (None, 0),
         };
         undecoded.drain(..mark);
-        Ok(Self { source, unit, undecoded, decoded: Vec::new(), consumed: 0, previous: b'\n' })
+        Ok(Self {
+            source,
+            unit,
+            marked: mark > 0 || unit.is_some(),
+            undecoded,
+            decoded: Vec::new(),
+            consumed: 0,
+            previous: b'\n',
+        })
+    }
+
+    /// Whether the file has said that it is Unicode, so that no part of it can be in a code page.
+    pub fn is_unicode(&self) -> bool {
+        self.marked
     }
 
     /// Decodes one more chunk, and tells whether it was the last.

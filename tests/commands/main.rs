@@ -1,8 +1,8 @@
 //! The `federant` command, as users run it.
 
 mod bad_input;
+mod faults;
 mod files;
-mod processes;
 mod relaxed;
 mod runs;
 

@@ -115,6 +115,39 @@ fn links_and_clocks_give_the_lag_that_they_say() {
     }
 }
 
+fn simulate(scenario: &str, options: &str) -> Value {
+    let folder = tempfile::tempdir().unwrap();
+    let mut run = command(&format!("run --json --transport simulated {options}"));
+    json_of(&run.arg(file(&folder, "s.toml", scenario)).output().unwrap())
+}
+
+#[test]
+fn a_strict_simulator_among_relaxed_ones_gets_nothing_in_its_past() {
+    let strict = "name = \"observer\"\nsync = \"timestamp\"";
+    let scenario =
+        include_str!("../../examples/vehicles.toml").replace("name = \"observer\"", strict);
+    let observer = &simulate(&scenario, "--until 1000")["federates"][3];
+    assert_eq!([&observer["first_time_errors"], &observer["causal_violations"]], [0, 0]);
+}
+
+#[test]
+fn neither_a_slow_link_to_the_analyzer_nor_a_slow_pace_changes_a_result() {
+    let scenario = include_str!("../../examples/atm-mixed.toml").replace("pace = 2000", "pace = 2");
+    let bias = |scenario: &str| simulate(scenario, "--until 300")["bias"]["model"].take();
+    let usual = bias(&scenario);
+    assert_eq!(bias(&format!("{scenario}[[impairments]]\nto = 'analyzer'\ndelay = 50")), usual);
+    assert_eq!(bias(&scenario.replace("pace = 2", "pace = 0.00001")), usual);
+}
+
+#[test]
+fn a_run_without_time_errors_is_exact() {
+    let ring = include_str!("../../examples/atm-ring.toml");
+    let run = |window| simulate(ring, &format!("--until 300 --sync tolerant:{window}"));
+    let [strict, near, far] = [0, 3, 4].map(run);
+    assert!(near["digest"] == strict["digest"] && far["digest"] != strict["digest"]);
+    assert!(total(&far, "first_time_errors") > 0.0);
+}
+
 #[test]
 fn a_sweep_recommends_the_fastest_mode_under_the_limit() {
     let sweep = |modes: &str, limit: f64| {

@@ -108,6 +108,8 @@ pub struct History(BTreeMap<u32, Log>);
 struct Log {
     steps: Spool<Step>,
     length: u64,
+    sends: u64,
+    is_cut: bool,
     intakes: BTreeMap<u32, Intake>,
 }
 
@@ -142,6 +144,8 @@ struct Player {
 /// The sends of one federate that somebody has yet to receive.
 #[derive(Default)]
 struct Sends {
+    /// If its history is cut, the last label in it.
+    last: Option<u64>,
     forgotten: u64,
     recent: VecDeque<Sent>,
 }
@@ -158,7 +162,13 @@ impl History {
             intake.count += 1;
         }
         log.length += 1;
+        log.sends += u64::from(step.incoming().is_none());
         log.steps.push(step)
+    }
+
+    /// Says that the end of a federate's history is missing. Its later messages are left out.
+    pub fn cut(&mut self, federate: u32) {
+        self.0.entry(federate).or_default().is_cut = true;
     }
 
     /// The violations at each federate. A message from one that has no history is left out.
@@ -167,7 +177,8 @@ impl History {
     ///
     /// If a message was received that was never sent, or the temporary files fail.
     pub fn check(self) -> io::Result<BTreeMap<u32, Violations>> {
-        let mut sends = BTreeMap::from_iter(self.0.keys().map(|&it| (it, Sends::default())));
+        let sends = |log: &Log| Sends { last: log.is_cut.then_some(log.sends), ..Sends::default() };
+        let mut sends = BTreeMap::from_iter(self.0.iter().map(|(&it, log)| (it, sends(log))));
         let mut players = BTreeMap::from_iter(self.0.into_iter().map(|(federate, mut log)| {
             log.intakes.values_mut().for_each(|intake| intake.greatest = 0);
             (federate, Player { log, done: 0, witness: Witness::default() })
@@ -218,7 +229,10 @@ impl Player {
                     let sent = self.witness.send(cause, stamp);
                     sends.entry(federate).or_default().recent.push_back(sent);
                 }
-                (_, Some(message)) if let Some(sends) = sends.get(&message.sender) => {
+                (_, Some(message))
+                    if let Some(sends) = sends.get(&message.sender)
+                        && sends.last.is_none_or(|last| message.label <= last) =>
+                {
                     let index = message.label.wrapping_sub(sends.forgotten + 1);
                     let Some(sent) = sends.recent.get(index as usize) else { break };
                     self.witness.see(step, message, sent, &self.log.intakes);

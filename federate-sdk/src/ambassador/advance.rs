@@ -54,6 +54,8 @@ pub(super) struct Clock {
     pub horizon: Stamp,
     pub bound: Stamp,
     pub window_end: Stamp,
+    /// The stamp of an executor's latest event.
+    pub executed: Option<Stamp>,
     pub regulation: Regulation,
     pub constraint: Constraint,
     pub asynchronous: bool,
@@ -121,6 +123,7 @@ impl Ambassador {
 
     /// Asks for a later time.
     pub fn request_advance(&mut self, advance: Advance, time: Time) -> Result<()> {
+        trace_call!(self, ?advance, %time, "advance");
         let (goal, boundary) = match advance {
             Advance::To => (Goal::Target, Boundary::Closed),
             Advance::ToAvailable => (Goal::Target, Boundary::Open),
@@ -139,8 +142,9 @@ impl Ambassador {
     /// Asks for the window that starts at `next` or at an earlier message. The executor has handled
     /// its events up to `now`.
     pub fn request_window(&mut self, now: Stamp, next: Stamp) -> Result<()> {
-        self.clock.reached = self.clock.reached.max(now.time);
+        (self.clock.reached, self.clock.executed) = (self.clock.reached.max(now.time), Some(now));
         let target = next.min(Stamp { time: self.timebase.kind.last(), depth: u32::MAX });
+        trace_call!(self, next = %self.timebase.kind.time(target.time), "window");
         self.begin(Pending { target, boundary: Boundary::Exact, goal: Goal::Window })
     }
 
@@ -217,8 +221,11 @@ impl Ambassador {
                 _ if !self.may_take(step) => return None,
                 _ if self.queues.first_stamp() != step.0 => return Some(self.grant(pending)),
                 _ => {
-                    if let Some(callback) = self.open_first() {
-                        self.after_message(pending, step);
+                    let (letter, takes_effect) = self.pop_ordered()?;
+                    if let Some(callback) = self.open(letter, takes_effect) {
+                        if takes_effect.is_some() {
+                            self.after_message(pending, step);
+                        }
                         return Some(callback);
                     }
                 }
@@ -240,15 +247,15 @@ impl Ambassador {
         }
     }
 
-    fn pop_ordered(&mut self) -> Option<(Letter, Stamp)> {
+    fn pop_ordered(&mut self) -> Option<(Letter, Option<Stamp>)> {
         let first = self.queues.pop_ordered()?;
         self.relaxation.dequeue(first.place);
-        Some((first.letter, first.place.0))
+        Some((first.letter, first.count.map(|_| first.place.0)))
     }
 
     fn open_first(&mut self) -> Option<Callback> {
-        let (letter, stamp) = self.pop_ordered()?;
-        self.open(letter, Some(stamp))
+        let (letter, takes_effect) = self.pop_ordered()?;
+        self.open(letter, takes_effect)
     }
 
     /// Turns the ordered messages before `stamp` into receive-order ones.

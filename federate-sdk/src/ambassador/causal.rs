@@ -10,9 +10,10 @@ use std::{
 };
 
 use federant_protocol::{
-    FederateHandle, WallTime,
+    FederateHandle, ObjectHandle, WallTime,
     causal::{CausalOrder, Duty, Marks, Note, Predecessor, Traced},
-    message::ToRti,
+    message::{Subject, ToRti},
+    payload,
 };
 
 use super::{Ambassador, queue::Letter};
@@ -39,6 +40,13 @@ pub(super) struct Trace {
     pub is_copy: bool,
 }
 
+impl Trace {
+    /// Whether a message that is not yet settled happened before this one.
+    pub fn follows(&self, sender: FederateHandle, number: u64) -> bool {
+        self.past.iter().any(|latest| latest.0 == sender && latest.1 >= number)
+    }
+}
+
 #[derive(Debug, Default)]
 pub(super) struct Causality {
     order: Option<CausalOrder>,
@@ -54,6 +62,8 @@ pub(super) struct Causality {
     /// Under critical order: those that have been passed on and may come again.
     seen: BTreeSet<u64>,
     oldest: u64,
+    /// The attributes that copies have set, with those copies' numbers.
+    copied: BTreeMap<(ObjectHandle, u32), u64>,
     /// What the RTI has yet to hear is settled.
     settled: Vec<(FederateHandle, u64)>,
 }
@@ -107,6 +117,17 @@ impl Causality {
         });
         let cause = self.cause.iter().filter(|it| it.number != 0).map(|it| (it.sender, it.number));
         Some(Note { label, heard: news.collect(), cause: cause.collect() })
+    }
+
+    /// A copy can overtake earlier updates, which must not undo it when they come.
+    fn supersede(&mut self, letter: &mut Letter) {
+        let (Subject::Update(object), Some(trace)) = (letter.subject, &letter.trace) else {
+            return;
+        };
+        let is_current = |handle| self.copied.get(&(object, handle)) < Some(&trace.number);
+        payload::retain(&mut letter.values, is_current);
+        let set = letter.message().payload.handles().filter(|_| trace.is_copy);
+        self.copied.extend(set.map(|handle| ((object, handle), trace.number)));
     }
 
     pub fn set_tracing(&mut self, tracing: bool) {
@@ -190,10 +211,12 @@ impl Ambassador {
         let oldest = trace.oldest;
         if let Some(mut copy) = trace.cause.take().filter(|copy| self.is_new(copy)) {
             copy.trace.iter_mut().for_each(|trace| trace.is_copy = true);
+            self.causality.supersede(&mut copy);
             self.expect_copy(&copy);
             self.sort(copy);
         }
         if self.is_new(&letter) {
+            self.causality.supersede(&mut letter);
             self.arrive(letter);
         } else {
             self.discard(letter);
@@ -201,6 +224,7 @@ impl Ambassador {
         let causality = &mut self.causality;
         if oldest > causality.oldest {
             (causality.oldest, causality.seen) = (oldest, causality.seen.split_off(&oldest));
+            causality.copied.retain(|_, &mut number| number >= oldest);
         }
     }
 

@@ -1,6 +1,6 @@
 //! Counting what a relaxed order has cost a federate.
 
-use federant_protocol::Ticks;
+use federant_protocol::{Stamp, Ticks};
 
 use super::Ambassador;
 use crate::report::Counters;
@@ -13,12 +13,13 @@ impl Ambassador {
 
     /// How far in this federate's past a message lies that it takes now. That is a time error: a
     /// first one, or a secondary one if its time has not moved since the last.
-    pub(super) fn count_lateness(&mut self, timestamp: Ticks) -> f64 {
+    pub(super) fn count_lateness(&mut self, timestamp: Ticks, place: Option<Stamp>) -> f64 {
         let (now, units) = (self.view_time(), |it| self.timebase.kind.time(it).as_f64());
-        if timestamp >= now {
+        // For an executor, an event can also be too late for its turn within one time.
+        if timestamp >= now && place.is_none_or(|place| Some(place) > self.clock.executed) {
             return 0.0;
         }
-        let (lateness, counters) = (units(now) - units(timestamp), &mut self.counters);
+        let (lateness, counters) = ((units(now) - units(timestamp)).max(0.0), &mut self.counters);
         if self.last_time_error.replace(now) == Some(now) {
             counters.secondary_time_errors += 1;
         } else {

@@ -14,6 +14,7 @@ impl Ambassador {
         on: bool,
     ) -> Result<()> {
         rules::check_attributes(&self.model, class, attributes.iter().copied())?;
+        trace_call!(self, %class, ?attributes, on, "publish");
         let attributes = amend(self.declarations.published(class), attributes, on);
         if self.declarations.publish(&self.model, class, attributes.clone())? {
             self.divest(class, &attributes);
@@ -30,6 +31,7 @@ impl Ambassador {
         on: bool,
     ) -> Result<()> {
         rules::check_attributes(&self.model, class, attributes.iter().copied())?;
+        trace_call!(self, %class, ?attributes, on, "subscribe");
         let attributes = amend(self.declarations.subscribed(class), attributes, on);
         self.declarations.subscribe(&self.model, class, attributes.clone())?;
         self.outbox.push(&ToRti::Subscribe { class, attributes });
@@ -38,6 +40,7 @@ impl Ambassador {
 
     /// Starts or stops publishing an interaction class.
     pub fn publish_interaction(&mut self, class: InteractionClassHandle, on: bool) -> Result<()> {
+        trace_call!(self, %class, on, "publish interaction");
         self.declarations.publish_interaction(&self.model, class, on)?;
         self.outbox.push(&ToRti::PublishInteraction { class, on });
         Ok(())
@@ -45,6 +48,7 @@ impl Ambassador {
 
     /// Starts or stops subscribing to an interaction class.
     pub fn subscribe_interaction(&mut self, class: InteractionClassHandle, on: bool) -> Result<()> {
+        trace_call!(self, %class, on, "subscribe interaction");
         self.declarations.subscribe_interaction(&self.model, class, on)?;
         self.outbox.push(&ToRti::SubscribeInteraction { class, on });
         Ok(())

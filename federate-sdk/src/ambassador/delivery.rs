@@ -5,8 +5,9 @@
 
 use federant_fom::{ObjectClassHandle, Order, Transportation};
 use federant_protocol::{
-    AttributeSet, ObjectHandle, Stamp, limits,
+    AttributeSet, ObjectHandle, Stamp,
     message::{Delivery, Subject},
+    tuning,
 };
 
 use super::{
@@ -23,7 +24,14 @@ impl Ambassador {
     /// The next callback that the federate's state allows, if there is one.
     pub fn poll_callback(&mut self) -> Option<Callback> {
         self.causality.cause = None;
-        self.poll_arrival(true).or_else(|| self.poll_time()).or_else(|| self.poll_arrival(false))
+        let callback = self
+            .poll_arrival(true)
+            .or_else(|| self.poll_time())
+            .or_else(|| self.poll_arrival(false));
+        if let Some(callback) = &callback {
+            trace_call!(self, ?callback);
+        }
+        callback
     }
 
     pub(super) fn poll_arrival(&mut self, only_urgent: bool) -> Option<Callback> {
@@ -55,13 +63,14 @@ impl Ambassador {
     ) {
         self.objects.insert(object, Known::new(class, name.to_owned(), AttributeSet::default()));
         let discovery = Discovery { object, class, name: name.to_owned() };
-        self.notify(Callback::Discover(discovery), limits::MESSAGE_OVERHEAD);
+        self.notify(Callback::Discover(discovery), tuning::MESSAGE_OVERHEAD);
     }
 
     #[inline]
     pub(super) fn on_deliver(&mut self, letter: Letter) {
         self.clock.seen += u64::from(letter.stamp().is_some());
         if !self.account.admit(&letter.message()) {
+            self.diagnosis.dropped += 1;
             return;
         }
         if let Subject::Update(object) | Subject::Delete(object) = letter.subject {
@@ -96,19 +105,19 @@ impl Ambassador {
 
     #[inline]
     pub(super) fn sort(&mut self, letter: Letter) {
-        match letter.delivery {
+        let (place, count) = match letter.delivery {
             Delivery::Ordered { stamp, count } if self.takes_in_order(stamp) => {
-                let sender_name =
-                    self.roster.names.get(&letter.sender).cloned().unwrap_or_default();
-                let place = self.place(stamp, &letter);
-                if letter.trace.is_some() {
-                    // What happened before it in receive order goes first.
-                    self.queues.hurry();
-                }
-                self.queues.push_ordered(Ordered { place, sender_name, count, letter });
+                (self.place(stamp, &letter), Some(count))
             }
-            _ => self.queues.push(Arrival::Letter(letter)),
+            _ if let Some(place) = self.place_behind_predecessors(&letter) => (place, None),
+            _ => return self.queues.push(Arrival::Letter(letter)),
+        };
+        if letter.trace.is_some() {
+            // What happened before it in receive order goes first.
+            self.queues.hurry();
         }
+        let sender_name = self.roster.names.get(&letter.sender).cloned().unwrap_or_default();
+        self.queues.push_ordered(Ordered { place, sender_name, count, letter });
     }
 
     /// Drops a message that its link has lost.
@@ -149,7 +158,7 @@ impl Ambassador {
         let time = ticks.map(|ticks| self.timebase.kind.time(ticks));
         let order = if takes_effect.is_some() { Order::Timestamp } else { Order::Receive };
         let mut receipt = self.acknowledge(&letter);
-        receipt.lateness = ticks.map_or(0.0, |ticks| self.count_lateness(ticks));
+        receipt.lateness = ticks.map_or(0.0, |ticks| self.count_lateness(ticks, takes_effect));
         let Letter { sender, subject, values, .. } = letter;
         Some(match subject {
             Subject::Interaction(sent) => {

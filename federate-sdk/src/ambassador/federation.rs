@@ -1,9 +1,12 @@
 //! Federation management: the other members, synchronization points, starting and resigning.
 
-use std::{collections::BTreeSet, sync::Arc};
+use std::{
+    collections::{BTreeSet, VecDeque},
+    sync::Arc,
+};
 
 use federant_protocol::{
-    FederateHandle, Result, WallTime, ensure, limits,
+    Error, FederateHandle, Limit, Result, WallTime, ensure, error,
     message::{Call, ToRti},
     payload::Payload,
     rules,
@@ -30,12 +33,20 @@ pub(super) struct Roster {
     pub names: FxHashMap<FederateHandle, Arc<str>>,
     present: BTreeSet<FederateHandle>,
     announced: BTreeSet<String>,
+    /// The labels of the latest points that are complete.
+    synchronized: VecDeque<String>,
+    /// How many points this federate has achieved, and how many of them are complete.
+    pub points: (u64, u64),
+    passes_points: bool,
+    pub starting: bool,
     started: bool,
+    miswiring: Option<Error>,
 }
 
 impl Roster {
-    pub fn new(members: Vec<(FederateHandle, String)>) -> Self {
+    pub fn new(members: Vec<(FederateHandle, String)>, synchronized: Vec<String>) -> Self {
         Self {
+            synchronized: synchronized.into(),
             present: members.iter().map(|&(handle, _)| handle).collect(),
             names: members.into_iter().map(|(handle, name)| (handle, name.into())).collect(),
             ..Self::default()
@@ -68,12 +79,23 @@ impl Ambassador {
     pub(super) fn on_left(&mut self, federate: FederateHandle, lost: Option<String>) {
         self.roster.present.remove(&federate);
         let name = self.federate_name(federate).unwrap_or_default().to_owned();
-        self.notify(Callback::FederateLeft { federate, name, lost }, 0);
+        self.notify_after(federate, Callback::FederateLeft { federate, name, lost });
     }
 
     /// Says that this federate is ready to start once everyone on the roster is.
-    pub fn start(&mut self, roster: Vec<String>) {
-        self.outbox.push(&ToRti::Start { roster });
+    pub fn start(&mut self, roster: Vec<String>, checks_wiring: bool) -> Result<()> {
+        trace_call!(self, ?roster, "start");
+        let limits = self.model.limits();
+        limits.check(Limit::Federates, roster.len(), "the roster")?;
+        roster.iter().try_for_each(|name| rules::check_name(limits, "name on the roster", name))?;
+        self.roster.starting = true;
+        self.outbox.push(&ToRti::Start { roster, checks_wiring });
+        Ok(())
+    }
+
+    /// Fails once, if the start has shown a subscription that nobody publishes.
+    pub fn check_wiring(&mut self) -> Result<()> {
+        self.roster.miswiring.take().map_or(Ok(()), Err)
     }
 
     /// Whether the start has come.
@@ -81,9 +103,11 @@ impl Ambassador {
         self.roster.started
     }
 
-    pub(super) fn on_started(&mut self, epoch: WallTime) {
+    pub(super) fn on_started(&mut self, epoch: WallTime, unpublished: &[String]) {
         self.timebase.epoch = Some(epoch);
-        self.roster.started = true;
+        (self.roster.starting, self.roster.started) = (false, true);
+        self.roster.miswiring = (!unpublished.is_empty())
+            .then(|| error!(NothingPublished, "nobody publishes {}", unpublished.join(", ")));
     }
 
     /// Asks who is keeping the federation from starting. A reply follows.
@@ -99,32 +123,64 @@ impl Ambassador {
         tag: &[u8],
         among: &[FederateHandle],
     ) -> Result<()> {
-        limits::check_name("label", label)?;
-        rules::check_size(Payload(tag))?;
+        trace_call!(self, label, "register synchronization point");
+        rules::check_name(self.model.limits(), "label", label)?;
+        rules::check_size(self.model.limits(), Payload(tag))?;
         let (label, tag, among) = (label.to_owned(), tag.to_owned(), among.to_owned());
         self.call(Call::RegisterPoint { label, tag, among }, None);
         Ok(())
     }
 
+    /// Achieves each point from now on as soon as it is announced.
+    pub fn pass_points(&mut self) {
+        self.roster.passes_points = true;
+    }
+
     pub(super) fn on_announce(&mut self, label: String, tag: Vec<u8>) {
+        if self.roster.passes_points {
+            return self.outbox.push(&ToRti::Achieve { label, success: true });
+        }
         self.roster.announced.insert(label.clone());
         self.notify(Callback::AnnounceSynchronizationPoint { label, tag }, 0);
     }
 
+    pub(super) fn on_synchronized(&mut self, label: String, failed: Vec<FederateHandle>) {
+        if self.roster.synchronized.len() as u64 >= self.model.limits().get(Limit::Points) {
+            self.roster.synchronized.pop_front();
+        }
+        self.roster.synchronized.push_back(label.clone());
+        self.roster.points.1 += u64::from(!self.roster.passes_points);
+        self.notify(Callback::FederationSynchronized { label, failed }, 0);
+    }
+
+    /// Whether a point of this label has been completed, before this federate joined or with it.
+    pub fn is_synchronized(&self, label: &str) -> bool {
+        self.roster.synchronized.iter().any(|it| it == label)
+    }
+
     /// Achieves a synchronization point.
     pub fn achieve(&mut self, label: &str, success: bool) -> Result<()> {
+        trace_call!(self, label, success, "achieve");
+        let over = !self.roster.announced.contains(label) && self.is_synchronized(label);
+        ensure!(
+            !over,
+            SynchronizationPointLabelNotAnnounced,
+            "the synchronization point {label:?} is already complete"
+        );
         ensure!(
             self.roster.announced.remove(label),
             SynchronizationPointLabelNotAnnounced,
             "no synchronization point {label:?} is waiting for this federate; those that are: {:?}",
             Vec::from_iter(&self.roster.announced)
         );
+        self.roster.points.0 += 1;
         self.outbox.push(&ToRti::Achieve { label: label.to_owned(), success });
         Ok(())
     }
 
     /// Leaves the federation. The reply shows that the RTI has everything sent before.
     pub fn resign(&mut self, action: ResignAction) {
+        trace_call!(self, ?action, "resign");
         self.call(Call::Resign { delete_objects: action == ResignAction::DeleteObjects }, None);
     }
 }

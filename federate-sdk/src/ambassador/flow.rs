@@ -1,8 +1,9 @@
 //! Flow control: the credit that this federate has as a sender, and returns as a receiver.
 
 use federant_protocol::{
-    Error, Result, limits,
+    Error, Result,
     message::{Delivery, Message, Stall, ToRti},
+    tuning,
 };
 
 use super::{Ambassador, queue::Letter};
@@ -27,7 +28,7 @@ impl Default for Account {
     fn default() -> Self {
         Self {
             spent: 0,
-            credit: limits::CREDIT,
+            credit: tuning::CREDIT,
             overflow: None,
             received: 0,
             consumed: 0,
@@ -50,12 +51,21 @@ impl Account {
 
     /// Counts a message in, or returns `false` if it is best-effort and there is no room for it.
     pub fn admit(&mut self, message: &Message<'_>) -> bool {
-        if best_effort_size(message) > 0 && self.best_effort > limits::BEST_EFFORT_BACKLOG {
+        if best_effort_size(message) > 0 && self.best_effort > tuning::BEST_EFFORT_BACKLOG {
             return false;
         }
         self.best_effort += best_effort_size(message);
         self.receive(message.cost());
         true
+    }
+
+    /// What has been spent, if the caller is waiting for more credit.
+    pub fn exhausted_at(&self) -> Option<u64> {
+        (self.stall == Some(Stall::Credit)).then_some(self.spent)
+    }
+
+    pub fn is_stalled(&self) -> bool {
+        self.stall.is_some_and(|stall| stall != Stall::Timed)
     }
 
     pub fn overflow(&mut self, error: Error) {
@@ -65,7 +75,7 @@ impl Account {
 
 fn best_effort_size(message: &Message<'_>) -> u64 {
     match message.delivery {
-        Delivery::BestEffort(_) => message.payload.0.len() as u64 + limits::MESSAGE_OVERHEAD,
+        Delivery::BestEffort(_) => message.payload.0.len() as u64 + tuning::MESSAGE_OVERHEAD,
         _ => 0,
     }
 }
@@ -97,12 +107,15 @@ impl Ambassador {
     }
 
     pub(super) fn consume(&mut self, cost: u64) {
-        let account = &mut self.account;
-        account.consumed += cost;
-        if account.consumed - account.reported >= limits::CONSUMPTION_STEP {
-            (account.reported, account.owes_report) = (account.consumed, true);
-            self.outbox.push(&ToRti::Consumed(account.consumed));
+        self.account.consumed += cost;
+        if self.account.consumed - self.account.reported >= tuning::CONSUMPTION_STEP {
+            self.report_consumption();
         }
+    }
+
+    fn report_consumption(&mut self) {
+        (self.account.reported, self.account.owes_report) = (self.account.consumed, true);
+        self.outbox.push(&ToRti::Consumed(self.account.consumed));
     }
 
     /// Notes that the caller is blocked, and whether it has been for long.
@@ -110,8 +123,14 @@ impl Ambassador {
     /// The RTI needs that to tell a deadlock from a slow receiver. The brief wait of an ordinary
     /// step is not worth a message, and a wait that the clock will end is no stall.
     pub fn block(&mut self, stall: Stall, for_long: bool) {
-        let backlogged = self.account.received - self.account.consumed >= limits::CONSUMPTION_STEP;
-        if stall == Stall::Credit || ((for_long || backlogged) && self.deadline().is_none()) {
+        let backlogged = self.account.received - self.account.consumed >= tuning::CONSUMPTION_STEP;
+        if stall != Stall::Credit && self.deadline().is_some() {
+            self.report_stall(None);
+        } else if stall == Stall::Credit || for_long || backlogged {
+            if for_long && self.account.reported < self.account.consumed {
+                self.report_consumption();
+            }
+            self.report_standing();
             self.report_stall(Some(stall));
         }
     }

@@ -2,14 +2,14 @@
 
 use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
-use federant_protocol::{WallTime, message::Delivery};
+use federant_protocol::{FederateHandle, WallTime, message::Delivery};
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rustc_hash::FxHashMap;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::{Ambassador, queue::Letter};
-use crate::Link;
+use crate::{Callback, Link};
 
 /// What it takes to notice a loss, besides the round trip.
 const LOSS_DETECTION: Duration = Duration::from_millis(1);
@@ -18,8 +18,15 @@ const LOSS_DETECTION: Duration = Duration::from_millis(1);
 pub(super) struct Links {
     by_sender: FxHashMap<Arc<str>, Impaired>,
     /// By when they are due, and then as they came.
-    crossing: BTreeMap<(WallTime, u64), Letter>,
+    crossing: BTreeMap<(WallTime, u64), Crossing>,
     entered: u64,
+}
+
+#[derive(Debug)]
+enum Crossing {
+    Letter(Letter),
+    /// The word that a sender has left, which follows its last message.
+    Farewell(Callback),
 }
 
 #[derive(Debug)]
@@ -57,6 +64,11 @@ impl Links {
         self.by_sender.is_empty()
     }
 
+    fn cross(&mut self, due: WallTime, crossing: Crossing) {
+        self.entered += 1;
+        self.crossing.insert((due, self.entered), crossing);
+    }
+
     pub fn next_due(&self) -> Option<WallTime> {
         self.crossing.first_key_value().map(|(&(due, _), _)| due)
     }
@@ -77,19 +89,28 @@ impl Ambassador {
         match link.map_or(Some(self.now), |link| link.due(letter.delivery, self.now)) {
             None => self.lose(letter),
             Some(due) if due <= self.now => self.order_causally(letter),
-            Some(due) => {
-                self.links.entered += 1;
-                self.links.crossing.insert((due, self.links.entered), letter);
-            }
+            Some(due) => self.links.cross(due, Crossing::Letter(letter)),
+        }
+    }
+
+    pub(super) fn notify_after(&mut self, sender: FederateHandle, farewell: Callback) {
+        let is_own =
+            |it: &Crossing| matches!(it, Crossing::Letter(letter) if letter.sender == sender);
+        match self.links.crossing.iter().rfind(|(_, crossing)| is_own(crossing)) {
+            Some((&(due, _), _)) => self.links.cross(due, Crossing::Farewell(farewell)),
+            None => self.notify(farewell, 0),
         }
     }
 
     /// Passes on what has crossed by `now`, each at its own time.
     pub(super) fn cross_links(&mut self, now: WallTime) {
         while let Some(first) = self.links.crossing.first_entry().filter(|it| it.key().0 <= now) {
-            let ((due, _), letter) = first.remove_entry();
+            let ((due, _), crossing) = first.remove_entry();
             self.now = due;
-            self.order_causally(letter);
+            match crossing {
+                Crossing::Letter(letter) => self.order_causally(letter),
+                Crossing::Farewell(farewell) => self.notify(farewell, 0),
+            }
         }
     }
 }

@@ -17,6 +17,7 @@ mod pace;
 mod queue;
 mod relaxation;
 mod roles;
+mod standing;
 mod views;
 
 use std::{collections::VecDeque, sync::Arc};
@@ -25,14 +26,15 @@ use federant_fom::ObjectModel;
 use federant_protocol::{
     FederateHandle, ObjectHandle, ObjectMap, Result, Ticks, WallTime, error,
     frame::{Frame, Inbox, Outbox},
-    limits,
     message::{Answer, Call, Timebase, ToFederate, ToRti, Welcome},
     rules::Declarations,
+    tuning,
 };
 
 use crate::{Callback, ClockError, report::Counters};
 pub use advance::{Advance, Window};
 pub use federation::ResignAction;
+pub use standing::Want;
 
 /// One federate's state.
 #[derive(Debug)]
@@ -55,6 +57,7 @@ pub struct Ambassador {
     calls: VecDeque<Option<(ObjectHandle, object::Known)>>,
     reply: Option<Result<Answer>>,
     counters: Counters,
+    diagnosis: standing::Diagnosis,
     /// This federate's time when it last took a message from its past.
     last_time_error: Option<Ticks>,
     now: WallTime,
@@ -67,7 +70,7 @@ pub struct Ambassador {
 impl Ambassador {
     /// The state of a federate that has just joined, and goes on with the same outbox.
     pub fn new(welcome: Welcome, outbox: Outbox) -> Result<Self> {
-        let mut model = ObjectModel::new();
+        let mut model = ObjectModel::within(welcome.limits);
         for modules in &welcome.modules {
             model.merge(modules)?;
         }
@@ -75,7 +78,7 @@ impl Ambassador {
             handle: welcome.federate,
             timebase: welcome.timebase,
             model: Arc::new(model),
-            roster: federation::Roster::new(welcome.members),
+            roster: federation::Roster::new(welcome.members, welcome.synchronized),
             declarations: Declarations::default(),
             objects: ObjectMap::default(),
             next_serial: welcome.first_serial,
@@ -89,6 +92,7 @@ impl Ambassador {
             calls: VecDeque::new(),
             reply: None,
             counters: Counters::default(),
+            diagnosis: standing::Diagnosis::default(),
             last_time_error: None,
             now: WallTime::ZERO,
             clock_error: ClockError::default(),
@@ -120,7 +124,7 @@ impl Ambassador {
     /// Takes in the inbox's next message. Returns whether there was a whole one.
     #[inline]
     pub fn receive_one(&mut self, inbox: &mut Inbox) -> Result<bool> {
-        let Some((message, _)) = inbox.pop(limits::FRAME)? else { return Ok(false) };
+        let Some((message, _)) = inbox.pop(tuning::ANY_FRAME)? else { return Ok(false) };
         self.handle_message(message).map(|()| true)
     }
 
@@ -136,11 +140,9 @@ impl Ambassador {
             ToFederate::Joined { federate, name } => self.on_joined(federate, name),
             ToFederate::Left { federate, lost } => self.on_left(federate, lost),
             ToFederate::Modules(modules) => drop(Arc::make_mut(&mut self.model).merge(&modules)?),
-            ToFederate::Started { epoch } => self.on_started(epoch),
+            ToFederate::Started { epoch, unpublished } => self.on_started(epoch, &unpublished),
             ToFederate::Announce { label, tag } => self.on_announce(label, tag),
-            ToFederate::Synchronized { label, failed } => {
-                self.notify(Callback::FederationSynchronized { label, failed }, 0);
-            }
+            ToFederate::Synchronized { label, failed } => self.on_synchronized(label, failed),
             ToFederate::Discover { object, class, name } => self.on_discover(object, class, name),
             ToFederate::Deliver { sender, message } => {
                 self.on_deliver(queue::Letter::new(sender, message))
@@ -151,13 +153,15 @@ impl Ambassador {
             ToFederate::ProvideUpdate { object, attributes } => {
                 let attributes = attributes.iter().collect();
                 let request = Callback::ProvideUpdate { object, attributes };
-                self.notify(request, limits::MESSAGE_OVERHEAD);
+                self.notify(request, tuning::MESSAGE_OVERHEAD);
             }
             ToFederate::Regulating { promise } => self.on_regulating(promise),
             ToFederate::Constrained => self.on_constrained(),
             ToFederate::Bound(bound) => self.on_bound(bound),
             ToFederate::Galt(galt) => self.on_galt(galt),
             ToFederate::Recall => self.on_recall(),
+            ToFederate::Explanation(explanation) => self.on_explanation(&explanation),
+            ToFederate::Deadlock(waits) => self.on_deadlock(&waits),
             ToFederate::Credit(credit) => self.account.credit = credit,
             ToFederate::Overflow(error) => self.account.overflow(error),
         }
@@ -172,9 +176,14 @@ impl Ambassador {
         &mut self.outbox
     }
 
+    /// How many bytes are in the outbox.
+    pub fn unsent(&self) -> usize {
+        self.outbox.len()
+    }
+
     /// Whether the outbox should be written now, without waiting for the caller to block.
     pub fn is_outbox_due(&self) -> bool {
-        self.account.owes_report || self.outbox.len() >= limits::BATCH
+        self.account.owes_report || self.unsent() >= tuning::BATCH
     }
 
     fn call(&mut self, call: Call, registers: Option<(ObjectHandle, object::Known)>) {

@@ -4,10 +4,10 @@ use federant_fom::{
     AttributeHandle, InteractionClassHandle, ObjectClassHandle, Order, Transportation,
 };
 use federant_protocol::{
-    AttributeSet, ObjectHandle, Result, Stamp, ensure, error, limits,
+    AttributeSet, Limit, ObjectHandle, Result, Stamp, ensure, error,
     message::{Call, Delivery, Message, Objects, Subject, ToRti},
     payload::Payload,
-    rules,
+    rules, tuning,
 };
 
 use super::{Ambassador, queue::Letter};
@@ -48,11 +48,17 @@ impl Ambassador {
         class: ObjectClassHandle,
         name: Option<&str>,
     ) -> Result<ObjectHandle> {
+        trace_call!(self, %class, name, "register");
+        self.model.limits().check(
+            Limit::Objects,
+            self.objects.len() + 1,
+            "the number of objects",
+        )?;
         let owned = self.declarations.check_registration(&self.model, class, name)?;
         let serial = self.next_serial;
         let handle = ObjectHandle { registrar: self.handle, serial };
         self.next_serial += 1;
-        self.account.spend(limits::MESSAGE_OVERHEAD);
+        self.account.spend(tuning::MESSAGE_OVERHEAD);
         if let Some(name) = name.map(str::to_owned) {
             let object = Known::new(class, name.clone(), owned);
             self.call(Call::Register { serial, class, name }, Some((handle, object)));
@@ -89,7 +95,7 @@ impl Ambassador {
     ) -> Result<()> {
         let known = self.known(object)?;
         rules::check_update(&self.model, known.class, &known.owned, values.payload())?;
-        rules::check_size(values.payload())?;
+        rules::check_size(self.model.limits(), values.payload())?;
         let mut used = [false; 3];
         for (attribute, _) in values.iter() {
             used[self.attribute_lane(attribute, at) as usize] = true;
@@ -117,7 +123,7 @@ impl Ambassador {
         at: Option<Stamp>,
     ) -> Result<()> {
         let info = self.declarations.check_interaction(&self.model, class, values.payload())?;
-        rules::check_size(values.payload())?;
+        rules::check_size(self.model.limits(), values.payload())?;
         let lane = self.lane(info.order(), info.transportation(), at);
         let at = self.check_stamp(at, lane == Lane::Ordered)?;
         self.post(Subject::Interaction(class), lane, at, values.payload());
@@ -143,7 +149,7 @@ impl Ambassador {
             Objects::Class(class) => class,
         };
         rules::check_attributes(&self.model, class, attributes.iter().copied())?;
-        self.account.spend(limits::MESSAGE_OVERHEAD);
+        self.account.spend(tuning::MESSAGE_OVERHEAD);
         self.outbox.push(&ToRti::RequestUpdate { of, attributes: attributes.to_vec().into() });
         Ok(())
     }
@@ -168,6 +174,13 @@ impl Ambassador {
     fn post(&mut self, subject: Subject, lane: Lane, at: Option<Stamp>, payload: Payload<'_>) {
         let (time, label) =
             (at.map(|stamp| stamp.time), self.record_send(at.filter(|_| lane == Lane::Ordered)));
+        trace_call!(
+            self,
+            ?subject,
+            time = time.map(|it| self.timebase.kind.time(it).as_f64()),
+            bytes = payload.0.len(),
+            "send"
+        );
         let note = self.causality.note(label);
         // The RTI must get messages in causal order, and must not miss what a note says.
         let traced = self.causality.tracing || note.as_ref().is_some_and(|it| !it.heard.is_empty());
@@ -188,9 +201,11 @@ impl Ambassador {
         };
         if !matches!(delivery, Delivery::BestEffort(_)) {
             self.outbox.push(&message);
-        } else if self.outbox.len() as u64 <= limits::CONGESTION {
+        } else if self.outbox.len() as u64 <= tuning::CONGESTION {
             self.frame.set(&message);
             self.outbox.push_datagram(&self.frame);
+        } else {
+            self.diagnosis.dropped += 1;
         }
     }
 
@@ -201,7 +216,7 @@ impl Ambassador {
         values: &ParameterValues,
     ) -> Result<()> {
         let (subject, payload) = (Subject::Interaction(class), values.payload());
-        rules::check_size(payload)?;
+        rules::check_size(self.model.limits(), payload)?;
         let message = Message { subject, delivery: Delivery::Reliable(None), payload };
         self.account.spend(message.cost());
         self.outbox.push(&ToRti::Send(message));

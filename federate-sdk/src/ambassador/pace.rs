@@ -32,8 +32,9 @@ impl Ambassador {
         let span = Duration::try_from_secs_f64(seconds.abs()).unwrap_or(Duration::MAX);
         let at =
             if seconds < 0.0 { origin.saturating_sub(span) } else { origin.saturating_add(span) };
-        // One more nanosecond makes up for rounding down.
-        at.saturating_add(Duration::from_nanos(1))
+        // This makes up for rounding down: to nanoseconds, and in the floats' last bits.
+        let size = seconds.abs() + self.clock_error.offset.abs();
+        at.saturating_add(Duration::from_nanos((1.0 + size * 1e-6) as u64))
     }
 
     pub(super) fn when_own_clock_reads(&self, reading: WallTime) -> WallTime {

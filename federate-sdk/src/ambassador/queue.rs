@@ -55,7 +55,8 @@ pub(super) struct Ordered {
     /// Its stamp and 0, except under approximate-causal order.
     pub place: (Stamp, u64),
     pub sender_name: Arc<str>,
-    pub count: u64,
+    /// `None` for a message in receive order that only waits for its predecessors.
+    pub count: Option<u64>,
     pub letter: Letter,
 }
 

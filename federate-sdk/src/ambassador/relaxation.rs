@@ -62,6 +62,7 @@ impl Ambassador {
         let end =
             end.map_or(kind.last(), |end| kind.ticks(end).unwrap_or(kind.floor(end.as_f64())));
         (self.relaxation.mode, self.relaxation.window, self.relaxation.end) = (mode, window, end);
+        self.outbox.push(&ToRti::Mode(mode.to_string()));
         mode.causal_order().into_iter().for_each(|order| self.receive_causally(order));
         self.update_slack();
         Ok(())
@@ -110,6 +111,24 @@ impl Ambassador {
         slack.stretch(bound, self.timebase.kind).min(Stamp::at(end)).max(bound)
     }
 
+    /// Under approximate-causal order, a message in receive order joins the queue if one that
+    /// happened before it is there.
+    #[inline]
+    pub(super) fn place_behind_predecessors(&mut self, letter: &Letter) -> Option<(Stamp, u64)> {
+        let (Relaxation { places, queued, .. }, trace) =
+            (&mut self.relaxation, letter.trace.as_deref()?);
+        trace
+            .past
+            .iter()
+            .find(|&(it, number)| queued.range((it, 0)..=(it, number)).next().is_some())?;
+        let mut latest_first = places.iter().rev();
+        let (&(place, _), _) =
+            latest_first.find(|((_, number), (sender, _))| trace.follows(*sender, *number))?;
+        places.insert((place, trace.number), (letter.sender, place.time));
+        queued.insert((letter.sender, trace.number));
+        Some((place, trace.number))
+    }
+
     /// A message's place in the queue. Under approximate-causal order that is behind the
     /// overlapping messages that happened before it, but still within its own interval.
     #[inline]
@@ -127,7 +146,7 @@ impl Ambassador {
         let later = places.range((stamp, 0)..);
         let near = later.take_while(|((place, _), _)| place.time <= kind.add(ends, widest));
         let before = near.filter(|&(&(_, number), &(sender, start))| {
-            start <= ends && trace.past.iter().any(|it| it.0 == sender && it.1 >= number)
+            start <= ends && trace.follows(sender, number)
         });
         let behind = before.map(|(&(place, _), _)| place).max().unwrap_or(stamp);
         let place = if behind.time > latest { Stamp::at(latest).max(stamp) } else { behind };

@@ -58,6 +58,7 @@ impl Ambassador {
 
     /// Asks to regulate. [`Callback::TimeRegulationEnabled`] follows.
     pub fn enable_regulation(&mut self, lookahead: Time) -> Result<()> {
+        trace_call!(self, %lookahead, "enable regulation");
         ensure!(!self.is_regulating(), TimeRegulationAlreadyEnabled, "already regulating");
         self.check_not_advancing()?;
         self.check_regulation_settled()?;
@@ -95,6 +96,7 @@ impl Ambassador {
 
     /// Stops regulating.
     pub fn disable_regulation(&mut self) -> Result<()> {
+        trace_call!(self, "disable regulation");
         self.lookahead()?;
         self.clock.regulation = Regulation::Off;
         self.outbox.push(&ToRti::DisableRegulation);
@@ -110,6 +112,7 @@ impl Ambassador {
 
     /// Changes the lookahead. A decrease takes effect as time advances.
     pub fn modify_lookahead(&mut self, lookahead: Time) -> Result<()> {
+        trace_call!(self, %lookahead, "modify lookahead");
         self.lookahead()?;
         self.check_not_advancing()?;
         let lookahead = self.check_lookahead(lookahead)?;
@@ -169,6 +172,7 @@ impl Ambassador {
 
     /// Asks to be constrained. [`Callback::TimeConstrainedEnabled`] follows.
     pub fn enable_constraint(&mut self) -> Result<()> {
+        trace_call!(self, "enable constraint");
         ensure!(!self.is_constrained(), TimeConstrainedAlreadyEnabled, "already constrained");
         self.check_not_advancing()?;
         self.check_constraint_settled()?;
@@ -199,6 +203,7 @@ impl Ambassador {
 
     /// Stops being constrained. What was queued in timestamp order comes in receive order.
     pub fn disable_constraint(&mut self) -> Result<()> {
+        trace_call!(self, "disable constraint");
         ensure!(self.is_constrained(), TimeConstrainedIsNotEnabled, "not constrained");
         self.clock.constraint = Constraint::Off;
         self.demote_before(Stamp::NEVER);

@@ -4,7 +4,7 @@
 use std::{collections::BTreeMap, mem};
 
 use federant_fom::ObjectModel;
-use federant_protocol::{ObjectHandle, Result, Stamp, Ticks, TimeKind};
+use federant_protocol::{Limit, ObjectHandle, Result, Stamp, Ticks, TimeKind};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Ambassador, object::Known};
@@ -15,8 +15,8 @@ use crate::{
 
 /// From this many changes on, a batch is worth sending.
 const FULL_BATCH: usize = 2048;
-/// No batch has more, so that each is far below the limit on a message.
-const LARGEST_BATCH: usize = 1 << 16;
+/// More bytes than a change and a step of history take together.
+const ENTRY_BYTES: u64 = 256;
 
 #[derive(Debug, Default)]
 pub(super) struct Recorder {
@@ -218,6 +218,7 @@ impl Ambassador {
     /// What has been recorded, unless there is nothing new to say.
     pub fn poll_views(&mut self) -> Option<ViewBatch> {
         let (now, kind) = (self.view_time(), self.timebase.kind);
+        let most = (self.model.limits().get(Limit::Message) / ENTRY_BYTES) as usize;
         let federate = self.roster.names.get(&self.handle)?;
         let views = self.views.as_mut()?;
         views.advance(now);
@@ -229,8 +230,8 @@ impl Ambassador {
         }
         let mut batch = mem::take(&mut views.batch);
         (batch.federate, batch.handle) = (federate.to_string(), self.handle.0);
-        views.batch.history = batch.history.split_off(batch.history.len().min(LARGEST_BATCH));
-        views.batch.changes = batch.changes.split_off(batch.changes.len().min(LARGEST_BATCH));
+        views.batch.history = batch.history.split_off(batch.history.len().min(most));
+        views.batch.changes = batch.changes.split_off(batch.changes.len().min(most));
         batch.watermark = match (views.batch.changes.first(), views.watermark) {
             (Some(next), _) => return Some(ViewBatch { watermark: next.time, ..batch }),
             (None, Ticks::NEVER) => f64::INFINITY,

@@ -14,6 +14,7 @@ use federant_protocol::{Error, Result, WallClock, frame::Inbox, link::Link, lock
 
 use super::{
     keeper::{Keeper, Watch},
+    vigil::Vigil,
     waiter::{Pause, Waiter},
 };
 use crate::{ambassador::Ambassador, report::Reporter};
@@ -39,6 +40,7 @@ pub(super) struct Core {
     /// What the caller is blocked on, and since when.
     pub blocked: Option<(Stall, Instant)>,
     pub watch: Watch,
+    vigil: Vigil,
     /// Whether the link's clock is virtual. The caller's computing then takes no real time, so
     /// there is no keeper.
     simulated: bool,
@@ -81,6 +83,9 @@ impl Core {
         self.driven = now;
         if self.failure.is_some() {
             return false;
+        }
+        if !self.simulated {
+            self.vigil.keep(&mut self.ambassador, self.blocked.map(|(_, since)| since), now);
         }
         let outbox = self.ambassador.outbox();
         let any = !outbox.is_empty();
@@ -150,6 +155,7 @@ impl Core {
     /// Sends everything, and says what to wait for.
     fn block(&mut self, stall: Stall, limit: Option<Instant>) -> Result<Pause> {
         let now = self.link.now();
+        self.ambassador.check_deadlock()?;
         self.blocked = Some((stall, self.blocked.map_or(now, |(_, since)| since)));
         self.ambassador.block(stall, self.simulated);
         self.send(now);
@@ -191,6 +197,7 @@ impl Driver {
         link: Box<dyn Link>,
         inbox: Inbox,
         waiter: Waiter,
+        fails_on_deadlock: bool,
     ) -> Result<Self> {
         let (clock, now) = (link.wall_clock(), link.now());
         let mut core = Core {
@@ -204,6 +211,7 @@ impl Driver {
             driven: now,
             blocked: None,
             watch: Watch::default(),
+            vigil: Vigil::new(fails_on_deadlock, now),
         };
         core.receive(now, usize::MAX);
         let (kept, core) = (!core.simulated, Arc::new(Mutex::new(core)));
@@ -231,6 +239,11 @@ impl Driver {
         limit: Option<Instant>,
         mut poll: impl FnMut(&mut Core) -> Result<Option<T>>,
     ) -> Result<Option<T>> {
+        let stall = match stall {
+            Stall::Callback if limit.is_some() => Stall::Timed,
+            Stall::Callback if self.waiter.is_async() => Stall::Abandonable,
+            stall => stall,
+        };
         let mut woken = false;
         loop {
             let pause = match lock(&self.core).turn(woken, stall, limit, &mut poll)? {

@@ -80,6 +80,12 @@ impl Member {
         self.driver.lock().ambassador.caused_by(cause);
     }
 
+    /// Whether a synchronization point of this label has been completed, with this federate or before
+    /// it joined. So a latecomer can tell that it is late.
+    pub fn is_synchronized(&self, label: &str) -> bool {
+        self.look(|ambassador| ambassador.is_synchronized(label))
+    }
+
     /// Achieves a synchronization point that has been announced.
     pub fn achieve_synchronization_point(&mut self, label: &str, success: bool) -> Result<()> {
         self.act(|ambassador| ambassador.achieve(label, success))

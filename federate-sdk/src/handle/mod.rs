@@ -4,6 +4,7 @@ mod driver;
 mod keeper;
 mod member;
 mod services;
+mod vigil;
 mod waiter;
 mod waits;
 

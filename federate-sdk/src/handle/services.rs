@@ -10,9 +10,10 @@ use federant_fom::{AttributeHandle, InteractionClassHandle, ObjectClassHandle};
 use federant_protocol::{
     FederateHandle, ObjectHandle, Result, Stamp, Time,
     message::{Objects, Request},
+    status::FederationStatus,
 };
 
-use super::{Federate, Member, Style, blocking, waiter::finish};
+use super::{Federate, Member, Style, blocking, waiter::finish, waits};
 use crate::{
     Advance, AttributeValues, Callback, Federation, Grant, Join, ParameterValues, ResignAction,
     Rti,
@@ -67,13 +68,19 @@ macro_rules! lifecycle {
 
             /// Creates a federation that lasts, with or without members, until it is destroyed.
             pub $($async)? fn create_federation(rti: &Rti, federation: Federation) -> Result<()> {
-                let $future = rti.open($style, &federation.name, Request::Create(federation.charter));
+                let $future = rti.open($style, &federation.name, Request::Create(federation.charter), false);
                 $run.map(drop)
+            }
+
+            /// Where every federate of an RTI stands, and who waits for whom. It needs no joining.
+            pub $($async)? fn status(rti: &Rti) -> Result<Vec<FederationStatus>> {
+                let $future = waits::status($style, rti);
+                $run
             }
 
             /// Destroys a federation that has no members.
             pub $($async)? fn destroy_federation(rti: &Rti, name: &str) -> Result<()> {
-                let $future = rti.open($style, name, Request::Destroy);
+                let $future = rti.open($style, name, Request::Destroy, false);
                 $run.map(drop)
             }
         }

@@ -95,6 +95,10 @@ impl Waiter {
         })
     }
 
+    pub fn is_async(&self) -> bool {
+        matches!(self, Self::TaskOnSocket(..) | Self::TaskOnSignal(..))
+    }
+
     pub async fn pause(&mut self, pause: Pause) -> Result<()> {
         match self {
             Self::ThreadOnSocket(socket) => {

@@ -4,8 +4,9 @@ use std::{sync::Arc, time::Instant};
 
 use federant_fom::ObjectModel;
 use federant_protocol::{
-    Result, Time, error, limits,
+    ErrorKind, Result, Time, error,
     message::{Answer, Request, Stall},
+    status::FederationStatus,
 };
 
 use super::{
@@ -13,7 +14,7 @@ use super::{
     driver::{Core, Driver},
 };
 use crate::{
-    Advance, Callback, Grant, Join, ResignAction,
+    Advance, Callback, Grant, Join, ResignAction, Rti,
     ambassador::{Ambassador, Window},
     executor::Stretch,
     report::{self, Reporter, Summary},
@@ -21,21 +22,24 @@ use crate::{
 
 impl Member {
     pub(super) async fn join(style: Style, mut join: Join) -> Result<Self> {
-        limits::check_name("federate's name", &join.name)?;
         join.clock_error.check().map(drop)?;
         join.links.values().try_for_each(|link| link.check().map(drop))?;
         let reports = join.record_views || !join.run.roster.is_empty();
         join.charter.modules.extend(reports.then(report::module));
         let Join { name, charter, create, .. } = join;
         let request = Request::Join { name: name.clone(), charter, create };
-        let connection = join.rti.open(style, &join.federation, request).await?;
+        let mut connection = join.rti.open(style, &join.federation, request, join.rejoins).await?;
         let welcome = connection.welcome.ok_or_else(|| error!(ProtocolViolation, "no welcome"))?;
 
+        connection.link.adopt(&welcome.limits);
         let mut ambassador = Ambassador::new(welcome, connection.outbox)?;
         join.links
             .iter()
             .for_each(|(sender, &link)| ambassador.set_link(sender, link, join.run.seed));
         ambassador.set_clock_error(join.clock_error);
+        if join.passes_points {
+            ambassador.pass_points();
+        }
         if join.record_views {
             ambassador.record_views();
         }
@@ -49,6 +53,7 @@ impl Member {
             connection.link,
             connection.inbox,
             connection.waiter,
+            join.fails_on_deadlock,
         )?;
         let summary = Summary { federate: name, ..Summary::default() };
         let Join { run, sync, waits_only_for_the_end, record_views: records, .. } = join;
@@ -100,14 +105,11 @@ impl Member {
     pub(super) async fn start(&mut self) -> Result<()> {
         self.wait_for_start().await?;
         self.started = self.now();
-        Ok(())
+        self.driver.lock().ambassador.check_wiring()
     }
 
     async fn wait_for_start(&mut self) -> Result<()> {
-        self.act(|ambassador| {
-            ambassador.start(self.run.roster.clone());
-            Ok(())
-        })?;
+        self.act(|ambassador| ambassador.start(self.run.roster.clone(), self.run.checks_wiring))?;
         let timeout = self.run.start_timeout;
         let limit = timeout.and_then(|timeout| self.now().checked_add(timeout));
         let model = &mut self.model;
@@ -221,4 +223,23 @@ fn follow(model: &mut Arc<ObjectModel>, ambassador: &Ambassador) {
     if !Arc::ptr_eq(model, ambassador.model()) {
         *model = ambassador.model().clone();
     }
+}
+
+/// The status of each of an RTI's federations.
+pub(super) async fn status(style: Style, rti: &Rti) -> Result<Vec<FederationStatus>> {
+    let mut all = Vec::new();
+    let Some(Answer::Names(names)) = rti.open(style, "*", Request::List, false).await?.answer
+    else {
+        return Err(error!(ProtocolViolation, "no list of federations"));
+    };
+    for name in names {
+        match rti.open(style, &name, Request::Status, false).await.map(|it| it.answer) {
+            Ok(Some(Answer::Status(status))) => all.push(*status),
+            Err(error) if error.kind() != ErrorKind::FederationExecutionDoesNotExist => {
+                return Err(error);
+            }
+            _ => {}
+        }
+    }
+    Ok(all)
 }

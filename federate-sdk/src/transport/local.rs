@@ -9,7 +9,7 @@ use std::{
 };
 
 use federant_protocol::{
-    Result, error,
+    Limits, Liveness, Result, error,
     frame::{Inbox, Outbox},
     link::{Link, Readiness},
     local::{Pipe, Read},
@@ -24,7 +24,7 @@ pub(super) struct LocalLink {
 
 impl LocalLink {
     pub fn connect(socket: &Path) -> io::Result<Self> {
-        let pipe = Pipe::new(UnixStream::connect(socket)?, Instant::now())?;
+        let pipe = Pipe::new(UnixStream::connect(socket)?, &Limits::default(), Instant::now())?;
         Ok(Self {
             readiness: Readiness::Socket(Arc::new(pipe.as_fd().try_clone_to_owned()?)),
             pipe,
@@ -44,8 +44,8 @@ impl Link for LocalLink {
         let read = self.pipe.read(inbox, now);
         self.unfinished = (read == Read::More).then_some(now);
         let outcome = match read {
-            Read::Closed => Err("it has closed the connection"),
-            Read::More | Read::Drained => self.pipe.check_alive(now),
+            Read::Closed => Err("it has closed the connection".into()),
+            Read::More | Read::Drained => self.pipe.liveness.check(now),
         };
         outcome.map_err(|cause| error!(NotConnected, "no connection to the local RTI: {cause}"))
     }
@@ -55,7 +55,11 @@ impl Link for LocalLink {
     }
 
     fn deadline(&mut self) -> Option<Instant> {
-        Some(self.unfinished.unwrap_or(self.pipe.deadline()))
+        Some(self.unfinished.unwrap_or(self.pipe.deadline().min(self.pipe.liveness.expiry())))
+    }
+
+    fn adopt(&mut self, limits: &Limits) {
+        self.pipe.liveness = Liveness::new(limits, Instant::now());
     }
 
     fn is_congested(&self) -> bool {

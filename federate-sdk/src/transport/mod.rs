@@ -11,12 +11,12 @@ use std::{
 };
 
 use federant_protocol::{
-    Result, Route, Url, VERSION, ensure, error,
+    ErrorKind, Result, Route, Url, VERSION, ensure, error,
     frame::{Inbox, Outbox},
-    limits,
     link::{Connect, Link},
     local_url_file,
-    message::{Request, ToFederate, ToRti, Welcome},
+    message::{Answer, Request, ToFederate, ToRti, Welcome},
+    tuning,
 };
 
 use crate::handle::{Pause, Style, Waiter};
@@ -60,6 +60,8 @@ pub(crate) struct Connection {
     pub outbox: Outbox,
     /// The answer to a join.
     pub welcome: Option<Welcome>,
+    /// The answer to any other request.
+    pub answer: Option<Answer>,
 }
 
 impl Rti {
@@ -113,8 +115,10 @@ impl Rti {
         style: Style,
         federation: &str,
         request: Request,
+        awaits_name: bool,
     ) -> Result<Connection> {
-        limits::check_name("federation's name", federation)?;
+        let fits = federation.len() < tuning::GREETING - 1024;
+        ensure!(fits, LimitExceeded, "the federation's name is beyond the limit `name`");
         let (began, request) = (Instant::now(), ToRti::Request(Box::new(request)));
         let (mut patience, mut warned) = (FIRST_ATTEMPT, false);
         loop {
@@ -128,11 +132,22 @@ impl Rti {
                         federation,
                     });
                     connection.outbox.push(&request);
-                    if connection.exchange(Instant::now() + patience.min(left)).await? {
-                        return Ok(connection);
+                    match connection.exchange(Instant::now() + patience.min(left)).await {
+                        Ok(true) => return Ok(connection),
+                        Ok(false) => {
+                            patience = (patience * 2).min(FIRST_ATTEMPT * 8);
+                            silence
+                        }
+                        Err(error) => {
+                            let taken = error.kind() == ErrorKind::FederateNameAlreadyInUse;
+                            if !(taken && awaits_name && left > 2 * FIRST_ATTEMPT) {
+                                return Err(error);
+                            }
+                            drop(connection);
+                            style.sleep(FIRST_ATTEMPT).await;
+                            error.to_string()
+                        }
                     }
-                    patience = (patience * 2).min(FIRST_ATTEMPT * 8);
-                    silence
                 }
                 Dialled::Absent(absence) => {
                     style.sleep(LOOK_AGAIN.min(left)).await;
@@ -204,19 +219,29 @@ impl fmt::Debug for Rti {
 impl Connection {
     fn new(link: Box<dyn Link>, style: Style) -> Result<Self> {
         let waiter = Waiter::new(style, link.readiness())?;
-        Ok(Self { link, waiter, inbox: Inbox::default(), outbox: Outbox::default(), welcome: None })
+        Ok(Self {
+            link,
+            waiter,
+            inbox: Inbox::default(),
+            outbox: Outbox::default(),
+            welcome: None,
+            answer: None,
+        })
     }
 
     /// Sends the outbox and reads the answer. Returns `false` if nobody is there by `deadline`.
     async fn exchange(&mut self, deadline: Instant) -> Result<bool> {
         loop {
             let received = self.link.receive(&mut self.inbox, Instant::now());
-            match self.inbox.pop(limits::FRAME)?.map(|(answer, _)| answer) {
+            match self.inbox.pop(tuning::ANY_FRAME)?.map(|(answer, _)| answer) {
                 Some(ToFederate::Welcome(welcome)) => {
                     self.welcome = Some(*welcome);
                     return Ok(true);
                 }
-                Some(ToFederate::Reply(reply)) => return reply.map(|_| true),
+                Some(ToFederate::Reply(reply)) => {
+                    self.answer = Some(reply?);
+                    return Ok(true);
+                }
                 Some(ToFederate::Refused(error)) => return Err(error),
                 Some(ToFederate::WrongVersion(theirs)) => {
                     let versions = format!("the RTI speaks {theirs} and this federate {VERSION}");

@@ -9,7 +9,7 @@ use std::{
 };
 
 use federant_protocol::{
-    Error, Result, Trust, error,
+    Error, Limits, Liveness, Result, Trust, error,
     frame::{Inbox, Outbox},
     link::{DROPPED, Link, Readiness},
     lock,
@@ -61,7 +61,7 @@ impl QuicLink {
             socket,
             readiness: Readiness::Socket(Arc::new(watched)),
             endpoint,
-            channel: Channel::new(handle, connection),
+            channel: Channel::new(handle, connection, &Limits::default(), Instant::now()),
             events: Vec::new(),
             heard: false,
         })
@@ -86,7 +86,7 @@ impl Link for QuicLink {
             more = batch.map_err(|cause| self.lost(&cause))?;
             for event in self.events.drain(..) {
                 if let DatagramEvent::ConnectionEvent(_, event) = event {
-                    self.channel.connection.handle_event(event);
+                    self.channel.handle(event, now);
                     self.heard = true;
                 }
             }
@@ -100,6 +100,10 @@ impl Link for QuicLink {
 
     fn deadline(&mut self) -> Option<Instant> {
         self.channel.deadline()
+    }
+
+    fn adopt(&mut self, limits: &Limits) {
+        self.channel.liveness = Liveness::new(limits, Instant::now());
     }
 
     fn is_established(&self) -> bool {

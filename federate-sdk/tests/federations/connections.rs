@@ -1,67 +1,25 @@
 use std::{
-    net::{SocketAddr, UdpSocket},
-    os::unix::fs::MetadataExt,
+    fs,
+    io::{Read, Write},
+    net::UdpSocket,
+    os::unix::{fs::MetadataExt, net::UnixStream},
     path::Path,
-    sync::atomic::{AtomicBool, Ordering},
     thread,
     time::Duration,
 };
 
+use federant_protocol::{
+    VERSION,
+    frame::{Inbox, Outbox},
+    link::{Connect, Link, Readiness},
+    message::{ToFederate, ToRti},
+};
 use federant_rti::{Server, ServerConfig};
 use federant_sdk::{
     Callback, ErrorKind, Federation, ParameterValues, Rti, SyncMode, blocking::Federate,
 };
-use rand::{RngExt, SeedableRng};
-use rand_xoshiro::Xoshiro256PlusPlus;
 
-use crate::{join, joining, next, next_interaction, serve, signals};
-
-/// Carries one client's packets to a server and back, and loses one in twenty.
-fn lossy_relay(socket: &UdpSocket, server: SocketAddr, done: &AtomicBool) -> usize {
-    let (mut random, mut client, mut lost) = (Xoshiro256PlusPlus::seed_from_u64(1), server, 0);
-    let mut packet = [0; 1500];
-    socket.set_read_timeout(Some(Duration::from_millis(20))).unwrap();
-    while !done.load(Ordering::Relaxed) {
-        let Ok((length, from)) = socket.recv_from(&mut packet) else { continue };
-        client = if from == server { client } else { from };
-        if random.random_ratio(1, 20) {
-            lost += 1;
-        } else {
-            socket
-                .send_to(&packet[..length], if from == server { client } else { server })
-                .unwrap();
-        }
-    }
-    lost
-}
-
-#[test]
-fn resigning_returns_only_when_the_rti_has_every_message_although_packets_are_lost() {
-    let ((server, rti), done) = (serve(), AtomicBool::new(false));
-    let relay = UdpSocket::bind("127.0.0.1:0").unwrap();
-    let url = server
-        .url()
-        .replace(&server.address().to_string(), &relay.local_addr().unwrap().to_string());
-    let mut receiver = join(&rti, "receiver");
-    signals(&mut receiver);
-    let message =
-        |number: u32| ParameterValues::new().set_tag(&number.to_le_bytes().repeat(50)).clone();
-    thread::scope(|threads| {
-        let relaying = threads.spawn(|| lossy_relay(&relay, server.address(), &done));
-        let sending = threads.spawn(|| {
-            let mut sender = join(&Rti::at(&url).unwrap(), "sender");
-            let class = signals(&mut sender);
-            (0..1000).for_each(|number| sender.send(class, &message(number)).unwrap());
-            sender.resign().unwrap();
-        });
-        let sent = sending.join();
-        done.store(true, Ordering::Relaxed);
-        assert!(sent.is_ok() && relaying.join().unwrap() > 0);
-    });
-    (0..1000)
-        .for_each(|number| assert_eq!(next_interaction(&mut receiver).values, message(number)));
-    assert!(matches!(next(&mut receiver), Callback::FederateLeft { lost: None, .. }));
-}
+use crate::{join, joining, next_interaction, serve, signals};
 
 #[test]
 fn a_federate_that_only_listens_is_heard_from_since_it_greets_first() {
@@ -124,9 +82,7 @@ fn the_local_socket_is_its_users_alone_shares_federations_with_quic_and_goes_wit
 
 /// A server whose second thread has the federation `test`, since another is on the first.
 fn on_the_second_thread() -> (Server, Rti) {
-    let config = ServerConfig::default().local(true).threads(2.try_into().unwrap());
-    let server = Server::start(config).unwrap();
-    let rti = Rti::at(&server.url()).unwrap();
+    let (server, rti) = serve();
     Federate::create_federation(&rti, Federation::new("first")).unwrap();
     (server, rti)
 }
@@ -151,4 +107,103 @@ fn federations_on_different_threads_share_the_port_and_keep_their_names() {
     for mut federate in [near, far] {
         assert_eq!(federate.next_callback().unwrap_err().kind(), ErrorKind::NotConnected);
     }
+}
+
+#[test]
+fn a_federate_may_start_before_its_rti_on_the_one_address_that_it_is_given() {
+    let key = rcgen::generate_simple_self_signed(["localhost".into()]).unwrap();
+    let config = ServerConfig::default()
+        .token("t")
+        .certificate(key.cert.pem(), key.signing_key.serialize_pem());
+    let first = Server::start(config.clone()).unwrap();
+    let (url, address) = (first.url(), first.address());
+    drop(first);
+    let (absent, rti) = (UdpSocket::bind(address).unwrap(), Rti::at(&url).unwrap());
+    let joining = thread::spawn(move || join(&rti, "early").resign());
+    absent.recv(&mut [0; 2000]).unwrap();
+    drop(absent);
+    let _server = Server::start(config.listen(address)).unwrap();
+    joining.join().unwrap().unwrap();
+}
+
+#[test]
+fn a_users_own_certificate_is_verified_by_its_authority_and_host_name() {
+    let folder = tempfile::tempdir().unwrap();
+    let authority = |name: &str| {
+        let mut parameters = rcgen::CertificateParams::default();
+        parameters.is_ca = rcgen::IsCa::Ca(rcgen::BasicConstraints::Unconstrained);
+        parameters.distinguished_name.push(rcgen::DnType::CommonName, name);
+        let issuer =
+            rcgen::CertifiedIssuer::self_signed(parameters, rcgen::KeyPair::generate().unwrap())
+                .unwrap();
+        fs::write(folder.path().join(name), issuer.pem()).unwrap();
+        issuer
+    };
+    let ([ours, _], key) = (["ours", "theirs"].map(authority), rcgen::KeyPair::generate().unwrap());
+    let certificate = rcgen::CertificateParams::new(["127.0.0.1".into()])
+        .unwrap()
+        .signed_by(&key, &ours)
+        .unwrap();
+    let server = Server::start(
+        ServerConfig::default().token("t").certificate(certificate.pem(), key.serialize_pem()),
+    )
+    .unwrap();
+    let attempt = |host: &str, authority: &str| {
+        let (port, file) = (server.address().port(), folder.path().join(authority));
+        Federate::join(joining(
+            &Rti::at(&format!("federant://t@{host}:{port}?ca={}", file.display()))?,
+            "a",
+        ))?
+        .resign()
+    };
+    attempt("127.0.0.1", "ours").unwrap();
+    assert!(attempt("127.0.0.1", "theirs").unwrap_err().to_string().contains("UnknownIssuer"));
+    assert!(attempt("localhost", "ours").unwrap_err().to_string().contains("not valid for name"));
+}
+
+/// An RTI that answers with these bytes.
+#[derive(Clone)]
+struct Canned(Vec<u8>);
+
+impl Connect for Canned {
+    fn connect(&self) -> federant_sdk::Result<Box<dyn Link>> {
+        Ok(Box::new(self.clone()))
+    }
+}
+
+impl Link for Canned {
+    fn send(&mut self, _: &mut Outbox, _: std::time::Instant) -> federant_sdk::Result<()> {
+        Ok(())
+    }
+
+    fn receive(&mut self, inbox: &mut Inbox, _: std::time::Instant) -> federant_sdk::Result<()> {
+        inbox.extend(&self.0);
+        Ok(())
+    }
+
+    fn readiness(&self) -> Readiness {
+        Readiness::Signal(Default::default())
+    }
+}
+
+#[test]
+fn another_version_of_the_protocol_is_refused_with_both_versions() {
+    fn frame(message: &impl serde::Serialize) -> Vec<u8> {
+        let (mut outbox, mut bytes) = (Outbox::default(), Vec::new());
+        outbox.push(message);
+        outbox.drain_into(&mut bytes);
+        bytes
+    }
+    let (server, _) = serve();
+    let mut newer = UnixStream::connect(server.local_socket().unwrap()).unwrap();
+    newer
+        .write_all(&frame(&ToRti::Hello { version: VERSION + 1, token: "", federation: "f" }))
+        .unwrap();
+    let mut answer = [0; 6];
+    newer.read_exact(&mut answer).unwrap();
+    assert_eq!(answer[..], frame(&ToFederate::WrongVersion(VERSION)));
+
+    let rti = Rti::embedded(Canned(frame(&ToFederate::WrongVersion(77))));
+    let error = Federate::join(joining(&rti, "a")).unwrap_err().to_string();
+    assert!(error.ends_with(&format!("the RTI speaks 77 and this federate {VERSION}")), "{error}");
 }

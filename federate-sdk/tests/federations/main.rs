@@ -1,14 +1,21 @@
 //! Federations of real handles, over every transport.
 
 mod connections;
+mod diagnosis;
 mod flow;
+mod limits;
+mod networks;
 mod objects;
+mod relay;
+
+use std::{thread, time::Duration};
 
 use federant_rti::{Embedded, Server, ServerConfig};
 use federant_sdk::{
-    Callback, Interaction, Join, Rti,
+    Callback, Interaction, Join, Limits, Rti,
     blocking::Federate,
     fom::{self, Attribute, InteractionClassHandle, Module, Order, Transportation},
+    status::FederationStatus,
 };
 
 fn module() -> Module {
@@ -33,15 +40,36 @@ fn join(rti: &Rti, name: &str) -> Federate {
 }
 
 fn serve() -> (Server, Rti) {
-    let server = Server::start(ServerConfig::default()).unwrap();
+    serve_within(&[])
+}
+
+fn serve_within(limits: &[(&str, &str)]) -> (Server, Rti) {
+    let limits =
+        limits.iter().fold(Limits::default(), |it, (name, value)| it.with(name, value).unwrap());
+    let config = ServerConfig::default().local(true).threads(2.try_into().unwrap());
+    let server = Server::start(config.limits(limits)).unwrap();
     let rti = Rti::at(&server.url()).unwrap();
     (server, rti)
+}
+
+/// The status of the federation `test`, once it meets a condition.
+#[track_caller]
+fn await_status(rti: &Rti, condition: impl Fn(&FederationStatus) -> bool) -> FederationStatus {
+    for _ in 0..2000 {
+        let status =
+            Federate::status(rti).unwrap().into_iter().find(|it| it.name == "test").unwrap();
+        if condition(&status) {
+            return status;
+        }
+        thread::sleep(Duration::from_millis(25));
+    }
+    panic!("the condition is never met: {:?}", Federate::status(rti));
 }
 
 fn over_each_transport(test: impl Fn(&Rti)) {
     test(&Rti::embedded(Embedded::new()));
     test(&serve().1);
-    let server = Server::start(ServerConfig::default().local(true)).unwrap();
+    let (server, _) = serve();
     test(&Rti::at(&server.local_url().unwrap()).unwrap());
 }
 

@@ -1,5 +1,13 @@
 //! From the strictest to the weakest: `causal`, `delta`, `critical-causal`, `receive`.
 
+use std::time::Duration;
+
+use federant_sdk::{
+    AttributeValues, Callback, Join, Link, Rti, SyncMode,
+    blocking::Federate,
+    fom::{Attribute, Interaction, Module},
+};
+
 use crate::{Log, Sent, Setting, run, settings};
 
 const LIFETIME: i64 = 45;
@@ -86,4 +94,47 @@ fn a_simulated_run_repeats_exactly() {
         settings().take(2).flat_map(|it| [it; 2]).map(|it| format!("{:?}", run(it, MODES)));
     let [a, b, c, d] = std::array::from_fn(|_| runs.next().unwrap());
     assert!(a == b && c == d && a != c);
+}
+
+#[test]
+fn an_update_that_a_copy_has_overtaken_does_not_undo_it() {
+    let rti = Rti::embedded(federant_rti::Embedded::new());
+    let module = Module::new("m").object_class("Lamp", [Attribute::new("level", "HLAoctet")]);
+    let join = |name| {
+        Join::new(rti.clone(), "f", name)
+            .module(module.clone().interaction_class(Interaction::new("Seen")))
+    };
+    let slow = Link::new().delay(Duration::from_millis(100));
+    let joins = [
+        join("late").sync(SyncMode::CriticalCausal).link("owner", slow),
+        join("witness"),
+        join("owner"),
+    ];
+    let [mut late, mut witness, mut owner] = joins.map(|join| Federate::join(join).unwrap());
+    let (lamp, seen) =
+        (owner.object_class("Lamp").unwrap(), owner.interaction_class("Seen").unwrap());
+    let level = owner.attribute(lamp, "level").unwrap();
+    for federate in [&mut late, &mut witness, &mut owner] {
+        federate.publish_object_class(lamp, &[level]).unwrap();
+        federate.subscribe_object_class(lamp, &[level]).unwrap();
+        federate.publish_interaction_class(seen).unwrap();
+        federate.subscribe_interaction_class(seen).unwrap();
+        federate.flush().unwrap();
+    }
+    let object = owner.register_unnamed_object(lamp).unwrap();
+    (1..=2).for_each(|it| {
+        owner.update(object, AttributeValues::new().set_bytes(level, &[it])).unwrap()
+    });
+    owner.resign().unwrap();
+    let shown = |callback| {
+        if let Callback::Reflect(it) = callback { Some(it.values.bytes(level)?[0]) } else { None }
+    };
+    while shown(witness.next_callback().unwrap()) != Some(2) {}
+    witness.send(seen, &Default::default()).unwrap();
+    witness.flush().unwrap();
+    let callbacks = std::iter::repeat_with(|| late.next_callback().unwrap());
+    assert_eq!(
+        callbacks.take_while(|it| !matches!(it, Callback::Remove(_))).filter_map(shown).last(),
+        Some(2)
+    );
 }

@@ -30,6 +30,8 @@ struct Setting {
     seed: u64,
     /// If the talkers regulate: their mode, and how far they scatter their timestamps.
     timed: Option<(SyncMode, i64)>,
+    /// A talker that does not regulate all the same.
+    irregular: Option<usize>,
     /// The width that the first talker declares.
     interval: Option<i64>,
     /// When the listeners join, if not before the start.
@@ -107,6 +109,8 @@ fn clock(federate: &Federate) -> i64 {
 }
 
 fn talk(join: Join, who: usize, setting: Setting, talk: &Mutex<Vec<Sent>>) {
+    let setting =
+        Setting { timed: setting.timed.filter(|_| setting.irregular != Some(who)), ..setting };
     let join =
         setting.timed.into_iter().fold(join, |join, (mode, _)| join.sync(mode).regulating(1));
     let join = setting.interval.into_iter().filter(|_| who == 0).fold(join, Join::interval);
@@ -206,5 +210,11 @@ fn run<const N: usize>(setting: Setting, modes: [&str; N]) -> (Vec<Sent>, [Log; 
 }
 
 fn settings() -> impl Iterator<Item = Setting> {
-    (0..SEEDS).map(|seed| Setting { seed, timed: None, interval: None, late: None })
+    (0..SEEDS).map(|seed| Setting {
+        seed,
+        timed: None,
+        irregular: None,
+        interval: None,
+        late: None,
+    })
 }

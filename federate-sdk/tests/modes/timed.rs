@@ -80,3 +80,16 @@ fn a_senders_own_interval_counts() {
     }
     assert!(broken > 0);
 }
+
+#[test]
+fn under_approximate_causal_order_a_message_in_receive_order_waits_for_its_predecessors_too() {
+    for setting in timed("approximate:12") {
+        let (talk, [causal]) =
+            run(Setting { irregular: Some(1), ..setting }, ["approximate-causal:500"]);
+        assert!(
+            causal.has_all(&talk) && causal.overtaken(&talk).is_empty(),
+            "seed {}",
+            setting.seed
+        );
+    }
+}

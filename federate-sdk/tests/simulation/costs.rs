@@ -17,11 +17,13 @@ fn federation(size: usize, mode: &str) -> Network {
 /// everybody sends to everybody and hears all of it.
 fn bytes(net: &mut Network, rounds: usize) -> [f64; 2] {
     let total = |net: &Network| {
-        net.federates.iter().fold([0; 2], |[up, down], it| [up + it.spoken, down + it.traffic])
+        net.federates
+            .iter()
+            .fold([0; 2], |[up, down], it| [up + it.transcript.len(), down + it.traffic])
     };
     let (before, size) = (total(net), net.federates.len());
     for _ in 0..rounds {
-        net.federates.iter_mut().for_each(|it| it.send(0, 0.into()).unwrap());
+        net.federates.iter_mut().for_each(|it| _ = it.send(0, 0.into()).unwrap());
         while net.round(None) {}
         for federate in &mut net.federates {
             assert!(std::iter::from_fn(|| federate.ambassador.poll_callback()).count() >= size - 1);
@@ -97,4 +99,28 @@ fn without_lookahead_approximate_order_needs_several_times_fewer_bounds() {
     let [strict, approximate] = ["timestamp", "approximate:1000"].map(rounds_of_bounds);
     println!("bounds: {strict} in timestamp order, {approximate} in approximate order");
     assert!(strict > 5 * approximate, "{strict} against {approximate}");
+}
+
+#[test]
+fn neither_end_keeps_anything_of_past_steps() {
+    for mode in ["timestamp", "approximate-causal:3", "critical-causal"] {
+        let mut net = federation(2, mode);
+        for federate in &mut net.federates {
+            federate.ambassador.enable_regulation(1.into()).unwrap();
+            federate.ambassador.enable_constraint().unwrap();
+        }
+        (0..2).for_each(|rank| drop(net.callbacks(rank, None)));
+        let [early, late] = [1..=1000, 1001..=20_000].map(|times| {
+            for time in times {
+                for federate in &mut net.federates {
+                    federate.send(0, time.into()).unwrap();
+                    federate.ambassador.request_advance(Advance::To, time.into()).unwrap();
+                }
+                (0..2).for_each(|rank| drop(net.callbacks(rank, None)));
+            }
+            // The state as it prints stands for its size.
+            format!("{:?} {:?}", net.host, net.federates[0].ambassador).len()
+        });
+        assert!(late < early + 2000, "{mode}: {early} to {late}");
+    }
 }

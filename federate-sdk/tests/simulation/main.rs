@@ -1,7 +1,12 @@
-//! Time management, with the test as the network: scripted cases, and random federations.
+//! The two state machines together, without sockets, threads or clocks.
 
-mod checker;
+mod checkers;
 mod costs;
+mod misbehaviour;
 mod network;
 mod random;
 mod scripts;
+
+/// Whatever a peer claims, nothing may take more memory than this.
+#[global_allocator]
+static MEMORY: cap::Cap<std::alloc::System> = cap::Cap::new(std::alloc::System, 512 << 20);

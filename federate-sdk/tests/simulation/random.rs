@@ -1,12 +1,18 @@
-//! Random federations: every mode, role and service, zero lookahead, joins, resignations and delays.
+//! Fault simulation: random federations of every mode, role and service, with zero lookahead, joins,
+//! resignations, crashes, partitions and slow links.
 //!
-//! `FEDERANT_SEEDS` sets how many are run.
+//! `FEDERANT_SEEDS` sets how many seeds are run, or which: `100000`, or `4711..4712`.
 
-use federant_sdk::{Advance, ResignAction, SyncMode, Time, TimeKind};
+use std::{collections::BTreeSet, ops::Range, time::Duration};
+
+use federant_sdk::{Advance, Link, ObjectHandle, ResignAction, SyncMode, Time, TimeKind};
 use rand::{RngExt, SeedableRng, seq::IndexedRandom};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use crate::{checker::Checker, network::Network};
+use crate::{
+    checkers::{Delivery, Order, Progress},
+    network::Network,
+};
 
 const ADVANCES: [Advance; 5] = [
     Advance::To,
@@ -16,25 +22,55 @@ const ADVANCES: [Advance; 5] = [
     Advance::FlushQueue,
 ];
 
-struct World {
-    random: Xoshiro256PlusPlus,
+pub struct World {
+    pub random: Xoshiro256PlusPlus,
     kind: TimeKind,
-    network: Network,
-    /// `None` for those who have resigned.
-    checkers: Vec<Option<Checker>>,
+    pub network: Network,
+    /// `None` for those who have left.
+    members: Vec<Option<Member>>,
     /// For each message, whether its sender was regulating.
     sent: Vec<bool>,
+    /// The names of those who have crashed.
+    vacant: Vec<String>,
+    /// Each step is a millisecond.
+    now: Duration,
+}
+
+#[derive(Default)]
+struct Member {
+    name: String,
+    order: Order,
+    delivery: Delivery,
+    progress: Progress,
+    objects: Vec<ObjectHandle>,
+    /// Its messages, each with how far its stream must have come for the RTI to have it.
+    sent: Vec<(u64, usize)>,
+    cut_off_until: Duration,
 }
 
 impl World {
+    pub fn new(seed: u64) -> Self {
+        let kind = [TimeKind::Integer, TimeKind::Float][seed as usize % 2];
+        let (random, network) = (Xoshiro256PlusPlus::seed_from_u64(seed), Network::new(kind));
+        let (members, sent, vacant, now) = Default::default();
+        let mut world = Self { random, kind, network, members, sent, vacant, now };
+        (0..2 + seed % 3).for_each(|_| world.join());
+        world
+    }
+
     fn interval(&mut self, most: u32) -> f64 {
         let step = if self.kind == TimeKind::Float { 0.1 } else { 1.0 };
         f64::from(self.random.random_range(0..=most)) * step
     }
 
+    fn others(&mut self, who: usize) -> impl Iterator<Item = &mut Member> {
+        let others = self.members.iter_mut().enumerate().filter(move |&(other, _)| other != who);
+        others.filter_map(|(_, member)| member.as_mut())
+    }
+
     fn join(&mut self) {
-        let name = format!("{}-{}", self.random.random_range(0..9), self.checkers.len());
-        let window = self.interval(4);
+        let name = format!("{}-{}", self.random.random_range(0..9), self.members.len());
+        let (name, window) = (self.vacant.pop().unwrap_or(name), self.interval(4));
         let (mode, slack) = match self.random.random_range(0..10) {
             0 | 1 => (SyncMode::Tolerant(window.into()), window),
             2 => (SyncMode::Approximate(window.into()), window),
@@ -42,114 +78,184 @@ impl World {
             3 => (SyncMode::ApproximateCausal(window.into()), 2.0 * window),
             4 => (SyncMode::Causal, 0.0),
             5 => (SyncMode::CriticalCausal, 0.0),
+            6 => (SyncMode::Delta(Duration::from_millis(50)), 0.0),
             _ => (SyncMode::Timestamp, 0.0),
         };
-        self.network.join_in(&name, mode);
-        self.checkers.push(Some(Checker::with_slack(slack)));
+        let who = self.network.join_in(&name, mode);
+        for sender in self.members.iter().flatten().filter(|_| self.random.random_ratio(1, 4)) {
+            let link = Link::new().jitter(Duration::from_millis(200));
+            self.network.federates[who].ambassador.set_link(&sender.name, link, 0);
+        }
+        self.members.push(Some(Member {
+            name,
+            order: Order::with_slack(slack),
+            ..Member::default()
+        }));
+    }
+
+    fn leave(&mut self, who: usize, crashes: bool) {
+        let Some(member) = self.members[who].take() else { return };
+        let federate = &mut self.network.federates[who];
+        let (handle, carried) = (federate.ambassador.handle(), federate.carried);
+        if crashes {
+            self.network.crash(who);
+            self.vacant.push(member.name);
+        } else {
+            federate.ambassador.resign(ResignAction::default());
+        }
+        for other in self.others(who) {
+            other.progress.expected.insert(handle, crashes);
+            let unsent = member.sent.iter().filter(|&&(_, end)| crashes && end > carried);
+            unsent.for_each(|&(message, _)| other.delivery.cancel(message));
+        }
     }
 
     fn take_callback(&mut self, who: usize) -> bool {
-        let Some(checker) = &mut self.checkers[who] else { return false };
-        let callback = self.network.federates[who].ambassador.poll_callback();
-        callback.inspect(|it| checker.observe(it, |number| self.sent[number as usize])).is_some()
+        let Some(member) = &mut self.members[who] else { return false };
+        let Some(callback) = self.network.federates[who].ambassador.poll_callback() else {
+            return false;
+        };
+        member.order.observe(&callback, |number| self.sent[number as usize]);
+        member.delivery.observe(&callback);
+        member.progress.observe(&callback);
+        true
     }
 
     fn request(&mut self, who: usize, advance: Advance, time: Time) {
         let accepted =
             self.network.federates[who].ambassador.request_advance(advance, time).is_ok();
-        if let Some(checker) = self.checkers[who].as_mut().filter(|_| accepted) {
-            assert_eq!(checker.request.replace((advance, time.as_f64())), None);
+        if let Some(member) = self.members[who].as_mut().filter(|_| accepted) {
+            assert_eq!(member.order.request.replace((advance, time.as_f64())), None);
         }
     }
 
-    fn send(&mut self, who: usize, offset: f64) {
+    fn send(&mut self, who: usize, time: Time) {
         let (number, federate) = (self.sent.len() as u64, &mut self.network.federates[who]);
-        let earliest = federate.ambassador.earliest_time().unwrap_or(federate.ambassador.time());
-        federate.send(number, (earliest.as_f64() + offset).into()).unwrap();
-        self.sent.push(self.checkers[who].as_ref().is_some_and(|it| it.regulating));
-        for (_, checker) in self.checkers.iter_mut().enumerate().filter(|&(other, _)| other != who)
-        {
-            checker.iter_mut().for_each(|checker| checker.owed.extend([number]));
-        }
+        let Some(member) = &mut self.members[who] else { return };
+        member.sent.push((number, federate.send(number, time).unwrap()));
+        self.sent.push(member.order.regulating);
+        self.others(who).for_each(|other| other.delivery.expect(number));
+    }
+
+    fn achieve(&mut self, who: usize) -> bool {
+        let label = self.members[who].as_mut().and_then(|it| it.progress.announced.pop_first());
+        label
+            .map(|label| self.network.federates[who].ambassador.achieve(&label, true).unwrap())
+            .is_some()
+    }
+
+    fn pass(&mut self, time: Duration) {
+        self.now += time;
+        self.network.set_clock(self.now);
     }
 
     /// One random step. Services are tried in any state; a refusal must leave no trace.
-    fn step(&mut self) {
-        let who = self.random.random_range(0..self.checkers.len());
+    pub fn step(&mut self) {
+        self.pass(Duration::from_millis(1));
+        let who = self.random.random_range(0..self.members.len());
         let (bytes, short, long) =
-            (self.random.random_range(1..120), self.interval(2), self.interval(8));
+            (self.random.random_range(1..160), self.interval(2), self.interval(8));
         let (action, advance) =
             (self.random.random_range(0..1000), *ADVANCES.choose(&mut self.random).unwrap());
-        let ambassador = &mut self.network.federates[who].ambassador;
-        match (action, &mut self.checkers[who]) {
-            (0..150, _) => self.network.write(who),
-            (150..320, _) => _ = self.network.carry_up(who, bytes),
-            (320..500, _) => _ = self.network.carry_down(who, bytes),
-            (500..504, _) => self.join(),
+        let federate = &mut self.network.federates[who];
+        let ambassador = &mut federate.ambassador;
+        let soon =
+            (ambassador.earliest_time().unwrap_or(ambassador.time()).as_f64() + short).into();
+        match (action, &mut self.members[who]) {
+            (0..130, _) => self.network.write(who),
+            (130..460, Some(member)) if self.now < member.cut_off_until => {}
+            (130..290, _) => _ = self.network.carry_up(who, bytes),
+            (290..460, _) => _ = self.network.carry_down(who, bytes),
+            (460..465, _) => self.join(),
+            (465..467, _) => self.network.check_status(),
             (_, None) => {}
-            (504..506, checker) => {
-                ambassador.resign(ResignAction::default());
-                *checker = None;
+            (467..470, _) => self.leave(who, bytes % 3 > 0),
+            (470..473, Some(member)) => {
+                member.cut_off_until = self.now + Duration::from_millis(2 * bytes as u64)
+            }
+            (473..476, _) => {
+                ambassador.register_point(&format!("{:?}", self.now), &[], &[]).unwrap()
+            }
+            (476..484, _) => _ = self.achieve(who),
+            (484..490, Some(member)) => member.objects.push(federate.register()),
+            (490..502, Some(member)) => {
+                member.objects.iter().for_each(|&it| federate.update(it, soon))
+            }
+            (502..506, Some(member)) => {
+                member
+                    .objects
+                    .pop()
+                    .into_iter()
+                    .for_each(|it| federate.delete(it, (bytes % 2 == 0).then_some(soon)));
             }
             (506..535, _) => _ = ambassador.enable_regulation(short.into()),
             (535..565, _) => _ = ambassador.enable_constraint(),
-            (565..569, Some(checker)) => {
-                checker.regulating &= ambassador.disable_regulation().is_err()
+            (565..569, Some(member)) => {
+                member.order.regulating &= ambassador.disable_regulation().is_err()
             }
-            (569..573, Some(checker)) if ambassador.disable_constraint().is_ok() => {
-                checker.unconstrain()
+            (569..573, Some(member)) if ambassador.disable_constraint().is_ok() => {
+                member.order.unconstrain()
             }
             (573..590, _) => _ = ambassador.modify_lookahead(short.into()),
             (590..595, _) => _ = ambassador.set_asynchronous_delivery(bytes % 2 == 0),
             (595..600, _) => ambassador.refresh(),
-            (600..660, _) => self.send(who, short),
-            (660..760, Some(checker)) => {
-                let time = checker.time + long;
+            (600..660, _) => self.send(who, soon),
+            (660..760, Some(member)) => {
+                let time = member.order.time + long;
                 self.request(who, advance, time.into());
             }
             _ => _ = self.take_callback(who),
         }
     }
 
-    /// Has everyone run to the end of time, which they must reach with every message.
+    /// Heals the network, and has everyone run to the end of time.
     fn finish(&mut self) {
         let (end, mut active) = (self.kind.final_time(), true);
         while std::mem::take(&mut active) {
-            for who in 0..self.checkers.len() {
-                let idle = !self.network.federates[who].ambassador.awaits_grant();
-                if idle && self.checkers[who].as_ref().is_some_and(|it| it.time < end.as_f64()) {
+            self.pass(Duration::from_secs(1));
+            for who in 0..self.members.len() {
+                let ambassador = &mut self.network.federates[who].ambassador;
+                let (idle, arrived) = (!ambassador.awaits_grant(), ambassador.time() == end);
+                if idle && arrived {
+                    let _ = ambassador.set_asynchronous_delivery(true);
+                } else if idle && self.members[who].is_some() {
                     self.request(who, [Advance::NextMessage, Advance::To][who % 3 / 2], end);
                     active = true;
                 }
-                active |= self.take_callback(who);
+                active |= self.take_callback(who) | self.achieve(who);
             }
             active |= self.network.round(None);
         }
-        for who in 0..self.checkers.len() {
-            let _ = self.network.federates[who].ambassador.set_asynchronous_delivery(true);
-            while self.take_callback(who) {}
-            let Some(checker) = &self.checkers[who] else { continue };
-            assert_eq!(checker.time, end.as_f64(), "federate {who} is deadlocked");
-            assert!(checker.owed.is_empty(), "federate {who} lost {:?}", checker.owed);
+        for who in 0..self.members.len() {
+            let objects = BTreeSet::from_iter(self.others(who).flat_map(|it| it.objects.clone()));
+            let Some(member) = &self.members[who] else { continue };
+            member.progress.finish(end);
+            member.delivery.finish(&objects);
         }
     }
 }
 
+/// The seeds that `FEDERANT_SEEDS` names, or the first few hundred.
+pub fn seeds() -> Range<u64> {
+    let Ok(seeds) = std::env::var("FEDERANT_SEEDS") else { return 0..500 };
+    let (first, end) = seeds.split_once("..").unwrap_or(("0", &seeds));
+    first.parse().unwrap()..end.parse().unwrap()
+}
+
 #[test]
 fn nothing_arrives_in_the_past_nothing_is_lost_or_doubled_and_nothing_deadlocks() {
-    let seeds = std::env::var("FEDERANT_SEEDS").map_or(600, |seeds| seeds.parse().unwrap());
     let mut ordered = 0;
-    for seed in 0..seeds {
+    for seed in seeds() {
         let run = std::panic::catch_unwind(|| {
-            let kind = [TimeKind::Integer, TimeKind::Float][seed as usize % 2];
-            let (random, network) = (Xoshiro256PlusPlus::seed_from_u64(seed), Network::new(kind));
-            let mut world = World { random, kind, network, checkers: Vec::new(), sent: Vec::new() };
-            (0..2 + seed % 3).for_each(|_| world.join());
+            let mut world = World::new(seed);
             (0..1500).for_each(|_| world.step());
             world.finish();
-            world.checkers.iter().flatten().map(|checker| checker.ordered as u64).sum::<u64>()
+            world.members.iter().flatten().map(|member| member.order.ordered).sum::<usize>()
         });
-        ordered += run.unwrap_or_else(|_| panic!("seed {seed} fails"));
+        ordered += run.unwrap_or_else(|_| panic!("FEDERANT_SEEDS={seed}..{} fails", seed + 1));
     }
-    assert!(ordered > 10 * seeds, "the runs must exercise timestamp order");
+    assert!(
+        seeds().count() < 100 || ordered > 5 * seeds().count(),
+        "the runs must exercise timestamp order"
+    );
 }

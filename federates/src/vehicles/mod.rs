@@ -71,8 +71,8 @@ fn module() -> Module {
 /// Joins, and runs one simulator to the end.
 pub fn simulate(parameters: &Parameters, join: Join) -> Result<Federate, Error> {
     // Only among regulators is there a timestamp order to receive in.
-    let join = if join.sync_mode().is_constrained() { join.regulating(1) } else { join };
-    let mut federate = Federate::join(join.module(module()))?;
+    let join = if join.needs_regulators() { join.regulating(1) } else { join };
+    let mut federate = Federate::join(join.module(module()).pass_synchronization_points(true))?;
     let mut events = Vec::new();
     for name in EVENTS {
         let class = federate.interaction_class(name)?;

@@ -10,9 +10,8 @@ pub(crate) use decode::decode;
 pub(crate) use encode::encode;
 
 use crate::{
-    DatatypeHandle,
+    DatatypeHandle, Limit,
     datatype::{Alternative, Enumerator, Shape},
-    limits::VALUE_DEPTH,
     types::{Type, Types},
 };
 
@@ -26,9 +25,10 @@ fn resolve(
     let entry =
         types.get(datatype).ok_or_else(|| format!("no datatype has the handle {datatype}"))?;
     match (entry.shape.as_deref(), entry.obstacle) {
-        _ if depth > VALUE_DEPTH => {
-            Err(format!("`{}` nests deeper than {VALUE_DEPTH}", entry.name))
-        }
+        _ if depth as u64 > types.limits.get(Limit::ValueDepth) => Err(types
+            .limits
+            .exceeded(Limit::ValueDepth, format!("the nesting of `{}`", entry.name))
+            .to_string()),
         (Some(shape), None) => Ok((entry, shape)),
         (_, obstacle) => Err(refusal(obstacle.and_then(|it| types.get(it)).unwrap_or(entry))),
     }

@@ -4,7 +4,6 @@ use super::{Element, Reader};
 use crate::{
     Order, Transportation,
     error::{Result, error},
-    limits::check_name,
     module::{Class, Declaration},
     standard::{INTERACTION_ROOT, OBJECT_ROOT},
 };
@@ -46,7 +45,7 @@ impl Reader {
             let mut declaration = self.declaration(element)?;
             if !prefix.is_empty() {
                 declaration.name = format!("{prefix}.{}", declaration.name);
-                check_name(&declaration.name, &self.place(element))?;
+                self.place(element).check_name(&self.limits, &declaration.name)?;
             } else if declaration.name.eq_ignore_ascii_case(tags.root) {
                 declaration.name.clear();
             }

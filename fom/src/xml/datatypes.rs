@@ -2,10 +2,9 @@
 
 use super::{Element, Reader};
 use crate::{
-    Datatype,
+    Datatype, Limit,
     datatype::{Alternative, Basic, Enumerator, Number, Shape},
-    error::{Result, error},
-    limits::MODULE_ITEMS,
+    error::Result,
 };
 
 impl Reader {
@@ -39,13 +38,13 @@ impl Reader {
             let lists = element.all("value").chain(element.all("values"));
             for value in lists.flat_map(|list| list.content.split(',')).map(str::trim) {
                 self.enumerated_values += 1;
-                if self.enumerated_values > MODULE_ITEMS {
-                    let at = self.place(element);
-                    return Err(error!(
-                        Malformed,
-                        "{at}: enumerated values are beyond the limit of {MODULE_ITEMS}"
-                    ));
-                }
+                let what = "the number of enumerated values";
+                self.place(element).check(
+                    &self.limits,
+                    Limit::XmlItems,
+                    self.enumerated_values,
+                    what,
+                )?;
                 match value.parse() {
                     Ok(value) => enumerators.push((name.clone(), value)),
                     Err(_) => {

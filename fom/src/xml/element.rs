@@ -1,16 +1,16 @@
-//! XML text as a tree of bounded size. The parser streams, and expands no declared entity.
+//! XML text as a tree of bounded size. The parser streams.
 
 use std::{error::Error, sync::Arc};
 
 use quick_xml::{
-    Reader, XmlVersion,
-    escape::unescape,
+    Reader,
     events::{BytesStart, Event},
 };
 
+use super::entities::Entities;
 use crate::{
+    Limit, Limits,
     error::{Place, Result, error},
-    limits::{MODULE_ITEMS, XML_DEPTH},
     text::line_ends,
 };
 
@@ -26,8 +26,8 @@ pub(super) struct Element {
 
 impl Element {
     /// The root element of a document.
-    pub fn parse(module: &Arc<str>, text: &str) -> Result<Self> {
-        let mut builder = Builder { line: 1, ..Builder::default() };
+    pub fn parse(module: &Arc<str>, text: &str, limits: &Limits) -> Result<Self> {
+        let mut builder = Builder { line: 1, limits: *limits, ..Builder::default() };
         builder.document(text).map_err(|cause| {
             let at = Place { module: module.clone(), line: builder.line };
             error!(Malformed, "{at}: malformed XML: {:.200}", cause.to_string())
@@ -54,6 +54,8 @@ struct Builder {
     open: Vec<Element>,
     root: Option<Element>,
     items: usize,
+    entities: Entities,
+    limits: Limits,
     /// Where the current event starts.
     line: u32,
 }
@@ -72,11 +74,12 @@ impl Builder {
                 Event::End(_) => self.end(),
                 Event::Text(text) => self.content(&text)?,
                 Event::CData(text) => self.content(&text)?,
-                Event::GeneralRef(name) => self.content(&unescape(&format!("&{};", &*name))?)?,
-                Event::DocType(dtd) if dtd.contains("<!ENTITY") => {
-                    return Err("entity declarations are not supported".into());
+                Event::GeneralRef(name) => {
+                    let text = self.entities.expand(&format!("&{};", &*name), &self.limits)?;
+                    self.content(&text)?;
                 }
-                Event::DocType(_) | Event::Decl(_) | Event::PI(_) | Event::Comment(_) => {}
+                Event::DocType(doctype) => self.entities.declare(&doctype),
+                Event::Decl(_) | Event::PI(_) | Event::Comment(_) => {}
                 Event::Eof => break,
             }
         }
@@ -90,24 +93,21 @@ impl Builder {
         if self.root.is_some() {
             return Err("a second root element starts here".into());
         }
-        if self.open.len() == XML_DEPTH {
-            return Err(format!("elements are nested beyond the limit of {XML_DEPTH}").into());
-        }
+        self.limits.check(Limit::XmlDepth, self.open.len() + 1, "the nesting of elements")?;
         let mut element = self.element(tag.local_name().as_ref(), String::new())?;
         for attribute in tag.attributes() {
             let attribute = attribute?;
-            let content = attribute.normalized_value(XmlVersion::Implicit1_0)?.into_owned();
+            let spaced = attribute.value.replace("\r\n", " ").replace(['\t', '\r', '\n'], " ");
+            let content = self.entities.expand(&spaced, &self.limits)?;
             element.children.push(self.element(attribute.key.as_ref(), content)?);
         }
         self.open.push(element);
         Ok(())
     }
 
-    fn element(&mut self, tag: &str, content: String) -> Result<Element, String> {
+    fn element(&mut self, tag: &str, content: String) -> Result<Element, Box<dyn Error>> {
         self.items += 1;
-        if self.items > MODULE_ITEMS {
-            return Err(format!("elements and attributes are beyond the limit of {MODULE_ITEMS}"));
-        }
+        self.limits.check(Limit::XmlItems, self.items, "the number of elements and attributes")?;
         Ok(Element { tag: tag.to_owned(), line: self.line, content, children: Vec::new() })
     }
 

@@ -3,6 +3,7 @@
 mod classes;
 mod datatypes;
 mod element;
+mod entities;
 
 use std::sync::Arc;
 
@@ -10,20 +11,19 @@ use encoding_rs::{Encoding, UTF_8};
 
 use self::element::Element;
 use crate::{
-    Module,
+    Limits, Module,
     error::{Place, Result, error},
-    limits::check_name,
     text::decode_declared,
 };
 
-pub(crate) fn read(name: &str, bytes: &[u8]) -> Result<Module> {
-    let mut reader = Reader { file: name.into(), warnings: Vec::new(), enumerated_values: 0 };
-    let text = decode_declared(bytes, declared_encoding(bytes))
-        .map_err(|cause| error!(Malformed, "{name}:{}: {cause}", cause.line))?;
+pub(crate) fn read(name: &str, bytes: &[u8], limits: &Limits) -> Result<Module> {
+    let (text, guess) = decode_declared(name, bytes, declared_encoding(bytes))?;
+    let warnings = Vec::from_iter(guess);
+    let mut reader = Reader { file: name.into(), limits: *limits, warnings, enumerated_values: 0 };
     if text.trim_start().starts_with(['(', ';']) {
         return Err(error!(Malformed, "{name}: HLA 1.3 FED files are not supported; use XML"));
     }
-    let root = Element::parse(&reader.file, &text)?;
+    let root = Element::parse(&reader.file, &text, limits)?;
     let at = reader.place(&root);
     if root.tag != "objectModel" {
         return Err(error!(Malformed, "{at}: the root is <{:.40}>, not <objectModel>", root.tag));
@@ -57,6 +57,7 @@ fn declared_encoding(bytes: &[u8]) -> &'static Encoding {
 
 struct Reader {
     file: Arc<str>,
+    limits: Limits,
     warnings: Vec<(u32, String)>,
     enumerated_values: usize,
 }
@@ -74,7 +75,7 @@ impl Reader {
         let at = self.place(element);
         let name = (element.text("name"))
             .ok_or_else(|| error!(Malformed, "{at}: <{}> has no name", element.tag))?;
-        check_name(name, &at)?;
+        at.check_name(&self.limits, name)?;
         Ok(name.to_owned())
     }
 }

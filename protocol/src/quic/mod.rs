@@ -12,14 +12,14 @@ use std::{
 };
 
 use quinn_proto::{
-    Connection, ConnectionError, ConnectionHandle, Dir, Endpoint, Event, MtuDiscoveryConfig,
-    ReadError, Side, StreamEvent, StreamId, TransportConfig, WriteError,
+    Connection, ConnectionError, ConnectionEvent, ConnectionHandle, Dir, Endpoint, Event,
+    MtuDiscoveryConfig, ReadError, Side, StreamEvent, StreamId, TransportConfig,
+    TransportErrorCode, WriteError,
 };
 
 use crate::{
+    Limits, Liveness,
     frame::{Inbox, Outbox, Part},
-    limits,
-    link::SILENT,
     lock,
 };
 
@@ -48,8 +48,8 @@ pub fn transport_config(side: Side, peer: SocketAddr) -> Arc<TransportConfig> {
     config
         .max_concurrent_bidi_streams(u8::from(side.is_server()).into())
         .max_concurrent_uni_streams(0u8.into())
-        .max_idle_timeout(limits::SILENCE.try_into().ok())
-        .keep_alive_interval(side.is_client().then_some(limits::KEEP_ALIVE))
+        // QUIC's own timer starts anew with a send, and so could take twice the limit.
+        .max_idle_timeout(None)
         // The default, made for the Internet, waits a second before it repeats a first packet.
         .initial_rtt(Duration::from_millis(30))
         .mtu_discovery_config(Some(discovery));
@@ -62,6 +62,10 @@ pub struct Channel {
     handle: ConnectionHandle,
     /// The connection, for its timers and the packets that arrive.
     pub connection: Connection,
+    /// Whether the peer is still there.
+    pub liveness: Liveness,
+    /// When to ask the peer for a sign of life.
+    probe: Instant,
     stream: Option<StreamId>,
     /// When and why a write failed, until the next read reports it.
     failure: Option<(Instant, String)>,
@@ -69,8 +73,30 @@ pub struct Channel {
 
 impl Channel {
     /// Wraps a new connection.
-    pub fn new(handle: ConnectionHandle, connection: Connection) -> Self {
-        Self { handle, connection, stream: None, failure: None }
+    pub fn new(
+        handle: ConnectionHandle,
+        connection: Connection,
+        limits: &Limits,
+        now: Instant,
+    ) -> Self {
+        let liveness = Liveness::new(limits, now);
+        Self {
+            handle,
+            connection,
+            liveness,
+            probe: now + liveness.keep_alive(),
+            stream: None,
+            failure: None,
+        }
+    }
+
+    /// Takes in a packet.
+    pub fn handle(&mut self, packet: ConnectionEvent, now: Instant) {
+        self.connection.handle_event(packet);
+        self.liveness.hear(now);
+        // While all is well, only the client asks.
+        let patience = if self.connection.side().is_client() { 1 } else { 2 };
+        self.probe = now + self.liveness.keep_alive() * patience;
     }
 
     /// Runs the timers that are due, and moves what has arrived to the inbox.
@@ -83,6 +109,14 @@ impl Channel {
             self.connection.handle_timeout(now);
         }
         let mut outcome = self.failure.take().map_or(Ok(()), |(_, reason)| Err(reason));
+        if !self.connection.is_closed() {
+            outcome = outcome.and(self.liveness.check(now));
+            if self.probe <= now {
+                // QUIC's own probes come ever more rarely, and would miss the end of an outage.
+                self.connection.ping();
+                self.probe = now + self.liveness.keep_alive() / 5;
+            }
+        }
         while let Some(event) = self.connection.poll() {
             match event {
                 // The client opens the stream. It has its greeting to write, without which the
@@ -148,7 +182,9 @@ impl Channel {
 
     /// When to [read](Channel::read) again at the latest.
     pub fn deadline(&mut self) -> Option<Instant> {
-        self.failure.as_ref().map(|&(at, _)| at).or_else(|| self.connection.poll_timeout())
+        let watch = (!self.connection.is_closed()).then(|| self.probe.min(self.liveness.expiry()));
+        let failure = self.failure.as_ref().map(|&(at, _)| at);
+        [failure, watch, self.connection.poll_timeout()].into_iter().flatten().min()
     }
 
     /// Sends every packet that the connection has ready.
@@ -176,7 +212,11 @@ fn describe(reason: ConnectionError) -> String {
         ConnectionError::ApplicationClosed(close) => {
             String::from_utf8_lossy(&close.reason).replace(char::is_control, " ")
         }
-        ConnectionError::TimedOut => SILENT.into(),
+        ConnectionError::ConnectionClosed(close)
+            if close.error_code == TransportErrorCode::CONNECTION_REFUSED =>
+        {
+            "those that have not joined yet are beyond its limit `connections`".into()
+        }
         other => other.to_string(),
     }
 }

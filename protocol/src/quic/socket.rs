@@ -22,6 +22,9 @@ const SOCKET_BUFFER: usize = 4 << 20;
 /// How many datagrams one system call receives.
 const RECEIVE_BATCH: usize = 8;
 
+/// `off` here has every packet sent on its own, for drivers that mishandle segmentation offload.
+const OFFLOAD_VARIABLE: &str = "FEDERANT_GSO";
+
 /// A bound UDP socket.
 #[derive(Debug)]
 pub struct Port {
@@ -39,6 +42,16 @@ impl Port {
             tracing::debug!("the UDP socket keeps its default buffers: {cause}");
         }
         Ok(Self { socket, state })
+    }
+
+    /// Warns if the kernel has given less room than a burst from many federates needs.
+    pub fn check_buffer(&self) {
+        let size = self.state.recv_buffer_size((&self.socket).into());
+        if let Some(size) = size.ok().filter(|&size| size < SOCKET_BUFFER) {
+            let advice =
+                "bursts may lose packets unless the system allows more (net.core.rmem_max)";
+            tracing::warn!(target: "federant::socket", "the UDP buffer has {size} bytes, not {SOCKET_BUFFER}: {advice}");
+        }
     }
 
     /// An endpoint for this port: a server's, or else a client's.
@@ -86,6 +99,7 @@ impl AsFd for Port {
 pub struct Socket {
     /// The port.
     pub port: Port,
+    offloads: bool,
     incoming: Box<[u8]>,
     /// Where `quinn-proto` writes the packets of the next [`Socket::transmit`].
     pub outgoing: Vec<u8>,
@@ -95,7 +109,8 @@ impl Socket {
     /// Wraps a bound socket.
     pub fn new(socket: UdpSocket) -> io::Result<Self> {
         let incoming = vec![0; RECEIVE_BATCH << 16].into();
-        Ok(Self { port: Port::new(socket)?, incoming, outgoing: Vec::new() })
+        let offloads = std::env::var_os(OFFLOAD_VARIABLE).is_none_or(|it| it != "off");
+        Ok(Self { port: Port::new(socket)?, offloads, incoming, outgoing: Vec::new() })
     }
 
     /// Passes one batch of packets, from the port or from a [twin](Port::twin), through the
@@ -140,7 +155,9 @@ impl Socket {
 
     /// How many packets of this size one system call can send.
     pub(super) fn segments(&self, size: u16) -> usize {
-        self.port.state.max_gso_segments().min(UDP_PAYLOAD / usize::from(size)).max(1)
+        // After a segmented send has failed, `quinn-udp` says 1 here.
+        let most = if self.offloads { self.port.state.max_gso_segments() } else { 1 };
+        most.min(UDP_PAYLOAD / usize::from(size)).max(1)
     }
 
     /// Sends what is in [`Socket::outgoing`]. A packet that the kernel refuses is as good as lost

@@ -5,16 +5,14 @@
 //! the receiver has not yet settled. An entry of a vector that covers nothing in any ledger is
 //! dropped, so vectors hold only the senders that are active, however long the run.
 
-use std::{
-    collections::{BTreeMap, VecDeque},
-    sync::Arc,
-};
+use std::collections::{BTreeMap, VecDeque};
 
 use federant_protocol::{
     FederateHandle, Result, WallTime,
     causal::{CausalOrder, Duty, Marks, Note, Predecessor, Traced},
-    ensure, limits,
+    ensure,
     message::{Delivery, Message, ToFederate},
+    tuning,
 };
 
 use super::Federation;
@@ -50,9 +48,12 @@ struct Predecessors {
 /// The messages that may yet be needed as copies.
 #[derive(Debug, Default)]
 struct Causes {
-    open: BTreeMap<u64, Arc<[u8]>>,
-    /// The latest best-effort ones and their sizes. A lost one is never settled, so they age out.
-    droppable: VecDeque<(u64, usize)>,
+    open: BTreeMap<u64, Box<[u8]>>,
+    bytes: usize,
+    /// The latest best-effort ones with their sizes and places among all. A lost one is never
+    /// settled, so they age out.
+    droppable: VecDeque<(u64, usize, usize)>,
+    addressed: usize,
     droppable_bytes: usize,
 }
 
@@ -79,25 +80,42 @@ impl Unsettled {
 }
 
 impl Causes {
-    fn keep(&mut self, number: u64, copy: Arc<[u8]>, droppable: bool) {
+    fn keep(&mut self, number: u64, copy: Box<[u8]>, droppable: bool) {
+        self.addressed += 1;
         if droppable {
-            self.droppable.push_back((number, copy.len()));
+            self.droppable.push_back((number, copy.len(), self.addressed));
             self.droppable_bytes += copy.len();
         }
+        self.bytes += copy.len();
         self.open.insert(number, copy);
-        while (self.droppable.len() > limits::CAUSES
-            || self.droppable_bytes as u64 > limits::BEST_EFFORT_BACKLOG)
-            && let Some((oldest, size)) = self.droppable.pop_front()
+        while (self.droppable.front().is_some_and(|it| self.addressed - it.2 > tuning::CAUSES)
+            || self.droppable_bytes as u64 > tuning::BEST_EFFORT_BACKLOG)
+            && let Some((oldest, size, _)) = self.droppable.pop_front()
         {
             self.droppable_bytes -= size;
-            self.open.remove(&oldest);
+            self.forget(oldest);
         }
+    }
+
+    fn forget(&mut self, number: u64) {
+        self.bytes -= self.open.remove(&number).map_or(0, |copy| copy.len());
     }
 }
 
 impl Causality {
     pub fn is_tracing(&self) -> bool {
         !self.ledgers.is_empty()
+    }
+
+    /// About how many bytes a receiver's ledger has.
+    pub fn held_for(&self, receiver: FederateHandle) -> usize {
+        match self.ledgers.get(&receiver) {
+            None => 0,
+            Some(Ledger::Causes(causes)) => causes.bytes,
+            Some(Ledger::Predecessors(Predecessors { open, .. })) => {
+                open.values().map(VecDeque::len).sum::<usize>() * tuning::MESSAGE_OVERHEAD as usize
+            }
+        }
     }
 
     /// Numbers a message, and works out its past.
@@ -194,7 +212,7 @@ impl Causality {
     pub fn settle(&mut self, receiver: FederateHandle, settled: &Marks) {
         for (sender, settled) in settled.iter() {
             match self.ledgers.get_mut(&receiver) {
-                Some(Ledger::Causes(causes)) => drop(causes.open.remove(&settled)),
+                Some(Ledger::Causes(causes)) => causes.forget(settled),
                 Some(Ledger::Predecessors(Predecessors { open, .. })) => {
                     let Some(of_sender) = open.get_mut(&sender) else { continue };
                     self.unsettled.settle(sender, of_sender, |number, _| number <= settled);

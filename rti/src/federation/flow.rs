@@ -8,8 +8,9 @@
 use std::collections::BTreeSet;
 
 use federant_protocol::{
-    FederateHandle, Result, ensure, error, limits,
+    FederateHandle, Limit, Result, ensure, error,
     message::{Stall, ToFederate},
+    tuning,
 };
 
 use super::{Federation, members::Member};
@@ -20,7 +21,7 @@ pub(super) struct Account {
     spent: u64,
     credit: u64,
     /// The congested receivers that it has sent to.
-    held_by: Vec<FederateHandle>,
+    pub held_by: Vec<FederateHandle>,
     delivered: u64,
     consumed: u64,
     pub stall: Option<Stall>,
@@ -28,7 +29,7 @@ pub(super) struct Account {
 
 impl Default for Account {
     fn default() -> Self {
-        let credit = limits::CREDIT;
+        let credit = tuning::CREDIT;
         Self { spent: 0, credit, held_by: Vec::new(), delivered: 0, consumed: 0, stall: None }
     }
 }
@@ -42,19 +43,19 @@ impl Account {
         self.consumed = total.min(self.delivered);
     }
 
-    fn backlog(&self) -> u64 {
+    pub fn backlog(&self) -> u64 {
         self.delivered - self.consumed
     }
 
     fn is_congested(&self) -> bool {
-        self.backlog() > limits::CONGESTION
+        self.backlog() > tuning::CONGESTION
     }
 
     fn is_running_low(&self) -> bool {
-        self.spent + limits::CREDIT / 2 > self.credit
+        self.spent + tuning::CREDIT / 2 > self.credit
     }
 
-    fn waits_for_credit(&self) -> bool {
+    pub fn waits_for_credit(&self) -> bool {
         self.stall == Some(Stall::Credit) && self.spent >= self.credit
     }
 }
@@ -77,7 +78,8 @@ impl Federation {
         let account = &mut self.members[sender].account;
         let was_low = account.is_running_low();
         account.spent += cost;
-        let covered = account.spent <= account.credit + limits::FRAME as u64;
+        let covered =
+            account.spent <= account.credit + tuning::largest_frame(self.model.limits()) as u64;
         ensure!(covered, ProtocolViolation, "messages were sent without credit");
         if !was_low && account.is_running_low() {
             self.flow.wanting.insert(sender);
@@ -96,6 +98,16 @@ impl Federation {
         }
     }
 
+    /// Credit rests on what a member says that it has consumed, and covers only messages. This
+    /// bounds what the RTI holds for it whatever it says and does.
+    pub(crate) fn check_queue(&self, federate: FederateHandle) -> Result<()> {
+        let (member, limits) = (&self.members[federate], self.model.limits());
+        let entries = member.clock.unreported() * tuning::MESSAGE_OVERHEAD as usize;
+        let held = member.outbox.len().max(entries).max(self.causality.held_for(federate));
+        let beyond_one_frame = held.saturating_sub(tuning::largest_frame(limits));
+        Ok(limits.check(Limit::Queued, beyond_one_frame, "what it has not read")?)
+    }
+
     pub(super) fn release_credit(&mut self) {
         if self.flow.wanting.is_empty() {
             return;
@@ -109,7 +121,8 @@ impl Federation {
             let deadlocked = self.members[sender].account.waits_for_credit()
                 && held_by.iter().all(|&receiver| self.depends_on(receiver, sender));
             let backlog = |receiver: FederateHandle| self.members[receiver].account.backlog();
-            match held_by.iter().find(|&&receiver| backlog(receiver) > limits::BACKLOG) {
+            let most = self.model.limits().get(Limit::Queued);
+            match held_by.iter().find(|&&receiver| backlog(receiver) > most) {
                 Some(&full) if deadlocked => self.overflow(sender, full),
                 None if deadlocked || held_by.is_empty() => self.renew_credit(sender),
                 _ => {}
@@ -120,19 +133,18 @@ impl Federation {
 
     fn renew_credit(&mut self, sender: FederateHandle) {
         let account = &mut self.members[sender].account;
-        account.credit = account.spent + limits::CREDIT;
+        account.credit = account.spent + tuning::CREDIT;
         let credit = ToFederate::Credit(account.credit);
         self.members.tell(sender, &credit);
         self.flow.wanting.remove(&sender);
     }
 
     fn overflow(&mut self, sender: FederateHandle, full: FederateHandle) {
+        let queue = format!("the queue of {:?}", self.members[full].name);
         let error = error!(
             LimitExceeded,
-            "{:?} has more than the limit of {} MiB queued, and cannot consume it until this \
-             federate advances or reaches a synchronization point",
-            self.members[full].name,
-            limits::BACKLOG >> 20
+            "{}, and it cannot consume until this federate advances or reaches a synchronization point",
+            self.model.limits().exceeded(Limit::Queued, queue)
         );
         self.members[sender].account.stall = None;
         self.members.tell(sender, &ToFederate::Overflow(error));
@@ -176,10 +188,10 @@ impl Federation {
 }
 
 /// Whether a member has said that it is blocked, and nothing that would free it is on its way.
-fn is_blocked(member: &Member) -> bool {
+pub(super) fn is_blocked(member: &Member) -> bool {
     match member.account.stall {
         Some(Stall::Credit) => member.account.waits_for_credit(),
-        Some(Stall::Callback) => !member.clock.is_answered(),
+        Some(Stall::Callback | Stall::Abandonable | Stall::Timed) => !member.clock.is_answered(),
         None => false,
     }
 }

@@ -12,7 +12,7 @@ use federant_protocol::{
 };
 use rustc_hash::FxHashMap;
 
-use super::{declaration::Declarations, flow::Account, time::Clock};
+use super::{declaration::Declarations, flow::Account, status::Record, time::Clock};
 
 #[derive(Debug, Default)]
 pub(super) struct Member {
@@ -20,6 +20,7 @@ pub(super) struct Member {
     pub declarations: Declarations,
     pub clock: Clock,
     pub account: Account,
+    pub record: Record,
     /// The least serial number that the member may give its next object.
     pub next_serial: u64,
     pub outbox: Outbox,
@@ -60,6 +61,10 @@ impl Members {
         let mut handles: Vec<_> = passing.map(|(handle, _)| handle).collect();
         handles.sort_unstable();
         handles
+    }
+
+    pub fn names(&self, handles: impl IntoIterator<Item = FederateHandle>) -> Vec<String> {
+        handles.into_iter().map(|handle| self[handle].name.clone()).collect()
     }
 
     /// Sends a message, and with it whatever was being held for that member.

@@ -4,16 +4,16 @@ use std::{fmt::Debug, time::Duration};
 
 use federant_fom::{Module, ObjectModel};
 use federant_protocol::{
-    FederateHandle, Result, ensure, error,
+    FederateHandle, Limit, Limits, Result, WallTime, ensure, error,
     frame::Outbox,
-    limits,
     message::{Charter, Timebase, ToFederate, Welcome},
+    rules,
 };
 
 use super::Federation;
 
 impl Federation {
-    pub(crate) fn new(charter: &Charter) -> Result<Self> {
+    pub(crate) fn new(charter: &Charter, limits: Limits) -> Result<Self> {
         let timebase = Timebase {
             kind: charter.time_kind.unwrap_or_default(),
             unit: charter.unit.unwrap_or(Duration::from_secs(1)),
@@ -27,8 +27,10 @@ impl Federation {
         }
         let mut federation = Self {
             timebase,
-            model: ObjectModel::new(),
+            model: ObjectModel::within(limits),
             modules: Vec::new(),
+            modules_size: 0,
+            changed: WallTime::ZERO,
             members: Default::default(),
             points: Default::default(),
             subscribers: Default::default(),
@@ -44,10 +46,21 @@ impl Federation {
         Ok(federation)
     }
 
-    pub(crate) fn join(&mut self, name: &str, charter: &Charter) -> Result<FederateHandle> {
-        limits::check_name("federate's name", name)?;
+    pub(crate) fn join(
+        &mut self,
+        name: &str,
+        charter: &Charter,
+        now: WallTime,
+    ) -> Result<FederateHandle> {
+        let limits = *self.model.limits();
+        rules::check_name(&limits, "federate's name", name)?;
         let taken = self.member_names().any(|member| member == name);
         ensure!(!taken, FederateNameAlreadyInUse, "a federate named {name:?} has already joined");
+        limits.check(
+            Limit::Federates,
+            self.member_names().count() + 1,
+            "the number of federates",
+        )?;
         agree("kind of time", charter.time_kind.map(Some), Some(self.timebase.kind))?;
         agree("unit of time", charter.unit.map(Some), Some(self.timebase.unit))?;
         agree("pace", charter.pace.map(Some), self.timebase.pace)?;
@@ -57,6 +70,7 @@ impl Federation {
         let others = self.members.select(|_| true);
         let federate = (self.members.insert(name.to_owned(), first_serial))
             .ok_or_else(|| error!(LimitExceeded, "the federation has run out of handles"))?;
+        (self.members[federate].record.active, self.changed) = (now, now);
         for &other in &others {
             self.members.tell(other, &ToFederate::Joined { federate, name: name.to_owned() });
         }
@@ -67,6 +81,8 @@ impl Federation {
             modules: self.modules.clone(),
             members: others.into_iter().chain([federate]).map(named).collect(),
             first_serial,
+            synchronized: self.points.completed(),
+            limits,
         };
         self.members.tell(federate, &ToFederate::Welcome(Box::new(welcome)));
         self.announce_open_points(federate);
@@ -80,7 +96,15 @@ impl Federation {
     fn add_modules(&mut self, modules: &[Module]) -> Result<()> {
         let known = |module: &Module| self.modules.iter().flatten().any(|known| known == module);
         let new: Vec<_> = modules.iter().filter(|module| !known(module)).cloned().collect();
-        if !new.is_empty() && self.model.merge(&new)? {
+        if new.is_empty() {
+            return Ok(());
+        }
+        let mut encoded = Outbox::default();
+        encoded.push(&new);
+        let size = self.modules_size + encoded.len();
+        self.model.limits().check(Limit::Modules, size, "the object model")?;
+        if self.model.merge(&new)? {
+            self.modules_size = size;
             self.members.broadcast(&ToFederate::Modules(new.clone()));
             self.modules.push(new);
         }

@@ -15,14 +15,17 @@ mod object;
 mod ranking;
 mod regulation;
 mod routing;
+mod status;
 mod synchronization;
 mod time;
+mod wiring;
 
 use federant_fom::{Module, ObjectModel};
 use federant_protocol::{
     FederateHandle, Result, WallTime, error,
     frame::{Frame, Outbox},
     message::{Answer, Call, Timebase, ToFederate, ToRti},
+    rules,
 };
 
 use members::Members;
@@ -33,6 +36,7 @@ pub(crate) struct Federation {
     model: ObjectModel,
     /// What the model was merged from, batch by batch, so that joiners can repeat it.
     modules: Vec<Vec<Module>>,
+    modules_size: usize,
     members: Members,
     points: synchronization::Points,
     subscribers: declaration::Subscribers,
@@ -41,6 +45,8 @@ pub(crate) struct Federation {
     admission: regulation::Admission,
     flow: flow::Flow,
     causality: causality::Causality,
+    /// When a member last said anything but an inquiry.
+    changed: WallTime,
     /// The message being routed, and its receivers; kept for their allocations.
     frame: Frame,
     receivers: Vec<FederateHandle>,
@@ -61,12 +67,22 @@ impl Federation {
         message: ToRti<'_>,
         now: WallTime,
     ) -> Result<Outcome> {
+        tracing::trace!(target: "federant::messages", federate = self.members[from].name, ?message);
+        if !matches!(message, ToRti::Inquire(_)) {
+            self.changed = now;
+        }
+        if !matches!(message, ToRti::Inquire(_) | ToRti::Stalled(_) | ToRti::Horizon(_)) {
+            let record = &mut self.members[from].record;
+            (record.active, record.blamed) = (now, false);
+        }
         match message {
             ToRti::Hello { .. } | ToRti::Request(_) => {
                 return Err(error!(ProtocolViolation, "a member sent a greeting"));
             }
             ToRti::Call(call) => return Ok(self.call(from, call)),
-            ToRti::Start { roster } => self.start(from, roster, now),
+            ToRti::Start { roster, checks_wiring } => {
+                self.start(from, roster, checks_wiring, now)?
+            }
             ToRti::Achieve { label, success } => self.achieve(from, &label, success)?,
             ToRti::Publish { class, attributes } => self.publish(from, class, attributes)?,
             ToRti::Subscribe { class, attributes } => self.subscribe(from, class, attributes)?,
@@ -92,6 +108,12 @@ impl Federation {
             ToRti::Interval(width) => self.declare_interval(from, width)?,
             ToRti::Order(order) => self.order_causally(from, order)?,
             ToRti::Settled(settled) => self.causality.settle(from, &settled),
+            ToRti::Mode(mode) => {
+                rules::check_name(self.model.limits(), "mode", &mode)?;
+                self.members[from].record.mode = mode;
+            }
+            ToRti::Standing(standing) => self.members[from].record.standing = standing,
+            ToRti::Inquire(inquiry) => self.inquire(from, inquiry, now),
         }
         Ok(Outcome::Stays)
     }
@@ -132,6 +154,10 @@ impl Federation {
 
     pub(crate) fn outbox(&mut self, member: FederateHandle) -> &mut Outbox {
         &mut self.members[member].outbox
+    }
+
+    pub(crate) fn count_packets(&mut self, member: FederateHandle, packets: (u64, u64)) {
+        self.members[member].record.packets = packets;
     }
 
     pub(crate) fn member_names(&self) -> impl Iterator<Item = &str> {

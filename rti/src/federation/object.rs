@@ -2,10 +2,10 @@
 
 use federant_fom::{AttributeHandle, ObjectClassHandle};
 use federant_protocol::{
-    AttributeSet, FederateHandle, ObjectHandle, ObjectMap, Result, ensure, error, limits,
+    AttributeSet, FederateHandle, Limit, ObjectHandle, ObjectMap, Result, ensure, error,
     message::{self, Delivery, Message, Subject, ToFederate},
     payload::Payload,
-    rules,
+    rules, tuning,
 };
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -32,6 +32,10 @@ struct Object {
 }
 
 impl Objects {
+    pub fn count(&self) -> usize {
+        self.table.len()
+    }
+
     pub fn first_serial(&self, federate: &str) -> u64 {
         self.left_behind.get(federate).copied().unwrap_or(0)
     }
@@ -68,12 +72,17 @@ impl Federation {
         class: ObjectClassHandle,
         name: Option<String>,
     ) -> Result<()> {
-        self.spend(from, limits::MESSAGE_OVERHEAD)?;
+        self.spend(from, tuning::MESSAGE_OVERHEAD)?;
         let member = &mut self.members[from];
         let fresh = (member.next_serial..u64::MAX).contains(&serial);
         ensure!(fresh, ProtocolViolation, "the serial number {serial} has been used");
         member.next_serial = serial + 1;
         let owned = member.declarations.check_registration(&self.model, class, name.as_deref())?;
+        self.model.limits().check(
+            Limit::Objects,
+            self.objects.table.len() + 1,
+            "the number of objects",
+        )?;
         if let Some(name) = &name {
             let free = self.objects.names.insert(name.clone());
             ensure!(free, ObjectInstanceNameInUse, "an object named {name:?} exists");
@@ -84,7 +93,7 @@ impl Federation {
         self.objects.table.insert(handle, object);
         for subscriber in self.subscribers.of_objects(&self.model, class) {
             if subscriber != from && self.discover(subscriber, handle) {
-                self.charge(from, subscriber, limits::MESSAGE_OVERHEAD);
+                self.charge(from, subscriber, tuning::MESSAGE_OVERHEAD);
             }
         }
         Ok(())
@@ -99,7 +108,7 @@ impl Federation {
         });
         for object in unknown {
             if object.registrar != subscriber && self.discover(subscriber, object) {
-                self.members[subscriber].account.owe(limits::MESSAGE_OVERHEAD);
+                self.members[subscriber].account.owe(tuning::MESSAGE_OVERHEAD);
             }
         }
     }
@@ -174,7 +183,7 @@ impl Federation {
         of: message::Objects,
         wanted: &AttributeSet,
     ) -> Result<()> {
-        self.spend(from, limits::MESSAGE_OVERHEAD)?;
+        self.spend(from, tuning::MESSAGE_OVERHEAD)?;
         let handles = match of {
             message::Objects::One(object) => vec![object],
             message::Objects::Class(class) => self.objects.select(|object| {
@@ -187,7 +196,7 @@ impl Federation {
             let attributes = object.owned.intersection(wanted);
             if let Some(owner) = object.owner.filter(|&it| it != from && !attributes.is_empty()) {
                 self.members.tell(owner, &ToFederate::ProvideUpdate { object: handle, attributes });
-                self.charge(from, owner, limits::MESSAGE_OVERHEAD);
+                self.charge(from, owner, tuning::MESSAGE_OVERHEAD);
             }
         }
         Ok(())

@@ -30,6 +30,15 @@ impl Admission {
         self.recall.is_some()
     }
 
+    /// If a federate is waiting to be admitted: those who have yet to answer the recall.
+    pub fn awaited_by(
+        &self,
+        federate: FederateHandle,
+    ) -> Option<impl Iterator<Item = FederateHandle>> {
+        let applies = self.applicants.iter().any(|&(applicant, _)| applicant == federate);
+        self.recall.as_ref().filter(|_| applies).map(|recall| recall.awaited.iter().copied())
+    }
+
     pub fn forget(&mut self, federate: FederateHandle) {
         self.applicants.retain(|&(applicant, _)| applicant != federate);
         if let Some(recall) = &mut self.recall {

@@ -5,9 +5,8 @@ use std::mem;
 use federant_protocol::{
     FederateHandle, Result, WallTime,
     causal::Note,
-    limits,
     message::{Delivery, Message, ToFederate},
-    rules,
+    rules, tuning,
 };
 
 use super::Federation;
@@ -20,7 +19,7 @@ impl Federation {
         note: Option<&Note>,
         now: WallTime,
     ) -> Result<()> {
-        rules::check_size(message.payload)?;
+        rules::check_size(self.model.limits(), message.payload)?;
         self.spend(from, message.cost())?;
         if let Delivery::Ordered { stamp, .. } = message.delivery {
             self.check_promise_kept(from, stamp)?;
@@ -76,11 +75,13 @@ impl Federation {
     ) {
         let outbox = &mut self.members[receiver].outbox;
         match message.delivery {
-            Delivery::BestEffort(_) if outbox.len() as u64 > limits::CONGESTION => return,
+            Delivery::BestEffort(_) if outbox.len() as u64 > tuning::CONGESTION => {
+                return self.members[receiver].record.dropped += 1;
+            }
             Delivery::BestEffort(_) => outbox.push_datagram(&self.frame),
             _ => outbox.push_frame(&self.frame),
         }
-        let full = outbox.len() >= limits::BATCH;
+        let full = outbox.len() >= tuning::BATCH;
         let held = match message.delivery {
             Delivery::Ordered { stamp, .. } => self.expect_delivery(receiver, stamp),
             _ => false,

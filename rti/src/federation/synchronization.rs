@@ -1,16 +1,17 @@
 //! Federation management: synchronization points, and the common start.
 
 use std::{
-    collections::{BTreeMap, BTreeSet},
+    collections::{BTreeMap, BTreeSet, VecDeque},
     mem,
     time::Duration,
 };
 
 use federant_protocol::{
-    FederateHandle, Result, WallTime, ensure, error, limits, message::ToFederate,
+    FederateHandle, Limit, Result, WallTime, ensure, error, message::ToFederate, payload::Payload,
+    rules, status::PointStatus,
 };
 
-use super::Federation;
+use super::{Federation, members::Members};
 
 /// How long after the start logical time 0 is, so that everyone hears of it before it has passed.
 const START_LEAD: Duration = Duration::from_millis(10);
@@ -18,10 +19,13 @@ const START_LEAD: Duration = Duration::from_millis(10);
 #[derive(Debug, Default)]
 pub(super) struct Points {
     open: BTreeMap<String, Point>,
+    /// The labels of the latest that are complete, as many as may be open.
+    completed: VecDeque<String>,
     /// Those who have called `start`, and those on a roster who have not.
     arrived: BTreeSet<String>,
     absent: BTreeSet<String>,
-    starting: Vec<FederateHandle>,
+    /// Those who wait in `start`, and whether each wants its subscriptions checked.
+    starting: BTreeMap<FederateHandle, bool>,
 }
 
 #[derive(Debug)]
@@ -39,6 +43,33 @@ impl Points {
         self.absent.iter().cloned().collect()
     }
 
+    pub fn is_starting(&self, federate: FederateHandle) -> bool {
+        self.starting.contains_key(&federate)
+    }
+
+    pub fn completed(&self) -> Vec<String> {
+        self.completed.iter().cloned().collect()
+    }
+
+    pub fn status(&self, members: &Members) -> Vec<PointStatus> {
+        let status = |(label, point): (&String, &Point)| {
+            let mut status = PointStatus::default();
+            (status.label, status.awaited) =
+                (label.clone(), members.names(point.awaited.iter().copied()));
+            status.achieved = members.names(point.achieved.keys().copied());
+            status
+        };
+        self.open.iter().map(status).collect()
+    }
+
+    /// The first open point that a federate has achieved.
+    pub fn achieved_by(&self, federate: FederateHandle) -> Option<&String> {
+        self.open
+            .iter()
+            .find(|(_, point)| point.achieved.contains_key(&federate))
+            .map(|(label, _)| label)
+    }
+
     /// Those whom `federate` is waiting for at the points that it has achieved.
     pub fn awaited_by(&self, federate: FederateHandle) -> impl Iterator<Item = FederateHandle> {
         (self.open.values())
@@ -48,21 +79,44 @@ impl Points {
 }
 
 impl Federation {
-    pub(super) fn start(&mut self, from: FederateHandle, roster: Vec<String>, now: WallTime) {
-        let points = &mut self.points;
+    pub(super) fn start(
+        &mut self,
+        from: FederateHandle,
+        roster: Vec<String>,
+        checks_wiring: bool,
+        now: WallTime,
+    ) -> Result<()> {
+        let (points, limits) = (&mut self.points, self.model.limits());
+        roster.iter().try_for_each(|name| rules::check_name(limits, "name on the roster", name))?;
         let name = &self.members[from].name;
-        points.arrived.insert(name.clone());
+        let awaited = roster.into_iter().filter(|it| it != name && !points.arrived.contains(it));
+        let mut awaited = BTreeSet::from_iter(awaited.filter(|it| !points.absent.contains(it)));
+        limits.check(Limit::Federates, points.absent.len() + awaited.len(), "the roster")?;
+        points.absent.append(&mut awaited);
         points.absent.remove(name);
-        points.absent.extend(roster.into_iter().filter(|name| !points.arrived.contains(name)));
-        if !points.starting.contains(&from) {
-            points.starting.push(from);
+        if points.arrived.len() as u64 > 2 * limits.get(Limit::Federates) {
+            points.arrived = self
+                .members
+                .iter()
+                .map(|(_, it)| &it.name)
+                .filter(|&it| points.arrived.contains(it))
+                .cloned()
+                .collect();
         }
+        points.arrived.insert(name.clone());
+        points.starting.insert(from, checks_wiring);
         if points.absent.is_empty() {
             let epoch = *self.timebase.epoch.get_or_insert(now + START_LEAD);
-            for federate in mem::take(&mut points.starting) {
-                self.members.tell(federate, &ToFederate::Started { epoch });
+            let starting = mem::take(&mut points.starting);
+            let published = starting.values().any(|&checks| checks).then(|| self.publications());
+            for (federate, checks) in starting {
+                let published = published.as_ref().filter(|_| checks);
+                let unpublished =
+                    published.map(|it| self.unpublished(federate, it)).unwrap_or_default();
+                self.members.tell(federate, &ToFederate::Started { epoch, unpublished });
             }
         }
+        Ok(())
     }
 
     pub(super) fn register_point(
@@ -71,7 +125,12 @@ impl Federation {
         tag: Vec<u8>,
         among: Vec<FederateHandle>,
     ) -> Result<()> {
-        limits::check_name("label", &label)?;
+        let limits = self.model.limits();
+        rules::check_name(limits, "label", &label)?;
+        limits.check(Limit::Points, self.points.open.len() + 1, "the number of open points")?;
+        let tags = self.points.open.values().map(|point| point.tag.len()).sum::<usize>();
+        rules::check_size(limits, Payload(&tag))?;
+        limits.check(Limit::Queued, tags + tag.len(), "the size of the open points' tags")?;
         ensure!(
             !self.points.open.contains_key(&label),
             SynchronizationPointLabelNotUnique,
@@ -117,7 +176,7 @@ impl Federation {
     }
 
     pub(super) fn leave_points(&mut self, federate: FederateHandle) {
-        self.points.starting.retain(|&starting| starting != federate);
+        self.points.starting.remove(&federate);
         for point in self.points.open.values_mut() {
             point.awaited.remove(&federate);
             point.achieved.remove(&federate);
@@ -127,6 +186,10 @@ impl Federation {
 
     fn complete_points(&mut self) {
         for (label, point) in self.points.open.extract_if(.., |_, point| point.awaited.is_empty()) {
+            if self.points.completed.len() as u64 >= self.model.limits().get(Limit::Points) {
+                self.points.completed.pop_front();
+            }
+            self.points.completed.push_back(label.clone());
             let failures = point.achieved.iter().filter(|&(_, &success)| !success);
             let failed = failures.map(|(&member, _)| member).collect();
             let synchronized = ToFederate::Synchronized { label, failed };

@@ -42,6 +42,10 @@ pub(super) struct Clock {
 }
 
 impl Clock {
+    pub fn unreported(&self) -> usize {
+        self.unseen.len()
+    }
+
     fn earliest_unseen(&self) -> Stamp {
         self.unseen.front().map_or(Stamp::NEVER, |&(_, stamp)| stamp)
     }

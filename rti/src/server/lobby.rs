@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeMap, sync::Arc, time::Instant};
 
-use federant_protocol::{WallClock, frame::Inbox, limits};
+use federant_protocol::{Limit, WallClock, frame::Inbox};
 
 use super::placement::{Placement, Seat};
 use crate::host::{Host, Session};
@@ -75,10 +75,13 @@ impl Lobby {
         guest: &mut Guest,
         now: Instant,
     ) -> Result<(), String> {
-        let waiting = !self.host.is_joined(session);
-        guest.expires = waiting.then(|| guest.expires.unwrap_or(now + limits::HANDSHAKE));
+        let (waiting, limits) = (!self.host.is_joined(session), self.host.limits());
+        guest.expires =
+            waiting.then(|| guest.expires.unwrap_or(now + limits.duration(Limit::Handshake)));
         match guest.expires {
-            Some(at) if at <= now => Err("the connection did not join in time".into()),
+            Some(at) if at <= now => {
+                Err(limits.exceeded(Limit::Handshake, "the time to join").to_string())
+            }
             _ => Ok(()),
         }
     }

@@ -12,9 +12,11 @@ use std::{
 };
 
 use federant_protocol::{
-    limits,
+    Liveness,
+    frame::Outbox,
     link::DROPPED,
     local::{Pipe, Read},
+    message::ToFederate,
 };
 use mio::{Interest, Registry, event::Event, unix::SourceFd};
 use rustc_hash::FxHashMap;
@@ -88,7 +90,13 @@ impl Peers {
 
     pub fn accept_all(&mut self, lobby: &mut Lobby, now: Instant) {
         while let Some((door, _)) = &self.door {
-            match door.accept().and_then(|(socket, _)| Pipe::new(socket, now)) {
+            match door.accept().and_then(|(socket, _)| Pipe::new(socket, lobby.host.limits(), now))
+            {
+                Ok(mut pipe) if let Err(error) = lobby.host.check_room() => {
+                    let mut refusal = Outbox::default();
+                    refusal.push(&ToFederate::Refused(error));
+                    pipe.write(&mut refusal, now);
+                }
                 Ok(pipe) => {
                     self.adopt(Peer { pipe, guest: Guest::default(), closing: false }, lobby)
                 }
@@ -114,7 +122,7 @@ impl Peers {
         if sweeping {
             // Accepting fails while the process is out of descriptors, and no event says when not.
             self.accept_all(lobby, now);
-            self.next_sweep = now + limits::KEEP_ALIVE;
+            self.next_sweep = now + Liveness::new(lobby.host.limits(), now).keep_alive();
             self.readable.extend(self.peers.keys());
         }
         let mut readable = mem::take(&mut self.readable);
@@ -123,10 +131,12 @@ impl Peers {
         readable.retain(|&session| {
             let Some(peer) = self.peers.get_mut(&session) else { return false };
             let read = peer.pipe.read(&mut peer.guest.inbox, now);
-            let alive =
-                if read == Read::Closed { Err(DROPPED) } else { peer.pipe.check_alive(now) };
-            let Err(exit) = lobby.serve(session, &mut peer.guest, alive.map_err(Into::into), now)
-            else {
+            let alive = if read == Read::Closed {
+                Err(DROPPED.into())
+            } else {
+                peer.pipe.liveness.check(now)
+            };
+            let Err(exit) = lobby.serve(session, &mut peer.guest, alive, now) else {
                 return read == Read::More || peer.closing;
             };
             if let (Some(peer), Exit::Moves(worker)) = (self.peers.remove(&session), exit) {
@@ -140,6 +150,11 @@ impl Peers {
         });
         self.readable = readable;
         if sweeping {
+            let expiries = self
+                .peers
+                .values()
+                .flat_map(|it| [Some(it.pipe.liveness.expiry()), it.guest.expires]);
+            self.next_sweep = expiries.flatten().fold(self.next_sweep, Instant::min);
             let quiet = self.peers.iter().filter(|(_, peer)| peer.pipe.deadline() <= now);
             for session in Vec::from_iter(quiet.map(|(&session, _)| session)) {
                 self.send(&mut lobby.host, session, now);

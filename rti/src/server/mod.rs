@@ -12,13 +12,14 @@ use std::{
     io::{self, Write},
     net::{Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket},
     num::NonZero,
-    path::PathBuf,
+    path::{Path, PathBuf},
     sync::OnceLock,
     thread,
 };
 
-use federant_protocol::{Result, Route, Trust, Url, error, local_url_file};
+use federant_protocol::{Limits, Result, Route, Trust, Url, error, local_url_file};
 
+use crate::host::Host;
 use identity::Identity;
 use worker::Workers;
 
@@ -28,6 +29,7 @@ use worker::Workers;
 pub struct ServerConfig {
     listen: SocketAddr,
     local: bool,
+    limits: Limits,
     threads: NonZero<usize>,
     token: Option<String>,
     certificate: Option<(Vec<u8>, Vec<u8>)>,
@@ -38,6 +40,7 @@ impl Default for ServerConfig {
         Self {
             listen: (Ipv4Addr::LOCALHOST, 0).into(),
             local: false,
+            limits: Limits::default(),
             threads: thread::available_parallelism().unwrap_or(NonZero::<usize>::MIN),
             token: None,
             certificate: None,
@@ -57,6 +60,12 @@ impl ServerConfig {
     #[must_use]
     pub fn local(self, local: bool) -> Self {
         Self { local, ..self }
+    }
+
+    /// Sets the limits, which hold for every federate.
+    #[must_use]
+    pub fn limits(self, limits: Limits) -> Self {
+        Self { limits, ..self }
     }
 
     /// Spreads federations over this many threads; by default one for each core. A federation
@@ -112,9 +121,9 @@ impl Server {
         let socket = UdpSocket::bind(listen).map_err(failed)?;
         let address = socket.local_addr().map_err(failed)?;
         let endpoint = quic::Shared::new(&socket, identity.tls).map_err(failed)?;
-        let workers =
-            Workers::spawn(config.threads.get(), &token, (socket, endpoint), config.local)
-                .map_err(|cause| error!(ConnectionFailed, "cannot start the server: {cause}"))?;
+        let host = Host::new(config.limits, Some(token.clone()));
+        let workers = Workers::spawn(config.threads.get(), &host, (socket, endpoint), config.local)
+            .map_err(|cause| error!(ConnectionFailed, "cannot start the server: {cause}"))?;
         let trust = Trust::Pinned(identity.fingerprint);
         let url =
             Url { route: Route::Quic { address: reachable(address).to_string(), trust }, token };
@@ -139,6 +148,11 @@ impl Server {
     pub fn local_url(&self) -> Option<String> {
         let route = Route::Local(self.workers.socket.clone()?);
         Some(Url { route, token: self.url.token.clone() }.reveal())
+    }
+
+    /// The socket of the `local` transport, if that is on. It is alone in a folder of its own.
+    pub fn local_socket(&self) -> Option<&Path> {
+        self.workers.socket.as_deref()
     }
 
     /// Leaves the URL, until the server is dropped, in a file that only this user can read.

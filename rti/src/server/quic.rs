@@ -45,6 +45,7 @@ pub(super) struct Shared {
 impl Shared {
     pub fn new(port: &UdpSocket, tls: Arc<QuicServerConfig>) -> io::Result<Self> {
         let (port, config) = (Port::new(port.try_clone()?)?, ServerConfig::with_crypto(tls));
+        port.check_buffer();
         Ok(Self { endpoint: port.endpoint(Some(config.clone())), config })
     }
 }
@@ -125,6 +126,10 @@ impl Peers {
                 && let Some(peer) = self.stir(handle)
             {
                 peer.timer = None;
+                if let Some(session) = peer.session {
+                    let path = peer.channel.connection.stats().path;
+                    lobby.host.count_packets(session, (path.sent_packets, path.lost_packets));
+                }
             }
         }
         for &handle in &self.stirred {
@@ -162,7 +167,9 @@ impl Peers {
             for event in events.drain(..) {
                 match event {
                     DatagramEvent::NewConnection(incoming) => self.accept(host, incoming, now),
-                    DatagramEvent::ConnectionEvent(handle, it) => self.deliver(handle, it, post),
+                    DatagramEvent::ConnectionEvent(handle, it) => {
+                        self.deliver(handle, it, post, now)
+                    }
                     DatagramEvent::Response(_) => {}
                 }
             }
@@ -172,9 +179,15 @@ impl Peers {
         Ok(())
     }
 
-    pub fn deliver(&mut self, handle: ConnectionHandle, packet: ConnectionEvent, post: &Post) {
+    pub fn deliver(
+        &mut self,
+        handle: ConnectionHandle,
+        packet: ConnectionEvent,
+        post: &Post,
+        now: Instant,
+    ) {
         if let Some(peer) = self.stir(handle) {
-            peer.channel.connection.handle_event(packet);
+            peer.channel.handle(packet, now);
         } else if let Some(&worker) = self.moved.get(&handle) {
             post.send(worker, Mail::Packet(handle, packet));
         }
@@ -186,6 +199,11 @@ impl Peers {
         if !self.listening {
             return endpoint.ignore(incoming);
         }
+        if let Err(error) = host.check_room() {
+            tracing::debug!("refused: {error}");
+            let refusal = endpoint.refuse(incoming, &mut self.socket.outgoing);
+            return self.socket.transmit(&refusal);
+        }
         let mut config = self.shared.config.clone();
         config.transport_config(quic::transport_config(Side::Server, incoming.remote_address()));
         let accepted =
@@ -194,7 +212,8 @@ impl Peers {
         match accepted {
             Ok((handle, connection)) => {
                 self.moved.remove(&handle);
-                self.insert(handle, Channel::new(handle, connection), None, Guest::default(), host);
+                let channel = Channel::new(handle, connection, host.limits(), now);
+                self.insert(handle, channel, None, Guest::default(), host);
             }
             Err(refusal) => {
                 tracing::debug!("a connection failed: {}", refusal.cause);

@@ -122,7 +122,7 @@ pub(super) struct Workers {
 impl Workers {
     pub fn spawn(
         count: usize,
-        token: &str,
+        host: &Host,
         (port, endpoint): (UdpSocket, quic::Shared),
         local: bool,
     ) -> io::Result<Self> {
@@ -136,7 +136,7 @@ impl Workers {
         let (endpoint, placement) = (Arc::new(endpoint), Arc::new(Placement::new(count)));
         let mut workers = Self { post: post.clone(), socket: None, threads: Vec::new() };
         for (index, (poll, mail)) in ends.into_iter().enumerate() {
-            let (registry, host) = (poll.registry(), Host::with_token(token.to_owned()));
+            let (registry, host) = (poll.registry(), host.sibling());
             let mut worker = Worker {
                 lobby: Lobby::new(host, index, placement.clone()),
                 quic: quic::Peers::new(port.try_clone()?, endpoint.clone(), registry)?,
@@ -204,7 +204,7 @@ impl Worker {
                 Source::Local(session) => local.notice(session, event, &mut lobby.host, now),
                 Source::Mail => self.mail.try_iter().for_each(|mail| match mail {
                     Mail::Quic(handle, peer) => quic.adopt(handle, *peer, &mut lobby.host),
-                    Mail::Packet(handle, packet) => quic.deliver(handle, packet, post),
+                    Mail::Packet(handle, packet) => quic.deliver(handle, packet, post, now),
                     Mail::Local(peer) => local.adopt(*peer, lobby),
                 }),
             }

@@ -1,20 +1,15 @@
-//! What one federate has been promised, checked from its calls and callbacks alone.
+//! Nothing comes out of order or in the past, and each grant is the one that its service defines.
 
-use std::collections::BTreeSet;
-
-use federant_sdk::{Advance, Callback, fom::Order};
+use federant_sdk::{Advance, Callback, Time, fom};
 
 use crate::network::number;
 
 #[derive(Debug, Default)]
-pub struct Checker {
+pub struct Order {
     pub time: f64,
     pub regulating: bool,
     pub constrained: bool,
     pub request: Option<(Advance, f64)>,
-    /// The messages that it should get, and those that it has.
-    pub owed: BTreeSet<u64>,
-    received: BTreeSet<u64>,
     /// It has been told that nothing more comes up to and including this time.
     closed: Option<f64>,
     /// The timestamps delivered since the last grant.
@@ -24,7 +19,7 @@ pub struct Checker {
     slack: f64,
 }
 
-impl Checker {
+impl Order {
     pub fn with_slack(slack: f64) -> Self {
         Self { slack, ..Self::default() }
     }
@@ -36,24 +31,12 @@ impl Checker {
     /// `sent_in_order` says of a message whether its sender was regulating.
     pub fn observe(&mut self, callback: &Callback, sent_in_order: impl Fn(u64) -> bool) {
         match callback {
-            Callback::Receive(message) => {
-                let (number, time) = (number(&message.values), message.time.unwrap().as_f64());
-                assert!(self.received.insert(number), "message {number} came twice");
-                self.owed.remove(&number);
-                if message.order == Order::Timestamp && self.slack > 0.0 {
-                    assert!(time >= self.time - self.slack - 1e-9, "{time} is too late");
-                } else if message.order == Order::Timestamp {
-                    assert!(self.constrained && sent_in_order(number));
-                    assert!(time >= self.time && Some(time) > self.closed, "{time} is in the past");
-                    let flushing = matches!(self.request, Some((Advance::FlushQueue, _)));
-                    assert!(
-                        flushing || self.delivered.last() <= Some(&time),
-                        "{time} is out of order"
-                    );
-                    self.delivered.push(time);
-                    self.ordered += 1;
-                }
+            Callback::Receive(it) if it.order == fom::Order::Timestamp => {
+                assert!(sent_in_order(number(&it.values)));
+                self.take(it.time);
             }
+            Callback::Reflect(it) if it.order == fom::Order::Timestamp => self.take(it.time),
+            Callback::Remove(it) if it.order == fom::Order::Timestamp => self.take(it.time),
             Callback::TimeAdvanceGrant(time) | Callback::FlushQueueGrant { time, .. } => {
                 let (granted, (advance, asked)) = (time.as_f64(), self.request.take().unwrap());
                 let first = self.delivered.first().copied();
@@ -81,6 +64,21 @@ impl Checker {
             }
             _ => {}
         }
+    }
+
+    fn take(&mut self, time: Option<Time>) {
+        let time = time.unwrap().as_f64();
+        if self.slack > 0.0 {
+            return assert!(time >= self.time - self.slack - 1e-9, "{time} is too late");
+        }
+        assert!(
+            self.constrained && time >= self.time && Some(time) > self.closed,
+            "{time} is in the past"
+        );
+        let flushing = matches!(self.request, Some((Advance::FlushQueue, _)));
+        assert!(flushing || self.delivered.last() <= Some(&time), "{time} is out of order");
+        self.delivered.push(time);
+        self.ordered += 1;
     }
 
     fn move_to(&mut self, time: f64) {

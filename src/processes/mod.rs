@@ -1,8 +1,11 @@
-//! Child processes that are watched without polling, and never outlive their group.
+//! Child processes that are watched without polling, and never outlive their launcher.
+
+pub(crate) mod watchdog;
 
 use std::{
     collections::VecDeque,
     io::{self, BufRead, BufReader, Read, Write},
+    path::PathBuf,
     process::{Child, Command, ExitStatus, Stdio},
     sync::{Arc, Mutex, PoisonError, mpsc},
     thread,
@@ -15,6 +18,7 @@ use rustix::{
 };
 
 use crate::failure::{Failure, Result};
+use watchdog::Watchdog;
 
 /// How much of a child's error output is kept to explain its failure.
 const TAIL_LINES: usize = 5;
@@ -23,8 +27,8 @@ const LINE_BYTES: u64 = 4096;
 const LAST_WORDS: Duration = Duration::from_millis(200);
 
 /// Dropping it kills the children that are left, and the process groups that they lead.
-#[derive(Default)]
 pub(crate) struct Processes {
+    watchdog: Watchdog,
     children: Vec<Process>,
 }
 
@@ -36,15 +40,24 @@ struct Process {
 }
 
 impl Process {
-    fn end(&mut self) -> io::Result<ExitStatus> {
+    fn end(&mut self, watchdog: &mut Watchdog) -> io::Result<ExitStatus> {
         // Until the child is reaped no other group can have its id. There is none if it leads none.
         let _ = kill_process_group(Pid::from_child(&self.child), Signal::KILL);
         self.child.kill()?;
+        watchdog.release(&self.child);
         self.child.wait()
     }
 }
 
 impl Processes {
+    /// `leftovers` are what to remove, in this order, if this process is killed.
+    pub fn new(leftovers: &[PathBuf]) -> Result<Self> {
+        let mut watchdog =
+            Watchdog::spawn().map_err(|e| Failure::Run(format!("cannot start a watchdog: {e}")))?;
+        leftovers.iter().for_each(|path| watchdog.remove(path));
+        Ok(Self { watchdog, children: Vec::new() })
+    }
+
     /// Starts a child, whose output goes to our error output. `exited` is called when it ends.
     pub fn spawn(
         &mut self,
@@ -57,6 +70,7 @@ impl Processes {
         let program = command.get_program().display();
         let mut child =
             started.map_err(|e| Failure::Run(format!("cannot start `{name}`: {program}: {e}")))?;
+        self.watchdog.guard(&child);
         let (pid, errors) = (Pid::from_child(&child), child.stderr.take());
         let (tail, (done, drained)) = (Arc::<Mutex<_>>::default(), mpsc::channel());
         self.children.push(Process { name: name.to_owned(), child, tail: tail.clone(), drained });
@@ -86,7 +100,7 @@ impl Processes {
             return Ok(());
         };
         let mut process = self.children.swap_remove(index);
-        let status = process.end()?;
+        let status = process.end(&mut self.watchdog)?;
         let _ = process.drained.recv_timeout(LAST_WORDS);
         if status.success() {
             return Ok(());
@@ -101,7 +115,7 @@ impl Drop for Processes {
     fn drop(&mut self) {
         // All at once, or the last would report the loss of the first.
         self.children.iter_mut().for_each(|process| drop(process.child.kill()));
-        self.children.iter_mut().for_each(|process| drop(process.end()));
+        self.children.iter_mut().for_each(|process| drop(process.end(&mut self.watchdog)));
     }
 }
 

@@ -1,0 +1,234 @@
+//! Every limit that Federant puts on its input and its peers. Each is far above real use, and can
+//! be set. Whatever passes one gets an error that names it.
+//!
+//! ```
+//! use federant_limits::{Limit, Limits};
+//!
+//! let limits = Limits::default().with("message", "2 MiB")?.with("silence", "30s")?;
+//! let error = limits.check(Limit::Message, 3 << 20, "a message").unwrap_err();
+//! assert_eq!(error.to_string(), "a message is beyond the limit `message` of 2 MiB");
+//! # Ok::<(), federant_limits::Error>(())
+//! ```
+
+use std::{fmt, ops::RangeInclusive, time::Duration};
+
+use serde::{Deserialize, Serialize};
+
+const KIB: u64 = 1 << 10;
+const MIB: u64 = 1 << 20;
+const GIB: u64 = 1 << 30;
+/// Times are in milliseconds.
+const SECOND: u64 = 1000;
+const DAY: u64 = 86_400 * SECOND;
+const MANY: u64 = u32::MAX as u64;
+
+/// Suffixes and their sizes, the largest first. A bare number has the size of the last.
+type Units = &'static [(&'static str, u64)];
+const BYTES: Units = &[("GiB", GIB), ("MiB", MIB), ("KiB", KIB), ("bytes", 1)];
+const TIME: Units = &[("h", 3600 * SECOND), ("ms", 1), ("s", SECOND)];
+const COUNT: Units = &[("", 1)];
+
+struct Definition {
+    name: &'static str,
+    default: u64,
+    range: RangeInclusive<u64>,
+    units: Units,
+    meaning: &'static str,
+}
+
+macro_rules! limits {
+    ($(#[doc = $meaning:literal] $limit:ident $name:literal $units:ident $default:expr, $range:expr;)*) => {
+        /// One of the [`Limits`].
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        #[non_exhaustive]
+        pub enum Limit {$(#[doc = $meaning] $limit),*}
+
+        const ALL: &[Limit] = &[$(Limit::$limit),*];
+        const DEFINITIONS: &[Definition] = &[$(Definition {
+            name: $name, default: $default, range: $range, units: $units, meaning: $meaning
+        }),*];
+    };
+}
+
+limits! {
+    /// The values of one update or interaction
+    Message "message" BYTES 16 * MIB, KIB..=GIB;
+    /// A name or label; of a class, the qualified one
+    Name "name" BYTES KIB, 64..=4 * KIB;
+    /// What is queued for one federate that cannot or does not take it
+    Queued "queued" BYTES 256 * MIB, 4 * MIB..=1024 * GIB;
+    /// The federations of one RTI
+    Federations "federations" COUNT 1000, 1..=MANY;
+    /// The federates of one federation
+    Federates "federates" COUNT 10_000, 1..=MANY;
+    /// The objects of one federation
+    Objects "objects" COUNT 10_000_000, 1..=MANY;
+    /// The open synchronization points of one federation
+    Points "points" COUNT 1000, 1..=MANY;
+    /// The connections that have not joined, authenticated or not
+    Connections "connections" COUNT 1024, 1..=MANY;
+    /// How long a connection may take to present its token and join
+    Handshake "handshake" TIME 10 * SECOND, 100..=365 * DAY;
+    /// How long a peer may be silent before it is lost
+    Silence "silence" TIME 5 * SECOND, SECOND..=365 * DAY;
+    /// How long a federate waits before a warning says for whom
+    Patience "patience" TIME 10 * SECOND, 500..=365 * DAY;
+    /// The file of one module of an object model
+    Module "module" BYTES 32 * MIB, KIB..=GIB;
+    /// All modules of one federation, as they travel
+    Modules "modules" BYTES 64 * MIB, KIB..=GIB;
+    /// The nesting of XML elements
+    XmlDepth "xml-depth" COUNT 100, 1..=1000;
+    /// The XML elements and attributes of one module, and likewise its enumerated values
+    XmlItems "xml-items" COUNT 1_000_000, 1..=MANY;
+    /// What the entities of one module expand to
+    EntityExpansion "entity-expansion" BYTES MIB, 0..=GIB;
+    /// The object classes of one model, and likewise its interaction classes
+    Classes "classes" COUNT 100_000, 16..=MANY;
+    /// Its attributes, and likewise its parameters, each counted at every class that has it
+    Members "members" COUNT 10_000_000, 16..=MANY;
+    /// The nesting of a value
+    ValueDepth "value-depth" COUNT 64, 8..=256;
+}
+
+impl Limit {
+    /// Every limit.
+    pub fn all() -> impl Iterator<Item = Self> {
+        ALL.iter().copied()
+    }
+
+    /// What settings and errors call it.
+    pub fn name(self) -> &'static str {
+        self.definition().name
+    }
+
+    /// What it limits.
+    pub fn meaning(self) -> &'static str {
+        self.definition().meaning.trim_start()
+    }
+
+    fn definition(self) -> &'static Definition {
+        &DEFINITIONS[self as usize]
+    }
+}
+
+impl Definition {
+    fn show(&self, value: u64) -> String {
+        let whole =
+            self.units.iter().filter(|(_, size)| value >= *size && value.is_multiple_of(*size));
+        let (unit, size) =
+            whole.max_by_key(|(_, size)| size).or(self.units.last()).unwrap_or(&("", 1));
+        format!("{} {unit}", value / size).trim_end().to_owned()
+    }
+
+    fn parse(&self, text: &str) -> Option<u64> {
+        let text = text.trim().replace('_', "").to_lowercase();
+        let suffixed =
+            |&(unit, size): &(&str, u64)| Some((text.strip_suffix(&unit.to_lowercase())?, size));
+        let (number, size) =
+            self.units.iter().find_map(suffixed).unwrap_or((&text, self.units.last()?.1));
+        let value = number.trim().parse::<f64>().ok()? * size as f64;
+        let is_whole = value >= 0.0 && (value - value.round()).abs() < 1e-6;
+        Some(value.round() as u64).filter(|value| is_whole && self.range.contains(value))
+    }
+}
+
+/// A value for each [`Limit`]. An RTI's hold for all its federates.
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[must_use]
+pub struct Limits([u64; ALL.len()]);
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self(std::array::from_fn(|index| DEFINITIONS[index].default))
+    }
+}
+
+impl Limits {
+    /// Sets the limit of this name to a value such as `500`, `64 KiB` or `2.5 s`.
+    pub fn with(mut self, name: &str, value: &str) -> Result<Self, Error> {
+        let Some(limit) = Limit::all().find(|limit| limit.name() == name) else {
+            let names = Vec::from_iter(Limit::all().map(Limit::name)).join(", ");
+            return Err(Error(format!("there is no limit {name:?}, but: {names}")));
+        };
+        let definition = limit.definition();
+        self.0[limit as usize] = definition.parse(value).ok_or_else(|| {
+            let [least, most] =
+                [definition.range.start(), definition.range.end()].map(|&it| definition.show(it));
+            Error(format!("the limit `{name}` is from {least} to {most}, not {value:?}"))
+        })?;
+        Ok(self)
+    }
+
+    /// Lets a process stand at a breakpoint: for a day, no peer is given up.
+    pub fn for_debugging(mut self) -> Self {
+        (self.0[Limit::Silence as usize], self.0[Limit::Handshake as usize]) = (DAY, DAY);
+        self
+    }
+
+    /// A limit's value, in bytes, as a count, or in milliseconds.
+    #[inline]
+    pub fn get(&self, limit: Limit) -> u64 {
+        self.0[limit as usize]
+    }
+
+    /// The value of a limit on time.
+    pub fn duration(&self, limit: Limit) -> Duration {
+        Duration::from_millis(self.get(limit))
+    }
+
+    /// A limit's value, with its unit.
+    pub fn show(&self, limit: Limit) -> String {
+        limit.definition().show(self.get(limit))
+    }
+
+    /// Checks the size of something, which the error calls `what`.
+    #[inline]
+    pub fn check(&self, limit: Limit, size: usize, what: impl fmt::Display) -> Result<(), Error> {
+        if size as u64 <= self.get(limit) { Ok(()) } else { Err(self.exceeded(limit, what)) }
+    }
+
+    /// The error for something that has passed a limit.
+    #[cold]
+    pub fn exceeded(&self, limit: Limit, what: impl fmt::Display) -> Error {
+        Error(format!("{what} is beyond the limit `{}` of {}", limit.name(), self.show(limit)))
+    }
+}
+
+impl fmt::Debug for Limits {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_map().entries(Limit::all().map(|limit| (limit.name(), self.show(limit)))).finish()
+    }
+}
+
+/// A limit has been passed, or cannot be set so.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Error(String);
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+impl std::error::Error for Error {}
+
+#[test]
+fn values_are_read_with_their_units_and_within_their_ranges() {
+    let set = |name, value| Limits::default().with(name, value);
+    let get = |limit: Limit, value| set(limit.name(), value).unwrap().get(limit);
+    assert_eq!(
+        ["2", "1.5 s", "1200ms", "1h"].map(|it| get(Limit::Silence, it)),
+        [2000, 1500, 1200, 3_600_000]
+    );
+    assert_eq!(
+        ["4096", "1.5kib", "1 GiB"].map(|it| get(Limit::Message, it)),
+        [4096, 1536, 1 << 30]
+    );
+    for value in ["", "-1", "0", "1.5", "nan", "inf", "3 MiB"] {
+        assert!(set("federates", value).unwrap_err().0.contains("is from 1 to"), "{value}");
+    }
+    assert!(set("federate", "3").unwrap_err().0.contains("federates, objects"));
+    let defaults = Limits::default();
+    assert!(Limit::all().all(|it| defaults.with(it.name(), &defaults.show(it)) == Ok(defaults)));
+}

@@ -29,6 +29,7 @@ use crate::{
     run::{self, Arrangement, Run},
     scenario::{BUILT_IN, InMode, Source},
     status::Status,
+    study::Study,
     sweep::Sweep,
     views_csv,
 };
@@ -83,6 +84,9 @@ enum Command {
     },
     /// Runs a scenario in several modes, and weighs their speed against their bias
     Sweep(Sweep),
+    /// Repeats a published experiment
+    #[command(subcommand)]
+    Study(Study),
     /// Works with object models
     #[command(subcommand)]
     Fom(Fom),
@@ -99,7 +103,9 @@ impl Command {
             Self::Join { arrangement: Arrangement { launched: true, .. }, .. } => {
                 &["wait::federate", "files"]
             }
-            Self::Run(_) | Self::Sweep(_) | Self::Bench(_) => &["wait::federate", "socket"],
+            Self::Run(_) | Self::Sweep(_) | Self::Study(_) | Self::Bench(_) => {
+                &["wait::federate", "socket"]
+            }
             Self::Fom(_) => &["files"],
             _ => &[],
         }
@@ -187,6 +193,8 @@ fn execute(command: Command, registry: &Registry, output: Output) -> Result<()> 
     match command {
         Command::Run(run) => output.print(&run.run(registry)?),
         Command::Sweep(sweep) => output.print(&sweep.run(registry)?),
+        Command::Study(Study::Atm(study)) => output.print(&study.run(registry)?),
+        Command::Study(Study::Torus(study)) => output.print(&study.run(registry)?),
         Command::Join { scenario, federate, rti, arrangement } => {
             let rti = rti.find()?;
             let launched = arrangement.launched;

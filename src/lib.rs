@@ -17,6 +17,7 @@ mod report;
 mod run;
 mod scenario;
 mod status;
+mod study;
 mod sweep;
 mod table;
 mod views_csv;

@@ -3,6 +3,8 @@ use std::{collections::BTreeMap, error::Error, fmt, sync::Arc};
 use federant_engine::{Lp, Model};
 use federant_federates::{
     atm::{ExponentialSource, OnOffSource, Switch},
+    phold::Phold,
+    queue::Queue,
     vehicles,
 };
 use federant_sdk::{Join, blocking::Federate};
@@ -35,6 +37,8 @@ impl Registry {
             .model("atm-switch", |NoParameters {}| Ok(Switch::default()))
             .model("exponential-source", ExponentialSource::new)
             .model("onoff-source", OnOffSource::new)
+            .model("phold", Phold::checked)
+            .model("queue", Queue::new)
             .program("vehicles", |parameters, join| Ok(vehicles::simulate(parameters, join)?))
     }
 

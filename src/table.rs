@@ -1,6 +1,8 @@
-//! Tables for a terminal.
+//! Tables for a terminal, and the intervals in their cells.
 
 use std::fmt;
+
+use federant_analysis::Interval;
 
 use crate::failure::plain;
 
@@ -23,4 +25,18 @@ pub(crate) fn write(f: &mut fmt::Formatter<'_>, rows: &[Vec<String>], left: usiz
 
 pub(crate) fn row<const N: usize>(cells: [&str; N]) -> Vec<String> {
     cells.map(str::to_owned).into()
+}
+
+/// The mean of independent values, and the half-width of its 95% interval.
+pub(crate) fn estimate(values: impl Iterator<Item = f64>) -> (f64, f64) {
+    let interval = Interval::of(&Vec::from_iter(values), 0.95);
+    interval.map_or((f64::NAN, f64::INFINITY), |it| (it.mean, it.half_width))
+}
+
+pub(crate) fn interval(mean: f64, half_width: f64, digits: usize) -> String {
+    if half_width > 0.0 && half_width.is_finite() {
+        format!("{mean:.digits$} ± {half_width:.digits$}")
+    } else {
+        format!("{mean:.digits$}")
+    }
 }

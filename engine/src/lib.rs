@@ -51,22 +51,31 @@
 //!
 //! An LP handles its events by time; at one time, by the number of zero delays behind them; then by
 //! the sending LP's name; and then as that sent them. Its random stream comes from the seed and its
-//! name. None of this depends on placement, so the sequential and the `timestamp` run give the same
-//! [`Results`]. Under a relaxed mode, an event that comes late is handled at its federate's current time.
+//! name. None of this depends on placement, so the sequential, the `timestamp` and the `optimistic` run
+//! give the same digest and metrics. Under a relaxed mode, an event that comes late is handled at its federate's current time.
 
+mod conservative;
+mod event;
 mod federated;
 mod kernel;
 mod model;
 mod network;
+mod placement;
+mod port;
+mod queue;
 mod random;
 mod results;
 mod sequential;
+mod turn;
+mod warp;
 
 pub use federant_sdk::{Time, TimeKind};
-pub use model::{Context, Metrics, Model, Object};
-pub use network::{Lp, Network};
+pub use model::{Context, Estimate, Metrics, Model, Object};
+pub use network::{Addresses, Lp, Network};
+pub use placement::Placement;
 pub use random::Random;
-pub use results::Results;
+pub use results::{Effort, Results};
+pub use warp::{Cancellation, Checkpoints, Optimism, Risk, Window};
 
 /// Why a network could not be built or run.
 #[derive(Debug, thiserror::Error)]
@@ -81,6 +90,9 @@ pub enum Error {
         /// What it did.
         cause: String,
     },
+    /// The LPs cannot be placed so.
+    #[error("{0}")]
+    Placement(String),
     /// The federation has failed.
     #[error(transparent)]
     Federation(#[from] federant_sdk::Error),

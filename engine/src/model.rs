@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, marker::PhantomData};
 use federant_sdk::Time;
 use serde::{Serialize, de::DeserializeOwned};
 
-use crate::{Random, kernel::Turn};
+use crate::{Random, turn::Turn};
 
 /// A state, and how events change it.
 ///
@@ -30,10 +30,22 @@ pub trait Model: Clone + Send + Sync + Serialize + DeserializeOwned + 'static {
     /// Handles an event.
     fn handle(&mut self, event: Self::Event, context: &mut Context<'_, Self::Event>);
 
+    /// The local estimate, if the model has one. In a statistical run it takes the place of a
+    /// rollback when an event comes for a time that the LP has passed.
+    fn estimate() -> Option<Estimate<Self>> {
+        None
+    }
+
     /// Reports results, once every event before the end has been handled. In a traced run it is also
     /// asked on the way.
     fn finish(&self, _metrics: &mut Metrics<'_>) {}
 }
+
+/// Brings a state to where it would about be, had this straggler come in time.
+///
+/// [`Context::now`] is the straggler's time, and the delays of what is sent count from there. What is
+/// scheduled or published counts from the time that the LP has [reached](Context::reached).
+pub type Estimate<M> = fn(&mut M, <M as Model>::Event, &mut Context<'_, <M as Model>::Event>);
 
 /// An object with numeric attributes that a model publishes.
 #[derive(Clone, Debug, PartialEq)]
@@ -56,7 +68,7 @@ impl Object {
 /// A delay that is negative, not of the run's kind of time or below the lookahead ends the run
 /// with an error, as does an output or object that the LP does not have.
 pub struct Context<'a, E> {
-    pub(crate) turn: Turn<'a>,
+    pub(crate) turn: &'a mut Turn<'a>,
     pub(crate) event: PhantomData<fn(&E)>,
 }
 
@@ -64,7 +76,18 @@ impl<E: Serialize> Context<'_, E> {
     /// The time of the event.
     #[inline]
     pub fn now(&self) -> Time {
-        self.turn.now()
+        self.turn.run.kind.time(self.turn.stamp.time)
+    }
+
+    /// The time that this LP has reached. It is later than [`now`](Self::now) only in an estimate.
+    pub fn reached(&self) -> Time {
+        self.turn.run.kind.time(self.turn.reached.time)
+    }
+
+    /// In a statistical run, the earliest time for which a straggler can still come. A model keeps
+    /// the history that its estimate needs back to there; and none in any other run.
+    pub fn horizon(&self) -> Option<Time> {
+        self.turn.site.horizon.map(|ticks| self.turn.run.kind.time(ticks))
     }
 
     /// This LP's name.

@@ -2,8 +2,10 @@
 
 use std::{
     any::{TypeId, type_name},
+    collections::{BTreeMap, BTreeSet, btree_map::Entry},
     fmt,
     marker::PhantomData,
+    sync::Arc,
 };
 
 use federant_sdk::{
@@ -12,13 +14,22 @@ use federant_sdk::{
     fom::suggestion,
 };
 
-use crate::{Context, Error, Metrics, Model, Object, kernel::Turn};
+use crate::{Context, Error, Metrics, Model, Object, Optimism, turn::Turn};
+
+/// What a model is asked to do. Events are encoded.
+pub(crate) enum Call<'a> {
+    Start,
+    Handle(&'a [u8]),
+    Estimate(&'a [u8]),
+}
 
 /// A model of any type.
 pub(crate) trait Process: Send + Sync {
     fn duplicate(&self) -> Box<dyn Process>;
-    /// Handles an encoded event or, without one, starts.
-    fn run(&mut self, event: Option<&[u8]>, turn: Turn<'_>);
+    /// About how much memory a duplicate takes.
+    fn bytes(&self) -> usize;
+    fn has_estimate(&self) -> bool;
+    fn run<'a>(&mut self, call: Call<'_>, turn: &'a mut Turn<'a>);
     fn report(&self, metrics: &mut Metrics<'_>);
 }
 
@@ -27,12 +38,26 @@ impl<M: Model> Process for M {
         Box::new(self.clone())
     }
 
-    fn run(&mut self, event: Option<&[u8]>, turn: Turn<'_>) {
+    fn bytes(&self) -> usize {
+        let size = postcard::serialize_with_flavor(self, postcard::ser_flavors::Size::default());
+        size_of::<M>() + size.unwrap_or(0)
+    }
+
+    fn has_estimate(&self) -> bool {
+        M::estimate().is_some()
+    }
+
+    fn run<'a>(&mut self, call: Call<'_>, turn: &'a mut Turn<'a>) {
         let mut context = Context { turn, event: PhantomData };
-        match event.map(postcard::from_bytes) {
-            None => self.start(&mut context),
-            Some(Ok(event)) => self.handle(event, &mut context),
-            Some(Err(cause)) => context.turn.attempt(|_| Err(format!("a bad event came: {cause}"))),
+        let (event, estimate) = match call {
+            Call::Start => return self.start(&mut context),
+            Call::Handle(event) => (event, None),
+            Call::Estimate(event) => (event, M::estimate()),
+        };
+        match (postcard::from_bytes(event), estimate) {
+            (Ok(event), None) => self.handle(event, &mut context),
+            (Ok(event), Some(estimate)) => estimate(self, event, &mut context),
+            (Err(cause), _) => context.turn.attempt(|_| Err(format!("a bad event came: {cause}"))),
         }
     }
 
@@ -45,22 +70,25 @@ impl<M: Model> Process for M {
 #[must_use]
 pub struct Lp {
     name: String,
-    federate: String,
-    outputs: Vec<String>,
+    federate: Option<String>,
+    outputs: Addresses,
     event: (TypeId, &'static str),
     lookahead: Time,
     objects: Vec<Object>,
     process: Box<dyn Process>,
 }
 
+/// The names of LPs, to which any number of others can be wired at the cost of one.
+#[derive(Clone, Debug, Default)]
+pub struct Addresses(Arc<[String]>);
+
 impl Lp {
-    /// An LP without outputs, on a federate of its own name.
+    /// An LP without outputs, on a federate of its own name unless it is [placed](Network::place).
     pub fn new<M: Model>(name: impl Into<String>, model: M) -> Self {
-        let name = name.into();
         Self {
-            federate: name.clone(),
-            name,
-            outputs: Vec::new(),
+            name: name.into(),
+            federate: None,
+            outputs: Addresses::default(),
             event: (TypeId::of::<M::Event>(), type_name::<M::Event>()),
             lookahead: model.lookahead(),
             objects: model.objects(),
@@ -70,12 +98,22 @@ impl Lp {
 
     /// Wires its outputs to these LPs.
     pub fn outputs(self, outputs: impl IntoIterator<Item: Into<String>>) -> Self {
-        Self { outputs: outputs.into_iter().map(Into::into).collect(), ..self }
+        self.outputs_to(&Self::addresses(outputs))
+    }
+
+    /// These names, for [`outputs_to`](Self::outputs_to).
+    pub fn addresses(names: impl IntoIterator<Item: Into<String>>) -> Addresses {
+        Addresses(names.into_iter().map(Into::into).collect())
+    }
+
+    /// Wires its outputs to LPs that many others are wired to as well.
+    pub fn outputs_to(self, outputs: &Addresses) -> Self {
+        Self { outputs: outputs.clone(), ..self }
     }
 
     /// Places it on a federate, which may host any number of LPs.
     pub fn on(self, federate: impl Into<String>) -> Self {
-        Self { federate: federate.into(), ..self }
+        Self { federate: Some(federate.into()), ..self }
     }
 }
 
@@ -90,7 +128,9 @@ impl fmt::Debug for Lp {
 pub(crate) struct Wiring {
     pub name: String,
     pub federate: usize,
-    pub outputs: Vec<u32>,
+    /// Whether it was put there by hand.
+    pub is_pinned: bool,
+    pub outputs: Arc<[u32]>,
     pub lookahead: Ticks,
     pub objects: Vec<Object>,
 }
@@ -109,6 +149,9 @@ pub(crate) struct Run {
 pub struct Network {
     pub(crate) run: Run,
     pub(crate) federates: Vec<String>,
+    pub(crate) optimism: Optimism,
+    /// The declared links, by the federates that they lead from and to.
+    pub(crate) links: BTreeMap<(String, String), Ticks>,
     pub(crate) wirings: Vec<Wiring>,
     pub(crate) processes: Vec<Box<dyn Process>>,
 }
@@ -131,9 +174,6 @@ impl Network {
         if let Some(twins) = lps.windows(2).find(|pair| pair[0].name == pair[1].name) {
             return Err(Error::lp(&twins[0].name, "two LPs have this name"));
         }
-        let mut federates = Vec::from_iter(lps.iter().map(|lp| lp.federate.clone()));
-        federates.sort_unstable();
-        federates.dedup();
 
         let output = |lp: &Lp, name: &String| match lps.binary_search_by(|it| it.name.cmp(name)) {
             Ok(index) if lps[index].event.0 == lp.event.0 => Ok(index as u32),
@@ -145,29 +185,47 @@ impl Network {
                 Err(format!("its output `{name}` is no LP{}", suggestion(name, names)))
             }
         };
-        let wire = |lp: &Lp| {
+        let mut resolved = BTreeMap::<_, Arc<[u32]>>::new();
+        let mut wire = |lp: &Lp| {
             let qualified =
                 |it: &Object| Object { name: format!("{}.{}", lp.name, it.name), ..it.clone() };
+            let outputs = match resolved.entry((lp.outputs.0.as_ptr(), lp.event.0)) {
+                Entry::Occupied(known) => known.into_mut(),
+                Entry::Vacant(new) => new.insert(
+                    lp.outputs.0.iter().map(|name| output(lp, name)).collect::<Result<_, _>>()?,
+                ),
+            };
             Ok::<_, String>(Wiring {
                 name: lp.name.clone(),
-                federate: federates.partition_point(|federate| *federate < lp.federate),
-                outputs: lp
-                    .outputs
-                    .iter()
-                    .map(|name| output(lp, name))
-                    .collect::<Result<_, _>>()?,
+                federate: 0,
+                is_pinned: lp.federate.is_some(),
+                outputs: outputs.clone(),
                 lookahead: kind.ticks(lp.lookahead).map_err(|e| format!("its lookahead {e}"))?,
                 objects: lp.objects.iter().map(qualified).collect(),
             })
         };
         let wirings = lps.iter().map(|lp| wire(lp).map_err(|cause| Error::lp(&lp.name, cause)));
         let wirings = wirings.collect::<Result<_, _>>()?;
-        Ok(Self {
-            run,
-            federates,
-            wirings,
-            processes: lps.into_iter().map(|lp| lp.process).collect(),
-        })
+        let (homes, processes): (Vec<_>, _) =
+            lps.into_iter().map(|lp| (lp.federate.unwrap_or(lp.name), lp.process)).unzip();
+        let (federates, optimism, links) = Default::default();
+        let mut network = Self { run, federates, optimism, links, wirings, processes };
+        network.settle(&homes);
+        Ok(network)
+    }
+
+    /// Puts each LP on the federate of that name.
+    pub(crate) fn settle(&mut self, homes: &[String]) {
+        self.federates = BTreeSet::from_iter(homes).into_iter().cloned().collect();
+        for (wiring, home) in self.wirings.iter_mut().zip(homes) {
+            wiring.federate = self.federates.partition_point(|federate| federate < home);
+        }
+    }
+
+    /// Sets the controls of the modes `optimistic` and `statistical`.
+    #[must_use]
+    pub fn optimism(self, optimism: Optimism) -> Self {
+        Self { optimism, ..self }
     }
 
     /// Sets whether the LPs go on when another federate is lost, and its events with it. By default
@@ -191,6 +249,8 @@ impl Clone for Network {
         Self {
             run: self.run,
             federates: self.federates.clone(),
+            optimism: self.optimism,
+            links: self.links.clone(),
             wirings: self.wirings.clone(),
             processes: self.processes.iter().map(|process| process.duplicate()).collect(),
         }

@@ -3,7 +3,8 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::Xxh3;
 
-/// What some LPs have done. The results of a run's federates add up to the sequential run's.
+/// What some LPs have done. The results of a run's federates add up to the sequential run's,
+/// except for their effort.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Results {
@@ -14,6 +15,8 @@ pub struct Results {
     /// In a [traced](crate::Network::traced) run, what they would have reported at evenly spaced
     /// times, the last of them the end.
     pub traces: BTreeMap<String, Vec<Option<f64>>>,
+    /// What speculating has cost.
+    pub effort: Effort,
     /// For each, a hash of its events in order.
     pub(crate) histories: BTreeMap<String, u64>,
 }
@@ -22,6 +25,7 @@ impl Results {
     /// Adds the results of other LPs.
     pub fn add(&mut self, other: Self) {
         self.events += other.events;
+        self.effort.add(&other.effort);
         self.metrics.extend(other.metrics);
         self.traces.extend(other.traces);
         self.histories.extend(other.histories);
@@ -35,5 +39,58 @@ impl Results {
             hash.update(&history.to_le_bytes());
         }
         (!self.histories.is_empty()).then(|| format!("{:032x}", hash.digest128()))
+    }
+}
+
+/// What speculating has cost some federates. It is all 0 for one that does not speculate.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Effort {
+    /// How many times an event was handled, for good or not.
+    pub handled: u64,
+    /// How many times an LP was rolled back.
+    pub rollbacks: u64,
+    /// How many events that undid.
+    pub rolled_back: u64,
+    /// How many events were handled again in coasting forward.
+    pub coasted: u64,
+    /// How many states were saved.
+    pub checkpoints: u64,
+    /// How many speculative messages left the federate.
+    pub messages: u64,
+    /// How many of those were cancelled.
+    pub anti_messages: u64,
+    /// How many times events were taken back to keep the memory budget.
+    pub cancelbacks: u64,
+    /// The most bytes that one federate kept in order to roll back.
+    pub peak_bytes: u64,
+    /// How many stragglers were estimated.
+    pub estimates: u64,
+    /// How many of those came before their LP had moved on from the last.
+    pub secondary_estimates: u64,
+    /// How far in its LP's past the latest of them was.
+    pub max_lateness: f64,
+}
+
+impl Effort {
+    fn add(&mut self, other: &Self) {
+        self.handled += other.handled;
+        self.rollbacks += other.rollbacks;
+        self.rolled_back += other.rolled_back;
+        self.coasted += other.coasted;
+        self.checkpoints += other.checkpoints;
+        self.messages += other.messages;
+        self.anti_messages += other.anti_messages;
+        self.cancelbacks += other.cancelbacks;
+        self.estimates += other.estimates;
+        self.secondary_estimates += other.secondary_estimates;
+        self.peak_bytes = self.peak_bytes.max(other.peak_bytes);
+        self.max_lateness = self.max_lateness.max(other.max_lateness);
+    }
+
+    pub(crate) fn count_estimate(&mut self, is_secondary: bool, lateness: f64) {
+        self.estimates += 1;
+        self.secondary_estimates += u64::from(is_secondary);
+        self.max_lateness = self.max_lateness.max(lateness);
     }
 }

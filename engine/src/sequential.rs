@@ -7,7 +7,7 @@ use federant_sdk::{
     report::{Change, ViewBatch, ViewedObject},
 };
 
-use crate::{Error, Network, Results, kernel::Kernel};
+use crate::{Error, Network, Results, kernel::Kernel, turn::Site};
 
 /// How many changes make a batch of views.
 const BATCH: usize = 4096;
@@ -15,7 +15,7 @@ const BATCH: usize = 4096;
 impl Network {
     /// Runs every LP in this thread.
     pub fn run_sequential(self) -> Result<Results, Error> {
-        let mut kernel = Kernel::start(self, None)?;
+        let mut kernel = Kernel::start(self, Site::default())?;
         while kernel.next_stamp() < kernel.network.run.end {
             kernel.effects.publications.clear();
             kernel.handle_next()?;
@@ -40,7 +40,7 @@ impl Network {
             }
         }
         let (run, mut ahead) = (self.run, BTreeMap::<Stamp, Vec<Change>>::new());
-        let mut kernel = Kernel::start(self, None)?;
+        let mut kernel = Kernel::start(self, Site::default())?;
         loop {
             for publication in kernel.effects.publications.drain(..) {
                 let (object, first) = numbers[&(publication.lp, publication.object)];

@@ -78,7 +78,8 @@ pub struct Join {
     pub(crate) lookahead: Option<Time>,
     pub(crate) sync: SyncMode,
     pub(crate) constrained: Option<bool>,
-    pub(crate) waits_only_for_the_end: bool,
+    pub(crate) executes: bool,
+    pub(crate) upstream: Option<BTreeMap<String, Time>>,
     constrained_peers: bool,
     pub(crate) interval: Option<Time>,
     pub(crate) clock_error: ClockError,
@@ -119,7 +120,8 @@ impl Join {
             lookahead: None,
             sync: SyncMode::default(),
             constrained: None,
-            waits_only_for_the_end: false,
+            executes: false,
+            upstream: None,
             constrained_peers: false,
             interval: None,
             clock_error: ClockError::default(),
@@ -151,6 +153,7 @@ impl Join {
     /// | `FEDERANT_RECORD` | [`record_views`](Self::record_views): `true` or `false` |
     /// | `FEDERANT_STRICT_WIRING` | [`strict_wiring`](Self::strict_wiring): `true` or `false` |
     /// | `FEDERANT_CONSTRAINED_PEERS` | [`constrained_peers`](Self::constrained_peers): `true` or `false` |
+    /// | `FEDERANT_UPSTREAM` | An [`upstream`](Self::upstream) link a line: its lookahead, a tab, the sender |
     /// | `FEDERANT_LINKS` | A [`link`](Self::link) a line: delay and jitter in seconds, loss, a tab, the sender |
     /// | `FEDERANT_CLOCK` | The [`clock_error`](Self::clock_error): offset and drift |
     ///
@@ -198,6 +201,12 @@ impl Join {
             "RECORD" => self.record_views = parse(value)?,
             "STRICT_WIRING" => self.run.checks_wiring = parse(value)?,
             "CONSTRAINED_PEERS" => self.constrained_peers = parse(value)?,
+            "UPSTREAM" => {
+                let upstream = self.upstream.insert(BTreeMap::new());
+                for (lookahead, sender) in value.lines().filter_map(|line| line.split_once('\t')) {
+                    upstream.insert(sender.to_owned(), parse(lookahead)?);
+                }
+            }
             "LINKS" => {
                 for line in value.lines() {
                     let (link, sender) = line.split_once('\t').unwrap_or((line, ""));
@@ -225,6 +234,9 @@ impl Join {
             let (delay, jitter) = (link.delay.as_secs_f64(), link.jitter.as_secs_f64());
             format!("{delay} {jitter} {}\t{sender}\n", link.loss)
         };
+        let upstream = |links: &BTreeMap<String, Time>| {
+            String::from_iter(links.iter().map(|(sender, it)| format!("{it}\t{sender}\n"))) + "\n"
+        };
         let settings = [
             ("FEDERATION", self.federation.clone()),
             ("NAME", self.name.clone()),
@@ -241,6 +253,7 @@ impl Join {
             ("RECORD", self.record_views.to_string()),
             ("STRICT_WIRING", self.run.checks_wiring.to_string()),
             ("CONSTRAINED_PEERS", self.constrained_peers.to_string()),
+            ("UPSTREAM", text(self.upstream.as_ref().map(upstream))),
             ("CLOCK", format!("{} {}", self.clock_error.offset, self.clock_error.drift)),
             ("LINKS", self.links.iter().map(link).collect()),
         ];
@@ -298,11 +311,25 @@ impl Join {
         Self { constrained: Some(constrained), ..self }
     }
 
-    /// Makes the federate constrained for the sake of the [end](Self::until) alone, which it is then
-    /// granted only when no earlier message can come.
+    /// Makes the federate an executor's, which is constrained if it `receives` events. In a mode
+    /// without time constraint that is for the sake of the [end](Self::until) alone.
     #[doc(hidden)]
-    pub fn wait_only_for_the_end(self) -> Self {
-        Self { waits_only_for_the_end: true, constrained: Some(true), ..self }
+    pub fn executor(self, receives: bool) -> Self {
+        Self { executes: true, constrained: Some(receives), ..self }
+    }
+
+    /// Declares links to this federate, each by its sender's name and its lookahead. Once this has
+    /// been called, even with none, the federate waits only for those upstream of it.
+    ///
+    /// A sender stamps its messages at least the link's lookahead, or its own, ahead of its time.
+    /// One that does not, or that sends to this federate without a link, is expelled.
+    pub fn upstream(
+        mut self,
+        links: impl IntoIterator<Item = (impl Into<String>, impl Into<Time>)>,
+    ) -> Self {
+        let links = links.into_iter().map(|(sender, lookahead)| (sender.into(), lookahead.into()));
+        self.upstream.get_or_insert_default().extend(links);
+        self
     }
 
     /// The mode that has been set, here or by the environment.
@@ -389,6 +416,7 @@ mod tests {
             .knob("top-speed", "3")
             .link("b, c", Link::new().delay(Duration::from_micros(1500)).loss(0.2))
             .clock_error(ClockError::new().offset(-0.5).drift(1e-4))
+            .upstream([("b, c", 0.5)])
             .start_timeout(None)
             .record_views(true);
         let mut read = bare();

@@ -163,8 +163,8 @@ pub mod blocking {
 /// What the engine's executors need beyond the HLA services. It may change in any version.
 #[doc(hidden)]
 pub mod executor {
-    pub use crate::ambassador::Window;
-    pub use federant_protocol::{Stamp, Ticks};
+    pub use crate::ambassador::{Outlook, Speculation, Window};
+    pub use federant_protocol::{Stamp, Ticks, message::Traits};
 
     /// What an executor has done with its last window.
     #[derive(Clone, Copy, Debug)]

@@ -34,17 +34,28 @@ pub enum SyncMode {
     /// `receive`: as they arrive.
     #[default]
     Receive,
+    /// `optimistic`: Time Warp, whose committed result is the sequential one. It is for models, which
+    /// the engine can roll back; any other federate is refused.
+    Optimistic,
+    /// `statistical:D`: the same, but a straggler at most D in the past goes to its model's local
+    /// estimate. Bare `statistical` estimates every straggler.
+    Statistical(Option<Time>),
 }
 
 impl SyncMode {
     /// Every spelling, for a message.
     #[doc(hidden)]
     pub const ALLOWED: &str = "timestamp, tolerant:E, approximate:W, approximate-causal:W, causal, \
-                               critical-causal, delta:D, receive";
+                               critical-causal, delta:D, receive, optimistic, statistical, statistical:D";
 
     /// Whether a federate in this mode is time-constrained.
     pub fn is_constrained(self) -> bool {
-        self == Self::Timestamp || self.window().is_some()
+        self == Self::Timestamp || self.window().is_some() || self.speculates()
+    }
+
+    /// Whether a federate in this mode handles events before they are safe, and can roll back.
+    pub fn speculates(self) -> bool {
+        matches!(self, Self::Optimistic | Self::Statistical(_))
     }
 
     fn window(self) -> Option<Time> {
@@ -57,8 +68,14 @@ impl SyncMode {
     /// Its E or W, or 0.
     #[doc(hidden)]
     pub fn window_ticks(self, kind: TimeKind) -> Result<Ticks> {
-        (self.window().map_or(Ok(Ticks::ZERO), |window| kind.ticks(window)))
-            .map_err(|cause| error!(InvalidSetting, "the window of `{self}`: {cause}"))
+        let ticks = |time: Option<Time>| {
+            (time.map_or(Ok(Ticks::ZERO), |time| kind.ticks(time)))
+                .map_err(|cause| error!(InvalidSetting, "the window of `{self}`: {cause}"))
+        };
+        if let Self::Statistical(distance) = self {
+            ticks(distance)?;
+        }
+        ticks(self.window())
     }
 
     pub(crate) fn causal_order(self) -> Option<CausalOrder> {
@@ -82,6 +99,9 @@ impl fmt::Display for SyncMode {
             Self::CriticalCausal => "critical-causal".to_owned(),
             Self::Delta(lifetime) => format!("delta:{}", lifetime.as_nanos() as f64 / 1e6),
             Self::Receive => "receive".to_owned(),
+            Self::Optimistic => "optimistic".to_owned(),
+            Self::Statistical(None) => "statistical".to_owned(),
+            Self::Statistical(Some(distance)) => format!("statistical:{distance}"),
         })
     }
 }
@@ -97,6 +117,9 @@ impl FromStr for SyncMode {
             ("causal", None) => Some(Self::Causal),
             ("critical-causal", None) => Some(Self::CriticalCausal),
             ("receive", None) => Some(Self::Receive),
+            ("optimistic", None) => Some(Self::Optimistic),
+            ("statistical", None) => Some(Self::Statistical(None)),
+            ("statistical", Some(number)) => number.map(|it| Self::Statistical(Some(it))),
             ("tolerant", Some(number)) => number.map(Self::Tolerant),
             ("approximate", Some(number)) => number.map(Self::Approximate),
             ("approximate-causal", Some(number)) => number.map(Self::ApproximateCausal),

@@ -162,6 +162,8 @@ pub struct Summary {
     pub counters: Counters,
     /// How long it has run since the start. On the `simulated` transport that is virtual time.
     pub seconds: f64,
+    /// The most bytes that its process has had in memory. Only Linux tells.
+    pub peak_memory: Option<u64>,
     /// What it gave to [`Member::report_metric`].
     pub metrics: BTreeMap<String, f64>,
     /// If it records views: the last value that each metric was given before each of the
@@ -281,4 +283,12 @@ impl Reporter {
         }
         self.channels.summary.send(ambassador, summary)
     }
+}
+
+/// The most bytes that this process has had in memory, where the system says.
+#[doc(hidden)]
+pub fn peak_memory() -> Option<u64> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let kibibytes: u64 = status.split_once("VmHWM:")?.1.split_whitespace().next()?.parse().ok()?;
+    Some(kibibytes << 10)
 }

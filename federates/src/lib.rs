@@ -4,6 +4,8 @@
 pub mod analyzer;
 pub mod atm;
 pub mod observer;
+pub mod phold;
+pub mod queue;
 pub mod recording;
 pub mod vehicles;
 

@@ -120,17 +120,20 @@ impl Definition {
             whole.max_by_key(|(_, size)| size).or(self.units.last()).unwrap_or(&("", 1));
         format!("{} {unit}", value / size).trim_end().to_owned()
     }
+}
 
-    fn parse(&self, text: &str) -> Option<u64> {
-        let text = text.trim().replace('_', "").to_lowercase();
-        let suffixed =
-            |&(unit, size): &(&str, u64)| Some((text.strip_suffix(&unit.to_lowercase())?, size));
-        let (number, size) =
-            self.units.iter().find_map(suffixed).unwrap_or((&text, self.units.last()?.1));
-        let value = number.trim().parse::<f64>().ok()? * size as f64;
-        let is_whole = value >= 0.0 && (value - value.round()).abs() < 1e-6;
-        Some(value.round() as u64).filter(|value| is_whole && self.range.contains(value))
-    }
+fn parse(text: &str, units: Units) -> Option<u64> {
+    let text = text.trim().replace('_', "").to_lowercase();
+    let suffixed =
+        |&(unit, size): &(&str, u64)| Some((text.strip_suffix(&unit.to_lowercase())?, size));
+    let (number, size) = units.iter().find_map(suffixed).unwrap_or((&text, units.last()?.1));
+    let value = number.trim().parse::<f64>().ok()? * size as f64;
+    (value >= 0.0 && (value - value.round()).abs() < 1e-6).then_some(value.round() as u64)
+}
+
+/// The bytes in a size such as `4096` or `1.5 MiB`.
+pub fn bytes(text: &str) -> Option<u64> {
+    parse(text, BYTES)
 }
 
 /// A value for each [`Limit`]. An RTI's hold for all its federates.
@@ -152,11 +155,13 @@ impl Limits {
             return Err(Error(format!("there is no limit {name:?}, but: {names}")));
         };
         let definition = limit.definition();
-        self.0[limit as usize] = definition.parse(value).ok_or_else(|| {
-            let [least, most] =
-                [definition.range.start(), definition.range.end()].map(|&it| definition.show(it));
-            Error(format!("the limit `{name}` is from {least} to {most}, not {value:?}"))
-        })?;
+        self.0[limit as usize] = parse(value, definition.units)
+            .filter(|it| definition.range.contains(it))
+            .ok_or_else(|| {
+                let [least, most] = [definition.range.start(), definition.range.end()]
+                    .map(|&it| definition.show(it));
+                Error(format!("the limit `{name}` is from {least} to {most}, not {value:?}"))
+            })?;
         Ok(self)
     }
 

@@ -146,6 +146,9 @@ pub enum ErrorKind {
     /// The federate may not delete the object.
     DeletePrivilegeNotHeld,
 
+    /// The receiver has declared who sends to it, and this federate is not among them.
+    LinkNotDeclared,
+
     /// The time is not one of the federation's, or is earlier than the federate has promised.
     InvalidLogicalTime,
     /// The federate is already past the time it asked for.

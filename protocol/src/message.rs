@@ -80,6 +80,11 @@ pub enum ToRti<'a> {
     /// earlier ones.
     Settled(Marks),
 
+    /// Only these send to this federate, each at least that far ahead. It comes before its roles.
+    Upstream(Vec<(String, Ticks)>),
+    /// This federate takes messages before they are safe, and rolls back. It comes before its roles.
+    Speculate,
+
     /// This federate's mode, for display.
     Mode(String),
     /// Where this federate stands, for display.
@@ -142,8 +147,8 @@ pub enum ToFederate<'a> {
     /// No credit will come, because a receiver that waits for this federate is full.
     Overflow(Error),
 
-    /// That federate's events are intervals this wide.
-    Interval { federate: FederateHandle, width: Ticks },
+    /// How that federate differs from a plain one.
+    Traits { federate: FederateHandle, traits: Traits },
     /// Whether the federation has a causal receiver, so that nothing may reach the RTI out of turn.
     Tracing(bool),
     /// A [`Deliver`](Self::Deliver) in a federation that traces or records its messages.
@@ -310,6 +315,14 @@ pub enum Delivery {
     },
 }
 
+impl Delivery {
+    /// The stamp, in timestamp order.
+    #[inline]
+    pub fn stamp(self) -> Option<Stamp> {
+        if let Self::Ordered { stamp, .. } = self { Some(stamp) } else { None }
+    }
+}
+
 /// Where a federate stands in time. Each report replaces the last, so only the latest is sent.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Progress {
@@ -317,6 +330,10 @@ pub struct Progress {
     pub seen: u64,
     /// The federate sends nothing before this, whatever it receives.
     pub floor: Stamp,
+    /// The time that it has made that promise from, to which a link's lookahead is added.
+    pub base: Ticks,
+    /// If it speculates: its first event that may yet send to those who do not.
+    pub withheld: Option<Stamp>,
     /// What it is waiting for, if it is constrained and advancing.
     pub wait: Option<Wait>,
 }
@@ -345,6 +362,17 @@ pub enum Stall {
     Abandonable,
     /// The same, but only for a while.
     Timed,
+}
+
+/// What others need to know of how a federate sends and receives.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Traits {
+    /// How wide its events are, if it has said.
+    pub interval: Option<Ticks>,
+    /// Whether it goes beyond its bound for good.
+    pub relaxed: bool,
+    /// Whether it goes beyond its bound and rolls back, and so takes speculative messages.
+    pub speculates: bool,
 }
 
 /// What a federate says of itself that no time rule needs.

@@ -22,6 +22,7 @@ pub enum Time {
 
 impl Time {
     /// The nearest `f64`.
+    #[inline]
     pub fn as_f64(self) -> f64 {
         match self {
             Self::Integer(time) => time as f64,
@@ -30,6 +31,7 @@ impl Time {
     }
 
     /// The time as an integer, if it is exactly one.
+    #[inline]
     pub fn as_i64(self) -> Option<i64> {
         match self {
             Self::Integer(time) => Some(time),
@@ -125,17 +127,20 @@ impl TimeKind {
     #[doc(hidden)]
     #[inline]
     pub fn ticks(self, time: Time) -> Result<Ticks> {
+        // `abs` folds -0.0 into 0.0.
+        let float = |float: f64| (0.0..=f64::MAX).contains(&float).then(|| float.abs().to_bits());
         let exact = match (self, time) {
             (Self::Integer, _) => time.as_i64().and_then(|time| u64::try_from(time).ok()),
-            (Self::Float, _) => Some(time.as_f64())
-                .filter(|&float| (0.0..=f64::MAX).contains(&float) && Time::Float(float) == time)
-                // `abs` folds -0.0 into 0.0.
-                .map(|float| float.abs().to_bits()),
+            (Self::Float, Time::Float(time)) => float(time),
+            (Self::Float, _) => float(time.as_f64()).filter(|_| Time::Float(time.as_f64()) == time),
         };
-        exact.map(Ticks).ok_or_else(|| {
-            let last = self.final_time();
-            error!(InvalidLogicalTime, "{time} is not a value of {self} time, from 0 to {last}")
-        })
+        exact.map(Ticks).ok_or_else(|| self.refuse(time))
+    }
+
+    #[cold]
+    fn refuse(self, time: Time) -> Error {
+        let last = self.final_time();
+        error!(InvalidLogicalTime, "{time} is not a value of {self} time, from 0 to {last}")
     }
 
     /// Ticks past the end of time give the final time.

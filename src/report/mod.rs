@@ -1,11 +1,11 @@
-//! `--report`: a run or a sweep as one HTML page, without scripts or anything from outside.
+//! `--report`: results as one HTML page, without scripts or anything from outside.
 //!
 //! Every series has a fixed number of points and every list a limit, so the size of a page does
 //! not depend on the length of the run.
 
 mod page;
-mod plot;
-mod views;
+pub(crate) mod plot;
+pub(crate) mod views;
 
 use federant_analysis::bias::{Bias, Measure};
 
@@ -14,7 +14,7 @@ use crate::{
     run::{Federate, Outcome, Recorded, Traces},
     sweep::Verdict,
 };
-use page::Page;
+pub(crate) use page::Page;
 use plot::Line;
 
 /// How many lines one plot has at most, and how many small plots one section.

@@ -19,7 +19,7 @@ const HEAD: &str = concat!(
     "</style>",
 );
 
-pub(super) struct Page(String);
+pub(crate) struct Page(String);
 
 fn escape(text: &str) -> String {
     let shown = |c: char| match c {

@@ -10,8 +10,8 @@ use crate::{
     sweep::Verdict,
 };
 
-pub(super) const LARGE: (u32, u32) = (550, 300);
-pub(super) const SMALL: (u32, u32) = (360, 200);
+pub(crate) const LARGE: (u32, u32) = (550, 300);
+pub(crate) const SMALL: (u32, u32) = (360, 200);
 
 /// Colours that stay apart under the common kinds of colour blindness.
 const COLOURS: [RGBColor; 8] = [
@@ -30,7 +30,7 @@ const FONT: (&str, u32) = ("sans-serif", 15);
 type Chart<'a, 'b> = ChartContext<'a, SVGBackend<'b>, Cartesian2d<RangedCoordf64, RangedCoordf64>>;
 type Drawn = Result<(), DrawingAreaErrorKind<std::io::Error>>;
 
-pub(super) struct Figure {
+pub(crate) struct Figure {
     pub title: String,
     pub svg: String,
     /// Names, and their colours for a style sheet.
@@ -38,26 +38,26 @@ pub(super) struct Figure {
 }
 
 /// Values at evenly spaced times.
-pub(super) struct Line {
+pub(crate) struct Line {
     name: String,
     values: Vec<Option<f64>>,
-    is_reference: bool,
+    stroke: Stroke,
 }
 
 impl Line {
     pub fn new(name: &str, values: &[Option<f64>]) -> Self {
-        Self { name: name.to_owned(), values: values.into(), is_reference: false }
+        Self { name: name.to_owned(), values: values.into(), stroke: Stroke::Plain }
     }
 
     pub fn reference(values: &[Option<f64>]) -> Self {
-        Self { is_reference: true, ..Self::new("Reference", values) }
+        Self { stroke: Stroke::Reference, ..Self::new("Reference", values) }
     }
 
     pub fn of_bias(name: String, measure: &Measure) -> Self {
         Self {
             name,
             values: measure.series.iter().copied().map(Some).collect(),
-            is_reference: false,
+            stroke: Stroke::Plain,
         }
     }
 }
@@ -111,28 +111,63 @@ fn draw(
     Ok(svg)
 }
 
-pub(super) fn over_time(
+/// Points that are joined, except across a `None`.
+pub(crate) struct Curve {
+    pub name: String,
+    pub points: Vec<Option<(f64, f64)>>,
+    pub stroke: Stroke,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Stroke {
+    Plain,
+    /// With a dot at each point.
+    Marked,
+    /// Broad and grey, so that it shows around a curve that equals it.
+    Reference,
+}
+
+pub(crate) fn over_time(
     title: &str,
     lines: &[Line],
     until: f64,
     size: (u32, u32),
 ) -> Result<Figure> {
-    let mut colours = COLOURS.into_iter().cycle();
-    let colour =
-        |line: &Line| if line.is_reference { GREY } else { colours.next().unwrap_or(GREY) };
-    let lines = Vec::from_iter(lines.iter().zip(lines.iter().map(colour)));
-    let values = around(lines.iter().flat_map(|(line, _)| line.values.iter().flatten().copied()));
     let span = until.clamp(1e-9, 1e300);
-    let svg = draw(size, [("Time", 0.0..span), ("", values)], |chart| {
-        for (line, colour) in &lines {
-            let time = |index: usize| span * ((index + 1) as f64 / line.values.len() as f64);
-            let points = Vec::from_iter(
-                line.values.iter().enumerate().map(|(at, it)| Some((time(at), (*it)?))),
-            );
-            // The reference is broad, so that it shows around a run that equals it.
-            let style = colour.stroke_width(if line.is_reference { 4 } else { 1 });
+    let curve = |Line { name, values, stroke }: &Line| {
+        let time = |index: usize| span * ((index + 1) as f64 / values.len() as f64);
+        let points = values.iter().enumerate().map(|(at, it)| Some((time(at), (*it)?))).collect();
+        Curve { name: name.clone(), points, stroke: *stroke }
+    };
+    let curves = Vec::from_iter(lines.iter().map(curve));
+    let values = around(lines.iter().flat_map(|line| line.values.iter().flatten().copied()));
+    figure(title, [("Time", 0.0..span), ("", values)], &curves, size)
+}
+
+/// Curves over axes with these titles, both of which include 0.
+pub(crate) fn curves(title: &str, [x, y]: [&'static str; 2], curves: &[Curve]) -> Result<Figure> {
+    let points = || curves.iter().flat_map(|it| it.points.iter().flatten()).chain([&(0.0, 0.0)]);
+    let axes = [(x, around(points().map(|it| it.0))), (y, around(points().map(|it| it.1)))];
+    figure(title, axes, curves, LARGE)
+}
+
+fn figure(
+    title: &str,
+    axes: [(&str, Range<f64>); 2],
+    curves: &[Curve],
+    size: (u32, u32),
+) -> Result<Figure> {
+    let mut colours = COLOURS.into_iter().cycle();
+    let colour = |it: &Curve| {
+        if it.stroke == Stroke::Reference { GREY } else { colours.next().unwrap_or(GREY) }
+    };
+    let curves = Vec::from_iter(curves.iter().zip(curves.iter().map(colour)));
+    let svg = draw(size, axes, |chart| {
+        for (Curve { points, stroke, .. }, colour) in &curves {
+            let style =
+                colour.filled().stroke_width(if *stroke == Stroke::Reference { 4 } else { 1 });
             for stretch in points.split(Option::is_none).filter(|stretch| !stretch.is_empty()) {
-                let dot = u32::from(stretch.len() == 1) * 3;
+                let dot = u32::from(stretch.len() == 1 || *stroke == Stroke::Marked) * 3;
                 chart.draw_series(
                     LineSeries::new(stretch.iter().flatten().copied(), style).point_size(dot),
                 )?;
@@ -140,13 +175,13 @@ pub(super) fn over_time(
         }
         Ok(())
     })?;
-    let key = |(line, RGBColor(r, g, b)): (&Line, _)| {
-        (line.name.clone(), format!("#{r:02x}{g:02x}{b:02x}"))
+    let key = |(curve, RGBColor(r, g, b)): (&Curve, _)| {
+        (curve.name.clone(), format!("#{r:02x}{g:02x}{b:02x}"))
     };
-    Ok(Figure { title: title.to_owned(), svg, legend: lines.into_iter().map(key).collect() })
+    Ok(Figure { title: title.to_owned(), svg, legend: curves.into_iter().map(key).collect() })
 }
 
-pub(super) fn speed_against_bias(Verdict { modes, max_bias, .. }: &Verdict) -> Result<Figure> {
+pub(crate) fn speed_against_bias(Verdict { modes, max_bias, .. }: &Verdict) -> Result<Figure> {
     let ends = |mean: f64, half: f64| {
         if half.is_finite() { [(mean - half).max(0.0), mean + half] } else { [mean; 2] }
     };

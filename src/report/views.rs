@@ -30,7 +30,7 @@ impl Track {
 }
 
 /// The owners' views of the first `most` fields by name, as means over equal stretches of time.
-pub(super) fn of_owners(recording: &Path, until: f64, most: usize) -> io::Result<Traces> {
+pub(crate) fn of_owners(recording: &Path, until: f64, most: usize) -> io::Result<Traces> {
     let mut names = BTreeMap::<String, (Vec<ViewedObject>, Vec<String>)>::new();
     let mut tracks = BTreeMap::<(String, String), Track>::new();
     for batch in recording::read(recording)? {

@@ -85,6 +85,7 @@ impl Stage {
             .strict_wiring(self.scenario.strict_wiring && member.role != Role::Analyzer)
             .pass_synchronization_points(!member.role.has_own_loop())
             .rejoin(!self.arrangement.launched);
+        let join = member.upstream.iter().fold(join, |join, links| join.upstream(links.clone()));
         member.links.iter().fold(join, |join, (sender, link)| join.link(sender, *link))
     }
 

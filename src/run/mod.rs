@@ -72,15 +72,27 @@ impl Run {
             .then(|| run_reference(&scenario, registry, transport, detail))
             .transpose()?;
         let arrangement = Arrangement::against(reference.as_ref(), detail);
+        let assess = |mut outcome: Outcome| -> Result<Outcome> {
+            let Some(reference) = &reference else { return Ok(outcome) };
+            outcome.compare(&reference.outcome);
+            if let Some(warp) = scenario.under_time_warp() {
+                let warp = load(&warp, registry, transport)?;
+                let warp =
+                    execute(&warp, Arrangement::against(Some(reference), detail), transport)?;
+                outcome.cost = Some(outcome.run_seconds / warp.run_seconds);
+            }
+            Ok(outcome)
+        };
         if page.is_none() && csv.is_none() {
-            return execute(&scenario, arrangement, transport);
+            return assess(execute(&scenario, arrangement, transport)?);
         }
-        let run = record(&scenario, arrangement, transport)?;
+        let mut run = record(&scenario, arrangement, transport)?;
+        run.outcome = assess(run.outcome)?;
         if let Some(csv) = csv {
             csv.write(|file| views_csv::export(run.views.path(), file))?;
         }
-        if let Some((page, reference)) = page.zip(reference) {
-            page.write_text(&report::of_run(&run, &reference, scenario.until.as_f64())?)?;
+        if let Some((page, reference)) = page.zip(reference.as_ref()) {
+            page.write_text(&report::of_run(&run, reference, scenario.until.as_f64())?)?;
         }
         Ok(run.outcome)
     }
@@ -124,7 +136,11 @@ pub(crate) fn execute(
     Ok(outcome)
 }
 
-fn record(scenario: &Scenario, arrangement: Arrangement, transport: Transport) -> Result<Recorded> {
+pub(crate) fn record(
+    scenario: &Scenario,
+    arrangement: Arrangement,
+    transport: Transport,
+) -> Result<Recorded> {
     let views = NamedTempFile::new()?;
     let arrangement = Arrangement { record_views: Some(views.path().to_owned()), ..arrangement };
     Ok(Recorded { outcome: execute(scenario, arrangement, transport)?, views })
@@ -158,6 +174,7 @@ fn run_sequential(scenario: &Scenario, arrangement: &Arrangement) -> Result<Repo
         (summary.federate, summary.pid) = (member.name.clone(), std::process::id());
         (summary.sync, summary.seconds) =
             (Mode::Sequential.to_string(), began.elapsed().as_secs_f64());
+        summary.peak_memory = federant_sdk::report::peak_memory();
         summaries.push(summary);
     }
     if let Some(first) = summaries.first_mut() {

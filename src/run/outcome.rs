@@ -3,7 +3,7 @@
 use std::{collections::BTreeMap, fmt, time::Duration};
 
 use federant_analysis::{bias::Bias, causality::Violations};
-use federant_engine::Results;
+use federant_engine::{Effort, Results};
 use federant_federates::analyzer::Reports;
 use federant_sdk::report::Summary;
 use serde::Serialize;
@@ -28,9 +28,22 @@ pub(crate) struct Outcome {
     wall_seconds: f64,
     /// From the common start to the last federate's end, by the transport's clock.
     pub run_seconds: f64,
-    events: u64,
+    /// The committed events, and their rate over `run_seconds`.
+    pub events: u64,
+    pub events_per_second: f64,
+    pub rollbacks: u64,
+    /// The share of the events handled that were committed.
+    pub efficiency: f64,
+    /// The most that any of the run's federates' processes had in memory.
+    peak_memory_bytes: Option<u64>,
     digest: Option<String>,
     pub metrics: BTreeMap<String, f64>,
+    /// Against a reference run: 1 less each metric's relative error.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub correctness: BTreeMap<String, f64>,
+    /// Of a statistical run with a reference: its `run_seconds` over those of Time Warp.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cost: Option<f64>,
     pub federates: Vec<Federate>,
     /// Why each of the others was lost, where the scenario lets the run go on.
     pub lost: BTreeMap<String, String>,
@@ -46,10 +59,17 @@ pub(crate) struct Federate {
     pub sync: String,
     regulating: bool,
     constrained: bool,
-    first_time_errors: u64,
-    secondary_time_errors: u64,
+    pub first_time_errors: u64,
+    pub secondary_time_errors: u64,
     max_lateness: f64,
     rollbacks: u64,
+    rolled_back_events: u64,
+    coasted_events: u64,
+    checkpoints: u64,
+    anti_messages: u64,
+    cancelbacks: u64,
+    peak_history_bytes: u64,
+    peak_memory_bytes: Option<u64>,
     /// They are null if nobody has checked the federate's history.
     causal_violations: Option<u64>,
     direct_causal_violations: Option<u64>,
@@ -62,17 +82,26 @@ impl Federate {
     pub const COUNTERS: [&str; 5] =
         ["Time errors", "Secondary", "Max lateness", "Violations", "Direct"];
 
-    fn new(summary: &Summary, violations: Option<Violations>) -> Self {
+    fn new(summary: &Summary, effort: Effort, violations: Option<Violations>) -> Self {
         Self {
             name: summary.federate.clone(),
             pid: summary.pid,
             sync: summary.sync.clone(),
             regulating: summary.regulating,
             constrained: summary.constrained,
-            first_time_errors: summary.counters.first_time_errors,
-            secondary_time_errors: summary.counters.secondary_time_errors,
-            max_lateness: summary.counters.max_lateness,
-            rollbacks: 0,
+            first_time_errors: summary.counters.first_time_errors + effort.estimates
+                - effort.secondary_estimates,
+            secondary_time_errors: summary.counters.secondary_time_errors
+                + effort.secondary_estimates,
+            max_lateness: summary.counters.max_lateness.max(effort.max_lateness),
+            rollbacks: effort.rollbacks,
+            rolled_back_events: effort.rolled_back,
+            coasted_events: effort.coasted,
+            checkpoints: effort.checkpoints,
+            anti_messages: effort.anti_messages,
+            cancelbacks: effort.cancelbacks,
+            peak_history_bytes: effort.peak_bytes,
+            peak_memory_bytes: summary.peak_memory,
             causal_violations: violations.map(|it| it.causal),
             direct_causal_violations: violations.map(|it| it.direct),
             held_messages: summary.counters.held,
@@ -115,17 +144,41 @@ fn add_trace(traces: &mut Traces, name: String, trace: Vec<Option<f64>>) {
 }
 
 impl Outcome {
+    /// The first and the secondary time errors of all federates, and the rollbacks.
+    pub fn counts(&self) -> [f64; 3] {
+        let total =
+            |count: fn(&Federate) -> u64| self.federates.iter().map(count).sum::<u64>() as f64;
+        [
+            total(|it| it.first_time_errors),
+            total(|it| it.secondary_time_errors),
+            self.rollbacks as f64,
+        ]
+    }
+
+    /// Adds how correct each metric is against a reference run.
+    pub fn compare(&mut self, reference: &Self) {
+        let correct = |(name, &own): (&String, &f64)| {
+            let other = *reference.metrics.get(name)?;
+            Some((
+                name.clone(),
+                if own == other { 1.0 } else { (1.0 - ((own - other) / other).abs()).max(0.0) },
+            ))
+        };
+        self.correctness = self.metrics.iter().filter_map(correct).collect();
+    }
+
     pub fn new(
         scenario: &Scenario,
         transport: &'static str,
         wall: Duration,
         Reports { summaries, lost, mut findings }: Reports,
     ) -> Result<Self> {
-        let mut results = Results::default();
+        let (mut results, mut efforts) = (Results::default(), Vec::new());
         for attachments in summaries.iter().map(|summary| &summary.attachments) {
-            if let Some(attached) = attachments.get(RESULTS) {
-                results.add(serde_json::from_slice(attached)?);
-            }
+            let own = attachments.get(RESULTS).map(|it| serde_json::from_slice::<Results>(it));
+            let own = own.transpose()?.unwrap_or_default();
+            efforts.push(own.effort);
+            results.add(own);
             if let Some(attached) = attachments.get(FINDINGS) {
                 findings = Some(serde_json::from_slice(attached)?);
             }
@@ -135,7 +188,10 @@ impl Outcome {
             Some(findings) => Some(findings.violations.get(name).copied().unwrap_or_default()),
             None => scenario.is_strict().then(Violations::default),
         };
-        let federates = summaries.iter().map(|it| Federate::new(it, violations(&it.federate)));
+        let federates = summaries
+            .iter()
+            .zip(efforts)
+            .map(|(it, effort)| Federate::new(it, effort, violations(&it.federate)));
         let (mut metrics, mut traces) = (BTreeMap::new(), Traces::new());
         for summary in &summaries {
             for (name, &value) in &summary.metrics {
@@ -150,13 +206,22 @@ impl Outcome {
         }
         let digest = results.digest().filter(|_| lost.is_empty());
         traces.extend(results.traces);
+        let run_seconds = summaries.iter().map(|summary| summary.seconds).fold(0.0, f64::max);
         Ok(Self {
             scenario: scenario.name.clone(),
             seed: scenario.overrides.seed,
             transport,
             wall_seconds: wall.as_secs_f64(),
-            run_seconds: summaries.iter().map(|summary| summary.seconds).fold(0.0, f64::max),
+            run_seconds,
             events: results.events,
+            events_per_second: results.events as f64 / run_seconds,
+            rollbacks: results.effort.rollbacks,
+            efficiency: 1.0
+                - results.effort.rolled_back as f64
+                    / (results.events + results.effort.rolled_back).max(1) as f64,
+            peak_memory_bytes: summaries.iter().filter_map(|summary| summary.peak_memory).max(),
+            correctness: BTreeMap::new(),
+            cost: None,
             digest,
             metrics,
             federates: federates.collect(),
@@ -177,6 +242,18 @@ impl fmt::Display for Outcome {
         )?;
         if let Some(digest) = &self.digest {
             write!(f, "\n{events} events, digest {digest}")?;
+            let Self { events_per_second, rollbacks, efficiency, .. } = self;
+            write!(
+                f,
+                "\n{events_per_second:.0} events a second, {rollbacks} rollbacks, efficiency {:.1}%",
+                100.0 * efficiency
+            )?;
+            self.peak_memory_bytes
+                .iter()
+                .try_for_each(|it| write!(f, ", peak memory {:.1} MB", *it as f64 / 1e6))?;
+            self.cost
+                .iter()
+                .try_for_each(|cost| write!(f, "\n{cost:.2} times as long as Time Warp"))?;
         }
         let names = self.federates.iter().map(|it| &it.name).chain(self.metrics.keys());
         let width = names.map(|name| name.chars().count()).max().unwrap_or(0).max("Federate".len());
@@ -202,11 +279,19 @@ impl fmt::Display for Outcome {
             }
         }
         if !self.metrics.is_empty() {
-            writeln!(f, "\n{:width$}  {:>12}", "Metric", "Value")?;
+            let heading = if self.correctness.is_empty() { "" } else { "  Correctness" };
+            writeln!(f, "\n{:width$}  {:>12}{heading}", "Metric", "Value")?;
         }
-        self.metrics
-            .iter()
-            .try_for_each(|(name, value)| writeln!(f, "{:width$}  {value:>12.4}", plain(name)))?;
+        for (name, value) in &self.metrics {
+            let correctness =
+                self.correctness.get(name).map(|it| format!("  {:>10.2}%", 100.0 * it));
+            writeln!(
+                f,
+                "{:width$}  {value:>12.4}{}",
+                plain(name),
+                correctness.unwrap_or_default()
+            )?;
+        }
         if self.bias == Bias::default() && self.federates.len() == 1 {
             return Ok(());
         }

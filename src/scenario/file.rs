@@ -24,11 +24,13 @@ const VERSION: u32 = 1;
 /// Reading stops here, so that a device or a wrong file does not fill the memory.
 const LARGEST: u64 = 256 << 20;
 
-pub(crate) const BUILT_IN: [(&str, &str); 5] = [
+pub(crate) const BUILT_IN: [(&str, &str); 7] = [
     ("atm-mixed", include_str!("../../examples/atm-mixed.toml")),
     ("atm-onoff", include_str!("../../examples/atm-onoff.toml")),
     ("atm-ring", include_str!("../../examples/atm-ring.toml")),
     ("atm-single", include_str!("../../examples/atm-single.toml")),
+    ("phold", include_str!("../../examples/phold.toml")),
+    ("torus", include_str!("../../examples/torus.toml")),
     ("vehicles", include_str!("../../examples/vehicles.toml")),
 ];
 
@@ -54,12 +56,20 @@ pub(super) struct File {
     #[serde(default)]
     pub strict_wiring: bool,
     #[serde(default)]
-    pub limits: BTreeMap<Name, Value>,
+    pub limits: BTreeMap<Name, Spanned<Value>>,
     #[serde(default)]
     pub modules: Vec<Name>,
     #[serde(default)]
     pub knobs: BTreeMap<Name, Value>,
-    pub federates: Spanned<Vec<Federate>>,
+    #[serde(default)]
+    pub federates: Vec<Federate>,
+    #[serde(default)]
+    pub lps: Vec<Lp>,
+    pub placement: Option<Placement>,
+    #[serde(default)]
+    pub links: Vec<Link>,
+    #[serde(default)]
+    pub optimism: BTreeMap<Name, Spanned<Value>>,
     #[serde(default)]
     pub impairments: Vec<Spanned<Impairment>>,
     #[serde(default)]
@@ -73,12 +83,6 @@ pub(super) enum OnLoss {
     #[default]
     Fail,
     Continue,
-}
-
-impl File {
-    pub fn federate_names(&self) -> Vec<&str> {
-        self.federates.get_ref().iter().map(|it| it.name.get_ref().as_str()).collect()
-    }
 }
 
 #[derive(Clone, Deserialize)]
@@ -106,6 +110,25 @@ pub(super) struct Lp {
     pub parameters: Parameters,
     #[serde(default)]
     pub outputs: Vec<Name>,
+    /// Makes it so many LPs, each wired to all.
+    pub complete: Option<Spanned<Value>>,
+    /// Makes it so many by so many LPs, each wired to its four neighbours.
+    pub torus: Option<[Spanned<Value>; 2]>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Placement {
+    pub federates: Spanned<Value>,
+    pub method: Option<Spanned<Value>>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Link {
+    pub from: Name,
+    pub to: Name,
+    pub lookahead: Option<Spanned<Value>>,
 }
 
 #[derive(Deserialize)]

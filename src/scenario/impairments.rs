@@ -14,7 +14,9 @@ type Written = Option<Spanned<Value>>;
 impl Reader<'_> {
     /// Applies the impairments in order. Each changes only what it gives.
     pub(super) fn impair(&self, members: &mut [Member], pace: Option<f64>) -> Result<()> {
-        let (names, mut listed) = (self.file.federate_names(), BTreeSet::new());
+        let owned = Vec::from_iter(members.iter().map(|member| member.name.clone()));
+        let (names, mut listed) =
+            (Vec::from_iter(owned.iter().map(String::as_str)), BTreeSet::new());
         for written in &self.file.impairments {
             let file::Impairment { from, to, delay, delay_ms, jitter, jitter_ms, loss } =
                 written.get_ref();

@@ -57,7 +57,6 @@ impl<'a> Knobs<'a> {
 
     /// Each knob as a command gets it.
     pub fn texts(&self) -> BTreeMap<String, String> {
-        let text = |value: &Value| value.as_str().map_or_else(|| value.to_string(), str::to_owned);
         self.values.iter().map(|(name, value)| (name.clone(), text(value))).collect()
     }
 
@@ -87,6 +86,11 @@ impl<'a> Knobs<'a> {
         })
     }
 
+    /// A value as it would be written on the command line.
+    pub fn text(&self, value: &Spanned<Value>) -> Result<String> {
+        self.resolve(value).map(|value| text(&value))
+    }
+
     /// A number of either sign.
     pub fn signed(&self, key: &str, value: &Spanned<Value>) -> Result<f64> {
         match self.resolve(value)? {
@@ -110,4 +114,8 @@ impl<'a> Knobs<'a> {
 
 fn hint(name: &str, knobs: &BTreeMap<String, Value>) -> String {
     suggestion(name, knobs.keys().map(String::as_str))
+}
+
+fn text(value: &Value) -> String {
+    value.as_str().map_or_else(|| value.to_string(), str::to_owned)
 }

@@ -22,6 +22,9 @@ pub(crate) struct Overrides {
     /// Sets one of the scenario's knobs
     #[arg(long, value_name = "KNOB=VALUE")]
     pub set: Vec<String>,
+    /// Sets a control of Time Warp: cancellation, checkpoint, window, memory or risk
+    #[arg(long, value_name = "KEY=VALUE")]
+    pub optimism: Vec<String>,
     #[command(flatten)]
     pub limits: LimitOptions,
     /// Puts every federate in `timestamp` mode, as a reference run with commands needs
@@ -35,7 +38,8 @@ pub(crate) struct InMode {
     #[command(flatten)]
     overrides: Overrides,
     /// The mode of every federate that does not fix its own: timestamp, tolerant:E, approximate:W,
-    /// approximate-causal:W, causal, critical-causal, delta:D, receive or sequential
+    /// approximate-causal:W, causal, critical-causal, delta:D, receive, optimistic, statistical,
+    /// statistical:D or sequential
     /// [default: the scenario's, or timestamp]
     #[arg(long, value_name = "MODE")]
     sync: Option<Mode>,
@@ -48,12 +52,28 @@ impl InMode {
 }
 
 impl Overrides {
+    /// A scenario as it is written, in a mode and with a seed.
+    pub fn new(scenario: &str, mode: Mode, seed: u64) -> Self {
+        let (until, set, optimism, limits, strict) = Default::default();
+        Self {
+            scenario: scenario.into(),
+            seed,
+            sync: Some(mode),
+            until,
+            set,
+            optimism,
+            limits,
+            strict,
+        }
+    }
+
     /// The arguments that give another process the same.
     pub fn arguments(&self) -> Vec<String> {
         let mut arguments = vec![format!("--seed={}", self.seed)];
         arguments.extend(self.sync.map(|sync| format!("--sync={sync}")));
         arguments.extend(self.until.map(|until| format!("--until={until}")));
         arguments.extend(self.set.iter().map(|setting| format!("--set={setting}")));
+        arguments.extend(self.optimism.iter().map(|setting| format!("--optimism={setting}")));
         arguments.extend(self.limits.arguments());
         arguments.extend(self.strict.then(|| "--strict".to_owned()));
         arguments.extend(["--".to_owned(), self.scenario.clone()]);

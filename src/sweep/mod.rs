@@ -22,6 +22,12 @@ pub(crate) use verdict::{Assessment, Verdict};
 
 const BASELINE: Mode = Mode::Federated(SyncMode::Timestamp);
 
+const TIME_WARP: Mode = Mode::Federated(SyncMode::Optimistic);
+
+fn is_statistical(mode: &Mode) -> bool {
+    matches!(mode, Mode::Federated(SyncMode::Statistical(_)))
+}
+
 #[derive(Debug, clap::Args)]
 pub(crate) struct Sweep {
     #[command(flatten)]
@@ -66,11 +72,19 @@ impl Sweep {
                     eprintln!("seed {} of {}: {mode}", turn + 1, self.seeds);
                 }
                 let arrangement = Arrangement::against(Some(&reference), detail);
-                let outcome = run::execute(&load(mode, seed)?, arrangement, self.transport)?;
+                let mut outcome = run::execute(&load(mode, seed)?, arrangement, self.transport)?;
                 if let Some(loss) = outcome.lost.values().next() {
                     return Err(Failure::Run(format!("a sweep needs whole runs, but {loss}")));
                 }
+                outcome.compare(&reference.outcome);
                 outcomes.push(outcome);
+            }
+            let warp =
+                modes.iter().position(|&mode| mode == TIME_WARP).map(|it| outcomes[it].run_seconds);
+            for (_, outcome) in
+                modes.iter().zip(&mut outcomes).filter(|(mode, _)| is_statistical(mode))
+            {
+                outcome.cost = warp.map(|warp| outcome.run_seconds / warp);
             }
             for (samples, outcome) in samples.iter_mut().zip(&outcomes) {
                 samples.push(Sample::new(outcome, &outcomes[0], &reference.outcome));
@@ -112,9 +126,8 @@ impl Sweep {
         if let Some((_, mode)) = twice {
             return Err(Failure::Input(format!("--sync lists `{mode}` twice")));
         }
-        Ok([BASELINE]
-            .into_iter()
-            .chain(self.sync.iter().copied().filter(|&it| it != BASELINE))
-            .collect())
+        let warp = self.sync.iter().any(is_statistical) && !self.sync.contains(&TIME_WARP);
+        let listed = self.sync.iter().copied().filter(|&mode| mode != BASELINE);
+        Ok([BASELINE].into_iter().chain(listed).chain(warp.then_some(TIME_WARP)).collect())
     }
 }

@@ -2,16 +2,15 @@
 
 use std::{collections::BTreeMap, fmt};
 
-use federant_analysis::Interval;
 use serde::Serialize;
 
 use crate::{
     failure::plain,
     run::{Outcome, Transport},
     scenario::Mode,
+    table::{estimate, interval},
 };
 
-const CONFIDENCE: f64 = 0.95;
 /// A mode knows less if its views are known for under this share of the baseline's time.
 const KNOWN_ENOUGH: f64 = 0.99;
 
@@ -21,8 +20,11 @@ pub(super) struct Sample {
     speedup: f64,
     bias: f64,
     known: f64,
-    /// Each metric's value, and the reference's.
-    metrics: BTreeMap<String, (f64, f64)>,
+    /// First and secondary time errors, and rollbacks.
+    counts: [f64; 3],
+    cost: Option<f64>,
+    /// Each metric's value, the reference's, and its correctness.
+    metrics: BTreeMap<String, (f64, f64, f64)>,
 }
 
 impl Sample {
@@ -34,10 +36,20 @@ impl Sample {
             (None, strict) => (0.0, strict.as_ref().map_or(0.0, |it| it.known)),
         };
         let paired = |(name, &value): (&String, &f64)| {
-            Some((name.clone(), (value, *reference.metrics.get(name)?)))
+            Some((
+                name.clone(),
+                (value, *reference.metrics.get(name)?, *outcome.correctness.get(name)?),
+            ))
         };
         let metrics = outcome.metrics.iter().filter_map(paired).collect();
-        Self { speedup: baseline.run_seconds / outcome.run_seconds, bias, known, metrics }
+        Self {
+            speedup: baseline.run_seconds / outcome.run_seconds,
+            bias,
+            known,
+            counts: outcome.counts(),
+            cost: outcome.cost,
+            metrics,
+        }
     }
 }
 
@@ -51,6 +63,10 @@ pub(crate) struct Assessment {
     pub bias_half_width: f64,
     pub known: f64,
     pub knows_less: bool,
+    first_time_errors: f64,
+    secondary_time_errors: f64,
+    rollbacks: f64,
+    cost: Option<f64>,
     pub metrics: BTreeMap<String, MetricError>,
 }
 
@@ -61,11 +77,7 @@ pub(crate) struct MetricError {
     /// The mean distance from the reference with the same seed.
     pub error: f64,
     pub error_half_width: f64,
-}
-
-fn estimate(values: impl Iterator<Item = f64>) -> (f64, f64) {
-    let interval = Interval::of(&Vec::from_iter(values), CONFIDENCE);
-    interval.map_or((f64::NAN, f64::INFINITY), |it| (it.mean, it.half_width))
+    correctness: f64,
 }
 
 impl Assessment {
@@ -76,12 +88,28 @@ impl Assessment {
         let metric = |name: &String| {
             let pairs = || samples.iter().filter_map(|it| it.metrics.get(name));
             let (error, error_half_width) =
-                estimate(pairs().map(|(own, other)| (own - other).abs()));
+                estimate(pairs().map(|(own, other, _)| (own - other).abs()));
             let (mean, reference) =
                 (estimate(pairs().map(|it| it.0)).0, estimate(pairs().map(|it| it.1)).0);
-            (name.clone(), MetricError { mean, reference, error, error_half_width })
+            (
+                name.clone(),
+                MetricError {
+                    mean,
+                    reference,
+                    error,
+                    error_half_width,
+                    correctness: estimate(pairs().map(|it| it.2)).0,
+                },
+            )
         };
+        let [first_time_errors, secondary_time_errors, rollbacks] =
+            [0, 1, 2].map(|index| estimate(samples.iter().map(|it| it.counts[index])).0);
         Self {
+            first_time_errors,
+            secondary_time_errors,
+            rollbacks,
+            cost: Some(estimate(samples.iter().filter_map(|it| it.cost)).0)
+                .filter(|cost| !cost.is_nan()),
             sync: mode.to_string(),
             speedup,
             speedup_half_width,
@@ -159,9 +187,14 @@ impl Verdict {
                 interval(mode.speedup, mode.speedup_half_width, 2),
                 interval(mode.bias, mode.bias_half_width, 3),
                 format!("{:.1}%{less}", 100.0 * mode.known),
+                format!("{:.0} + {:.0}", mode.first_time_errors, mode.secondary_time_errors),
+                format!("{:.0}", mode.rollbacks),
+                mode.cost.map_or("-".into(), |cost| format!("{cost:.2}")),
             ]
         };
-        let headings = ["Mode", "Speed-up", "Bias", "Known"].map(str::to_owned).into();
+        let headings = ["Mode", "Speed-up", "Bias", "Known", "Time errors", "Rollbacks", "Cost"]
+            .map(str::to_owned)
+            .into();
         [headings].into_iter().chain(self.modes.iter().map(row)).collect()
     }
 
@@ -182,14 +215,6 @@ impl Verdict {
             .into_iter()
             .chain(self.modes.iter().take(1).flat_map(|it| &it.metrics).map(row))
             .collect()
-    }
-}
-
-fn interval(mean: f64, half_width: f64, digits: usize) -> String {
-    if half_width > 0.0 && half_width.is_finite() {
-        format!("{mean:.digits$} ± {half_width:.digits$}")
-    } else {
-        format!("{mean:.digits$}")
     }
 }
 
@@ -216,7 +241,14 @@ mod tests {
     #[test]
     fn the_fastest_mode_is_recommended_whose_whole_interval_is_low_and_that_knows_enough() {
         let samples = |speedup, biases: [f64; 3], known| {
-            biases.map(|bias| Sample { speedup, bias, known, metrics: BTreeMap::new() })
+            biases.map(|bias| Sample {
+                speedup,
+                bias,
+                known,
+                counts: [0.0; 3],
+                cost: None,
+                metrics: BTreeMap::new(),
+            })
         };
         let modes = [
             ("timestamp", samples(1.0, [0.0; 3], 1.0)),

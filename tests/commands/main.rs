@@ -5,6 +5,7 @@ mod faults;
 mod files;
 mod relaxed;
 mod runs;
+mod speculation;
 
 use std::{
     fs,

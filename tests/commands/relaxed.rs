@@ -56,12 +56,12 @@ fn a_wider_threshold_gives_fewer_updates_and_more_bias() {
 fn models_run_in_every_mode_and_a_simulated_run_repeats_exactly() {
     let run = |options: &str| {
         let mut result = json(&format!("run atm-ring --until 300 --reference {options}"));
-        result["wall_seconds"].take();
+        ["wall_seconds", "peak_memory_bytes"].iter().for_each(|key| drop(result[key].take()));
         result["federates"]
             .as_array_mut()
             .unwrap()
             .iter_mut()
-            .for_each(|it| drop(it["pid"].take()));
+            .for_each(|it| drop([it["pid"].take(), it["peak_memory_bytes"].take()]));
         result
     };
     let sequential = run("--sync sequential");

@@ -16,7 +16,7 @@ use super::{
 use crate::Callback;
 
 /// How many messages one window hands over, so that the rest stay under flow control.
-const WINDOW_MESSAGES: usize = 4096;
+pub(super) const WINDOW_MESSAGES: usize = 4096;
 
 /// The five ways to ask for a later time *T*.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -57,6 +57,8 @@ pub(super) struct Clock {
     /// The stamp of an executor's latest event.
     pub executed: Option<Stamp>,
     pub regulation: Regulation,
+    /// The time that the latest promise was made from.
+    base: Ticks,
     pub constraint: Constraint,
     pub asynchronous: bool,
     pub pending: Option<Pending>,
@@ -82,6 +84,7 @@ impl Pending {
     /// in strict order.
     pub fn step(self, first: Stamp) -> (Stamp, Stamp) {
         let (stamp, boundary) = match self.goal {
+            Goal::Speculation { .. } => (self.target, self.boundary),
             Goal::Window => (first.min(self.target), self.boundary),
             // On the way to the target, each time is complete before its messages are delivered.
             Goal::Target | Goal::Regulation if first.time < self.target.time => {
@@ -104,6 +107,9 @@ pub(super) enum Goal {
     NextMessage,
     /// The same, for an executor.
     Window,
+    /// Nothing in particular: these are as in [`Speculation`](super::Speculation), and `paced` says
+    /// that the wall clock has not reached the target.
+    Speculation { unsent: Stamp, withheld: Stamp, need: Stamp, waits: bool, paced: bool },
     /// Whatever is safe once the RTI has sent what it holds.
     Flush,
     /// The target, after this many more messages.
@@ -206,7 +212,7 @@ impl Ambassador {
             };
             let step = pending.step(self.queues.first_stamp());
             match pending.goal {
-                Goal::Window => return None,
+                Goal::Window | Goal::Speculation { .. } => return None,
                 Goal::Flush if self.is_constrained() && self.clock.refreshing => return None,
                 Goal::Flush => self.start_flushing(pending),
                 Goal::Flushing { remaining: 0, .. } => return Some(self.grant(pending)),
@@ -253,7 +259,7 @@ impl Ambassador {
         Some((first.letter, first.count.map(|_| first.place.0)))
     }
 
-    fn open_first(&mut self) -> Option<Callback> {
+    pub(super) fn open_first(&mut self) -> Option<Callback> {
         let (letter, takes_effect) = self.pop_ordered()?;
         self.open(letter, takes_effect)
     }
@@ -305,7 +311,7 @@ impl Ambassador {
         }
     }
 
-    fn move_to(&mut self, stamp: Stamp, boundary: Boundary) {
+    pub(super) fn move_to(&mut self, stamp: Stamp, boundary: Boundary) {
         let clock = &mut self.clock;
         clock.position = clock.position.max(stamp);
         clock.reached = clock.reached.max(clock.position.time);
@@ -363,18 +369,32 @@ impl Ambassador {
         let for_message = match pending.goal {
             Goal::Flush | Goal::Flushing { .. } => return None,
             Goal::Target | Goal::Regulation => false,
-            Goal::NextMessage | Goal::Window => true,
+            Goal::NextMessage | Goal::Window | Goal::Speculation { .. } => true,
         };
         let first = self.queues.first_stamp().min(self.queues.first_underway());
         let lookahead = self.clock.regulation.lookahead().filter(|_| for_message);
-        let next = lookahead.map(|interval| (pending.target.min(first), interval));
         let (stamp, need) = pending.step(first);
-        Some(Wait { need: self.relax(stamp, need), boundary: pending.boundary, for_message, next })
+        let (next, need) = match pending.goal {
+            Goal::Speculation { unsent, need, .. } => (unsent, need),
+            _ => (pending.target, self.relax(stamp, need)),
+        };
+        let next = lookahead.map(|interval| (next.min(first), interval));
+        Some(Wait { need, boundary: pending.boundary, for_message, next })
     }
 
     pub(super) fn report_progress(&mut self) {
         let floor = self.clock.regulation.floor();
-        let progress = Progress { seen: self.clock.seen, floor, wait: self.wait() };
+        let withheld = match self.clock.pending {
+            Some(Pending { goal: Goal::Speculation { withheld, .. }, .. }) => Some(withheld),
+            _ => None,
+        };
+        let progress = Progress {
+            seen: self.clock.seen,
+            floor,
+            base: self.clock.base,
+            withheld,
+            wait: self.wait(),
+        };
         // The count alone matters only to a wait, or to let the RTI forget what it forwarded.
         let counts = progress.wait.is_some() || self.account.owes_report;
         let reported = self.clock.reported;
@@ -389,6 +409,7 @@ impl Ambassador {
         if let Regulation::On { lookahead, floor } = &mut self.clock.regulation {
             let lookahead = Lookahead { interval: *lookahead, boundary };
             *floor = lookahead.after(stamp, self.timebase.kind).max(*floor);
+            self.clock.base = self.clock.base.max(stamp.time);
         }
     }
 }

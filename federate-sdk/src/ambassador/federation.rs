@@ -7,7 +7,7 @@ use std::{
 
 use federant_protocol::{
     Error, FederateHandle, Limit, Result, WallTime, ensure, error,
-    message::{Call, ToRti},
+    message::{Call, ToRti, Traits},
     payload::Payload,
     rules,
 };
@@ -31,6 +31,8 @@ pub enum ResignAction {
 pub(super) struct Roster {
     /// Former members too, since their messages may still be queued.
     pub names: FxHashMap<FederateHandle, Arc<str>>,
+    /// Of those that are not plain.
+    pub traits: FxHashMap<FederateHandle, Traits>,
     present: BTreeSet<FederateHandle>,
     announced: BTreeSet<String>,
     /// The labels of the latest points that are complete.
@@ -68,6 +70,13 @@ impl Ambassador {
     /// The members, this federate included, in the order in which they joined.
     pub fn federates(&self) -> impl Iterator<Item = FederateHandle> {
         self.roster.present.iter().copied()
+    }
+
+    /// The traits of the latest member of this name.
+    pub fn traits_of(&self, name: &str) -> Traits {
+        let bearers = self.roster.names.iter().filter(|(_, it)| ***it == *name);
+        let latest = bearers.map(|(handle, _)| handle).max();
+        latest.and_then(|it| self.roster.traits.get(it)).copied().unwrap_or_default()
     }
 
     pub(super) fn on_joined(&mut self, federate: FederateHandle, name: String) {

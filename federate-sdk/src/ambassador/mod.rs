@@ -17,6 +17,7 @@ mod pace;
 mod queue;
 mod relaxation;
 mod roles;
+mod speculation;
 mod standing;
 mod views;
 
@@ -34,6 +35,7 @@ use federant_protocol::{
 use crate::{Callback, ClockError, report::Counters};
 pub use advance::{Advance, Window};
 pub use federation::ResignAction;
+pub use speculation::{Outlook, Speculation};
 pub use standing::Want;
 
 /// One federate's state.
@@ -149,7 +151,7 @@ impl Ambassador {
             }
             ToFederate::DeliverTraced(traced) => self.on_deliver(self.unpack(traced.0, traced.1)),
             ToFederate::Tracing(tracing) => self.causality.set_tracing(tracing),
-            ToFederate::Interval { federate, width } => self.on_interval(federate, width),
+            ToFederate::Traits { federate, traits } => self.on_traits(federate, traits),
             ToFederate::ProvideUpdate { object, attributes } => {
                 let attributes = attributes.iter().collect();
                 let request = Callback::ProvideUpdate { object, attributes };

@@ -34,7 +34,7 @@ impl Letter {
 
     /// Its stamp, if it was sent in timestamp order.
     pub fn stamp(&self) -> Option<Stamp> {
-        if let Delivery::Ordered { stamp, .. } = self.delivery { Some(stamp) } else { None }
+        self.delivery.stamp()
     }
 
     pub fn message(&self) -> Message<'_> {

@@ -5,7 +5,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use federant_protocol::{FederateHandle, Result, Slack, Stamp, Ticks, Time, error, message::ToRti};
+use federant_protocol::{
+    FederateHandle, Result, Slack, Stamp, Ticks, Time, error,
+    message::{ToRti, Traits},
+};
 
 use super::{Ambassador, queue::Letter};
 use crate::SyncMode;
@@ -82,8 +85,9 @@ impl Ambassador {
         Ok(())
     }
 
-    pub(super) fn on_interval(&mut self, federate: FederateHandle, width: Ticks) {
-        if federate != self.handle {
+    pub(super) fn on_traits(&mut self, federate: FederateHandle, traits: Traits) {
+        self.roster.traits.insert(federate, traits);
+        if let Some(width) = traits.interval.filter(|_| federate != self.handle) {
             self.relaxation.intervals.insert(federate, width);
             self.update_slack();
         }

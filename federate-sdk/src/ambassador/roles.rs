@@ -56,6 +56,20 @@ impl Ambassador {
         self.clock.constraint == Constraint::On
     }
 
+    /// Declares the only federates that send to this one, each with its link's lookahead. This comes
+    /// before the roles.
+    pub fn declare_upstream<'a>(
+        &mut self,
+        links: impl IntoIterator<Item = (&'a String, &'a Time)>,
+    ) -> Result<()> {
+        let link = |(name, &lookahead): (&String, &Time)| {
+            Ok((name.clone(), self.check_lookahead(lookahead)?))
+        };
+        let links = links.into_iter().map(link).collect::<Result<_>>()?;
+        self.outbox.push(&ToRti::Upstream(links));
+        Ok(())
+    }
+
     /// Asks to regulate. [`Callback::TimeRegulationEnabled`] follows.
     pub fn enable_regulation(&mut self, lookahead: Time) -> Result<()> {
         trace_call!(self, %lookahead, "enable regulation");
@@ -131,7 +145,9 @@ impl Ambassador {
 
     fn earliest_stamp(&self) -> Stamp {
         let floor = self.clock.regulation.floor();
-        let advancing = self.clock.pending.zip(self.clock.regulation.lookahead());
+        // A speculating federate can be rolled back from its next event.
+        let pending = self.clock.pending.filter(|it| !matches!(it.goal, Goal::Speculation { .. }));
+        let advancing = pending.zip(self.clock.regulation.lookahead());
         advancing.map_or(floor, |(Pending { target, boundary, .. }, interval)| {
             Lookahead { interval, boundary }.after(target, self.timebase.kind).max(floor)
         })

@@ -43,7 +43,7 @@ pub(super) struct Core {
     vigil: Vigil,
     /// Whether the link's clock is virtual. The caller's computing then takes no real time, so
     /// there is no keeper.
-    simulated: bool,
+    pub simulated: bool,
 }
 
 impl Core {

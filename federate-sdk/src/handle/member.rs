@@ -5,14 +5,16 @@ use std::{fmt::Display, str::FromStr, sync::Arc, time::Instant};
 use federant_fom::{
     AttributeHandle, InteractionClassHandle, ObjectClassHandle, ObjectModel, ParameterHandle,
 };
-use federant_protocol::{FederateHandle, ObjectHandle, Result, Time, TimeKind, ensure, error};
+use federant_protocol::{
+    FederateHandle, ObjectHandle, Result, Time, TimeKind, ensure, error, message::Traits,
+};
 
 use super::driver::Driver;
 use crate::{
     Advance, MessageId, SyncMode,
     ambassador::Ambassador,
     join::{Run, knob_key},
-    report::{Summary, TRACE_POINTS},
+    report::{Summary, TRACE_POINTS, peak_memory},
 };
 
 /// A federate's membership, with the services that never wait. Both handles dereference to it.
@@ -72,6 +74,12 @@ impl Member {
     pub fn federate_name(&self, federate: FederateHandle) -> Result<String> {
         self.look(|ambassador| ambassador.federate_name(federate).map(str::to_owned))
             .ok_or_else(|| error!(InvalidFederateHandle, "no federate has the handle {federate}"))
+    }
+
+    /// How a member of this name sends and receives.
+    #[doc(hidden)]
+    pub fn traits_of(&self, name: &str) -> Traits {
+        self.look(|ambassador| ambassador.traits_of(name))
     }
 
     /// Names the direct cause of what this federate sends, or says that there is none, until it next
@@ -295,6 +303,16 @@ impl Member {
 
 /// The run that the federate is part of.
 impl Member {
+    /// The mode that the federate has joined in.
+    pub fn sync_mode(&self) -> SyncMode {
+        self.sync
+    }
+
+    /// Whether its clock is virtual. To repeat exactly, it must then not read the system's.
+    pub fn is_simulated(&self) -> bool {
+        self.driver.lock().simulated
+    }
+
     /// The run's seed.
     pub fn seed(&self) -> u64 {
         self.run.seed
@@ -350,6 +368,7 @@ impl Member {
             regulating: self.is_regulating(),
             constrained,
             counters: self.look(Ambassador::counters),
+            peak_memory: peak_memory(),
             seconds: self.now().saturating_duration_since(self.started).as_secs_f64(),
             ..self.summary.clone()
         }

@@ -17,7 +17,7 @@ use super::{Federate, Member, Style, blocking, waiter::finish, waits};
 use crate::{
     Advance, AttributeValues, Callback, Federation, Grant, Join, ParameterValues, ResignAction,
     Rti,
-    ambassador::{Ambassador, Window},
+    ambassador::{Ambassador, Outlook, Speculation, Window},
     executor::Stretch,
 };
 
@@ -230,6 +230,12 @@ services! {
     #[doc(hidden)]
     fn next_window(member, done: Stretch, callbacks: &mut Vec<Callback>) -> Window {
         member.window(done, callbacks).await
+    }
+
+    /// Sends, says where a speculating executor stands, and hands over what has come.
+    #[doc(hidden)]
+    fn speculate(member, speculation: Speculation, callbacks: &mut Vec<Callback>) -> Outlook {
+        member.outlook(speculation, callbacks).await
     }
 
     /// `send_at` with a depth.

@@ -4,7 +4,7 @@ use std::{sync::Arc, time::Instant};
 
 use federant_fom::ObjectModel;
 use federant_protocol::{
-    ErrorKind, Result, Time, error,
+    ErrorKind, Result, Time, ensure, error,
     message::{Answer, Request, Stall},
     status::FederationStatus,
 };
@@ -15,13 +15,19 @@ use super::{
 };
 use crate::{
     Advance, Callback, Grant, Join, ResignAction, Rti,
-    ambassador::{Ambassador, Window},
+    ambassador::{Ambassador, Outlook, Speculation, Window},
     executor::Stretch,
     report::{self, Reporter, Summary},
 };
 
 impl Member {
     pub(super) async fn join(style: Style, mut join: Join) -> Result<Self> {
+        let (sync, executes) = (join.sync, join.executes);
+        ensure!(
+            executes || !sync.speculates(),
+            InvalidSetting,
+            "only models can be rolled back, as `{sync}` needs"
+        );
         join.clock_error.check().map(drop)?;
         join.links.values().try_for_each(|link| link.check().map(drop))?;
         let reports = join.record_views || !join.run.roster.is_empty();
@@ -56,7 +62,9 @@ impl Member {
             join.fails_on_deadlock,
         )?;
         let summary = Summary { federate: name, ..Summary::default() };
-        let Join { run, sync, waits_only_for_the_end, record_views: records, .. } = join;
+        let Join { run, record_views: records, lookahead, interval, upstream, .. } = join;
+        let constrained = join.constrained.unwrap_or(sync.is_constrained());
+        let waits_only_for_the_end = executes && constrained && !sync.is_constrained();
         let mut member = Self {
             driver,
             model,
@@ -68,26 +76,27 @@ impl Member {
             started: now,
         };
 
-        let constrained = join.constrained.unwrap_or(sync.is_constrained());
-        match member.take_roles(join.lookahead, join.interval, constrained).await {
+        let declared = member.act(|ambassador| {
+            ambassador.set_mode(sync, member.run.until)?;
+            if waits_only_for_the_end {
+                ambassador.wait_only_for_the_end();
+            } else if constrained && sync.speculates() {
+                ambassador.start_speculating();
+            }
+            upstream.iter().try_for_each(|links| ambassador.declare_upstream(links))?;
+            interval.map_or(Ok(()), |width| ambassador.declare_interval(width))
+        });
+        let joined = async {
+            declared?;
+            member.take_roles(lookahead, constrained).await
+        };
+        match joined.await {
             Ok(()) => Ok(member),
             Err(error) => member.leave(ResignAction::default()).await.and(Err(error)),
         }
     }
 
-    async fn take_roles(
-        &mut self,
-        lookahead: Option<Time>,
-        interval: Option<Time>,
-        constrained: bool,
-    ) -> Result<()> {
-        self.act(|ambassador| {
-            ambassador.set_mode(self.sync, self.run.until)?;
-            if self.waits_only_for_the_end {
-                ambassador.wait_only_for_the_end();
-            }
-            interval.map_or(Ok(()), |width| ambassador.declare_interval(width))
-        })?;
+    async fn take_roles(&mut self, lookahead: Option<Time>, constrained: bool) -> Result<()> {
         if let Some(lookahead) = lookahead {
             self.enable_time_regulation(lookahead)?;
         }
@@ -196,6 +205,21 @@ impl Member {
             Ok(())
         })?;
         self.driver.wait_for(Stall::Callback, |core| Ok(core.ambassador.poll_window(into))).await
+    }
+
+    pub(super) async fn outlook(
+        &mut self,
+        speculation: Speculation,
+        into: &mut Vec<Callback>,
+    ) -> Result<Outlook> {
+        self.driver.act(|core| {
+            core.link.compute(speculation.events);
+            core.ambassador.speculate(speculation);
+            let now = core.link.now();
+            core.drive(now);
+            Ok(())
+        })?;
+        self.driver.wait_for(Stall::Callback, |core| Ok(core.ambassador.poll_outlook(into))).await
     }
 
     pub(super) async fn galt_and_lits(&mut self) -> Result<(Option<Time>, Option<Time>)> {

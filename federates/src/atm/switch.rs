@@ -1,6 +1,6 @@
-use std::mem::replace;
+use std::{collections::BTreeMap, mem::replace};
 
-use federant_engine::{Context, Metrics, Model, Object, Random, Time};
+use federant_engine::{Context, Estimate, Metrics, Model, Object, Random, Time};
 use serde::{Deserialize, Serialize};
 
 use super::{Cell, Event};
@@ -29,10 +29,18 @@ struct Buffer {
     /// The sum of the length over the slots so far, and the latest slot's part of it.
     area: i64,
     counted: i64,
+    /// In a statistical run: its length in each recent slot in which it was not empty.
+    history: BTreeMap<i64, i64>,
 }
 
 impl Switch {
-    fn arrive(&mut self, cell: Cell, context: &mut Context<'_, Event>) {
+    /// Sends a cell on, behind those that `ahead` finds in its buffer. Returns the buffer.
+    fn route(
+        &mut self,
+        cell: Cell,
+        ahead: impl Fn(&Buffer) -> i64,
+        context: &mut Context<'_, Event>,
+    ) -> &mut Buffer {
         // A draw from the switch's own stream would let any reordering reshuffle all later routes,
         // and sampling noise would then pass for bias.
         let identity = [cell.source.into(), cell.number, cell.hops.into()].map(u64::to_le_bytes);
@@ -40,9 +48,50 @@ impl Switch {
         let buffer = &mut self.buffers[output];
         if output < context.outputs() {
             let cell = Cell { hops: cell.hops.wrapping_add(1), ..cell };
-            context.send(output, buffer.length + TRANSIT, &Event::Cell(cell));
+            context.send(output, ahead(buffer) + TRANSIT, &Event::Cell(cell));
         }
-        buffer.length += 1;
+        buffer
+    }
+
+    /// The local estimate. The saved length of the late cell's slot gives its departure, and the
+    /// lengths since are re-evaluated. The cells that have left meanwhile are not held up by it.
+    fn arrive_late(&mut self, event: Event, context: &mut Context<'_, Event>) {
+        let Event::Cell(cell) = event else { return };
+        let (arrival, current) = (slot(context.now()), self.slot.map(slot));
+        let buffer =
+            self.route(cell, |buffer| buffer.history.get(&arrival).copied().unwrap_or(0), context);
+        for slot in arrival.. {
+            let length = buffer.history.entry(slot).or_default();
+            *length += 1;
+            if Some(slot) == current {
+                buffer.length += 1;
+                return self.settle_soon(context);
+            }
+            buffer.area += 1;
+            // The next slot sends nothing otherwise, and so takes up the extra cell.
+            if *length == 1 {
+                return;
+            }
+        }
+    }
+
+    fn settle_soon(&mut self, context: &mut Context<'_, Event>) {
+        if !replace(&mut self.settling, true) {
+            context.schedule(0, &Event::Settle);
+        }
+    }
+
+    fn save_history(&mut self, now: Time, horizon: Time) {
+        for buffer in &mut self.buffers {
+            while let Some(oldest) =
+                buffer.history.first_entry().filter(|it| *it.key() < slot(horizon))
+            {
+                oldest.remove();
+            }
+            if buffer.length > 0 {
+                buffer.history.insert(slot(now), buffer.length);
+            }
+        }
     }
 
     fn settle(&mut self, context: &mut Context<'_, Event>) {
@@ -83,14 +132,19 @@ impl Model for Switch {
                 (buffer.length, buffer.counted) = ((buffer.length - 1).max(0), 0);
             }
         }
-        if !replace(&mut self.settling, true) {
-            context.schedule(0, &Event::Settle);
-        }
+        self.settle_soon(context);
         match event {
-            Event::Cell(cell) => self.arrive(cell, context),
+            Event::Cell(cell) => self.route(cell, |buffer| buffer.length, context).length += 1,
             Event::Slot => {}
             Event::Settle => self.settle(context),
         }
+        if let Some(horizon) = context.horizon() {
+            self.save_history(context.now(), horizon);
+        }
+    }
+
+    fn estimate() -> Option<Estimate<Self>> {
+        Some(Self::arrive_late)
     }
 
     fn finish(&self, metrics: &mut Metrics<'_>) {
@@ -98,4 +152,8 @@ impl Model for Switch {
             metrics.report(name, buffer.area as f64 / metrics.until().as_f64().ceil().max(1.0));
         }
     }
+}
+
+fn slot(time: Time) -> i64 {
+    time.as_i64().unwrap_or(time.as_f64() as i64)
 }

@@ -36,6 +36,7 @@ impl Federation {
             subscribers: Default::default(),
             objects: Default::default(),
             bounds: Default::default(),
+            paths: Default::default(),
             admission: Default::default(),
             flow: Default::default(),
             causality: Default::default(),
@@ -86,7 +87,8 @@ impl Federation {
         };
         self.members.tell(federate, &ToFederate::Welcome(Box::new(welcome)));
         self.announce_open_points(federate);
-        self.announce_intervals(federate);
+        self.announce_traits(federate);
+        self.relink();
         if self.causality.is_tracing() {
             self.members.tell(federate, &ToFederate::Tracing(true));
         }
@@ -129,6 +131,7 @@ impl Federation {
         self.flow.forget(federate);
         self.leave_causality(federate);
         let member = self.members.remove(federate);
+        self.relink();
         match &lost {
             Some(reason) => tracing::warn!("federate {:?} is lost: {reason}", member.name),
             None => tracing::debug!("federate {:?} has resigned", member.name),

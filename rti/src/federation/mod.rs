@@ -12,12 +12,14 @@ mod flow;
 mod members;
 mod membership;
 mod object;
+mod paths;
 mod ranking;
 mod regulation;
 mod routing;
 mod status;
 mod synchronization;
 mod time;
+mod traits;
 mod wiring;
 
 use federant_fom::{Module, ObjectModel};
@@ -42,6 +44,7 @@ pub(crate) struct Federation {
     subscribers: declaration::Subscribers,
     objects: object::Objects,
     bounds: time::Bounds,
+    paths: paths::Paths,
     admission: regulation::Admission,
     flow: flow::Flow,
     causality: causality::Causality,
@@ -108,6 +111,8 @@ impl Federation {
             ToRti::Interval(width) => self.declare_interval(from, width)?,
             ToRti::Order(order) => self.order_causally(from, order)?,
             ToRti::Settled(settled) => self.causality.settle(from, &settled),
+            ToRti::Upstream(links) => self.declare_upstream(from, links)?,
+            ToRti::Speculate => self.speculate(from)?,
             ToRti::Mode(mode) => {
                 rules::check_name(self.model.limits(), "mode", &mode)?;
                 self.members[from].record.mode = mode;

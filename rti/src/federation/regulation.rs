@@ -6,7 +6,7 @@
 
 use std::{collections::BTreeSet, mem};
 
-use federant_protocol::{FederateHandle, Result, Stamp, Ticks, ensure, message::ToFederate};
+use federant_protocol::{FederateHandle, Result, Stamp, ensure, message::ToFederate};
 
 use super::Federation;
 
@@ -16,7 +16,7 @@ pub(super) struct Admission {
     recall: Option<Recall>,
     /// Whether an interval has been declared since the last recall. Approximate receivers may have
     /// gone further beyond their bounds than its events allow.
-    narrowed: bool,
+    pub narrowed: bool,
 }
 
 #[derive(Debug)]
@@ -54,23 +54,6 @@ impl Federation {
         ensure!(!regulating, TimeRegulationAlreadyEnabled, "regulation was requested twice");
         self.admission.applicants.push((from, promise));
         Ok(())
-    }
-
-    pub(super) fn declare_interval(&mut self, from: FederateHandle, width: Ticks) -> Result<()> {
-        let clock = &mut self.members[from].clock;
-        let valid =
-            !clock.regulating && clock.interval.is_none() && width <= self.timebase.kind.last();
-        ensure!(valid, ProtocolViolation, "an interval is declared once, before regulating");
-        (clock.interval, self.admission.narrowed) = (Some(width), true);
-        self.members.broadcast(&ToFederate::Interval { federate: from, width });
-        Ok(())
-    }
-
-    pub(super) fn announce_intervals(&mut self, joiner: FederateHandle) {
-        for federate in self.members.select(|member| member.clock.interval.is_some()) {
-            let width = self.members[federate].clock.interval.unwrap_or_default();
-            self.members.tell(joiner, &ToFederate::Interval { federate, width });
-        }
     }
 
     pub(super) fn disable_regulation(&mut self, from: FederateHandle) {

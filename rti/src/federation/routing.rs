@@ -29,7 +29,12 @@ impl Federation {
             self.causality.hear(from, note);
         }
         match self.find_receivers(from, message) {
-            Ok(()) => self.forward(from, message, note),
+            Ok(()) => {
+                if self.paths.in_use {
+                    self.check_links(from, message.delivery.stamp())?;
+                }
+                self.forward(from, message, note);
+            }
             // A datagram can overtake the publication or registration that allows it.
             Err(_) if matches!(message.delivery, Delivery::BestEffort(_)) => {}
             Err(error) => return Err(error),

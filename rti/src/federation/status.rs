@@ -84,7 +84,7 @@ impl Federation {
             let others = all.filter(|&it| it != federate && self.members.get(it).is_some());
             Vec::from_iter(others.take(NAMED))
         };
-        let regulators = few(&mut self.bounds.holding_back(&member.clock));
+        let regulators = few(&mut self.awaited_regulators(federate));
         Some(if member.account.waits_for_credit() {
             Wait("room to send".into(), few(&mut member.account.held_by.iter().copied()))
         } else if self.points.is_starting(federate) {

@@ -9,6 +9,7 @@
 //! only moves forward, so nothing is ever stamped before the least promise: that is everyone's
 //! bound, found in one step however far away it lies. Only the *leader*, who made that promise,
 //! can be told more, since the earliest it can hear is another's promise or an answer to its own.
+//! Declared links and speculation need [more](super::paths).
 
 use std::collections::VecDeque;
 
@@ -25,7 +26,8 @@ pub(super) struct Clock {
     pub regulating: bool,
     pub constrained: bool,
     pub progress: Progress,
-    slack: Slack,
+    pub slack: Slack,
+    pub speculates: bool,
     /// How wide its events are, if it has said.
     pub interval: Option<Ticks>,
     /// The latest bound that it has been sent. It may advance that far without asking.
@@ -58,14 +60,36 @@ impl Clock {
     }
 
     fn current_promise(&self, kind: TimeKind) -> Option<Stamp> {
-        let woken = self.next_event().map(|(next, lookahead)| lookahead.after(next, kind));
-        self.regulating.then(|| self.progress.floor.max(woken.unwrap_or_default()))
+        self.regulating.then(|| self.promise_on(Ticks::ZERO, false, Stamp::NEVER, kind))
+    }
+
+    /// Whether a message with this stamp would come before its next event.
+    pub fn is_woken_by(&self, stamp: Stamp) -> bool {
+        self.next_event().is_some_and(|(next, _)| stamp < next)
+    }
+
+    /// The least stamp that it sends on a link with this lookahead, to one that is `speculating` or
+    /// is not, if nothing new wakes it before `woken`.
+    #[inline]
+    pub fn promise_on(
+        &self,
+        link: Ticks,
+        speculating: bool,
+        woken: Stamp,
+        kind: TimeKind,
+    ) -> Stamp {
+        let Progress { floor, base, withheld, .. } = self.progress;
+        let floor =
+            if link == Ticks::ZERO { floor } else { floor.max(Stamp::at(kind.add(base, link))) };
+        let Some((next, own)) = self.next_event() else { return floor };
+        let next = next.min(woken).min(withheld.filter(|_| !speculating).unwrap_or(Stamp::NEVER));
+        Lookahead { interval: own.interval.max(link), ..own }.after(next, kind).max(floor)
     }
 
     /// The bound that it needs for the first message that is on its way, if it is waiting.
     /// Slack is not spent on a message that would not end the wait.
     fn unseen_need(&self, kind: TimeKind) -> Option<Stamp> {
-        let wait = self.progress.wait.filter(|_| !self.unseen.is_empty())?;
+        let wait = self.progress.wait.filter(|_| !self.unseen.is_empty() && !self.speculates)?;
         let slack = if wait.for_message { self.slack } else { Slack::NONE };
         Some(slack.relax(wait.boundary.need(self.earliest_unseen()), kind))
     }
@@ -86,7 +110,7 @@ impl Clock {
 
     /// Whether it may be passing this stamp on its slack, so that waiting makes a message late.
     fn may_overrun(&self, stamp: Stamp, kind: TimeKind) -> bool {
-        self.need.is_none() && stamp < self.slack.stretch(self.lease, kind)
+        self.speculates || (self.need.is_none() && stamp < self.slack.stretch(self.lease, kind))
     }
 
     /// Whether it has asked for a bound that it has since been sent.
@@ -182,14 +206,10 @@ impl Federation {
         self.check_promise_stands(from)
     }
 
-    pub(super) fn set_slack(&mut self, from: FederateHandle, slack: Slack) {
-        self.members[from].clock.slack = Slack(slack.0.min(self.timebase.kind.last()));
-        self.rerank(from);
-    }
-
     fn check_promise_stands(&self, from: FederateHandle) -> Result<()> {
         let promise = self.members[from].clock.promise.unwrap_or(Stamp::NEVER);
-        let stands = promise >= self.bounds.leases.held_against(Some(from));
+        // Where bounds differ from one federate to the next, each message is checked instead.
+        let stands = self.paths.in_use || promise >= self.bounds.leases.held_against(Some(from));
         ensure!(stands, InvalidLookahead, "a promise that others rely on was taken back");
         Ok(())
     }
@@ -199,7 +219,7 @@ impl Federation {
         let promise = self.members[from].clock.promise;
         ensure!(promise.is_some(), TimeRegulationIsNotEnabled, "only regulators send in order");
         ensure!(
-            Some(stamp) >= promise && stamp.time <= kind.last(),
+            (self.paths.in_use || Some(stamp) >= promise) && stamp.time <= kind.last(),
             InvalidLogicalTime,
             "a message stamped {} breaks its sender's promise of {}",
             kind.time(stamp.time),
@@ -231,6 +251,7 @@ impl Federation {
         let kind = self.timebase.kind;
         let (promise, need) = (clock.current_promise(kind), clock.current_need(kind));
         let lookahead = clock.next_event().map(|(_, lookahead)| lookahead);
+        self.paths.stale = true;
         self.bounds.promises.rank(federate, &mut clock.promise, promise);
         self.bounds.lookaheads.rank(federate, &mut clock.lookahead, lookahead);
         self.bounds.needs.rank(federate, &mut clock.need, need);
@@ -248,6 +269,18 @@ impl Federation {
 
     /// Sends a bound to those whom it lets go on, and to nobody else.
     pub(super) fn issue_bounds(&mut self) {
+        if self.paths.in_use {
+            self.issue_along_paths();
+        } else {
+            self.issue_by_least_promise();
+        }
+        while let Some(asking) = self.bounds.refreshing.pop() {
+            let galt = self.issue_bound(asking);
+            self.members.tell(asking, &ToFederate::Galt(galt));
+        }
+    }
+
+    fn issue_by_least_promise(&mut self) {
         let least = self.bounds.least_promise();
         while let Some((_, waiting)) = self.bounds.needs.first().filter(|&(it, _)| it <= least) {
             self.issue_bound(waiting);
@@ -258,14 +291,36 @@ impl Federation {
         {
             self.issue_bound(leader);
         }
-        while let Some(asking) = self.bounds.refreshing.pop() {
-            let galt = self.issue_bound(asking);
-            self.members.tell(asking, &ToFederate::Galt(galt));
+    }
+
+    fn issue_along_paths(&mut self) {
+        let wanted = self.bounds.needs.first().is_some() || !self.bounds.refreshing.is_empty();
+        if self.paths.stale && wanted {
+            self.find_paths();
+            let met = self.bounds.needs.iter().filter(|&(need, it)| need <= self.paths.bound(it));
+            Vec::from_iter(met).into_iter().for_each(|(_, waiting)| _ = self.issue_bound(waiting));
+            self.paths.stale = false;
         }
     }
 
+    /// Who keeps a federate from the bound that it needs.
+    pub(super) fn awaited_regulators(
+        &self,
+        federate: FederateHandle,
+    ) -> impl Iterator<Item = FederateHandle> {
+        let clock = &self.members[federate].clock;
+        let binding = self.paths.binding(federate).filter(|_| clock.need.is_some());
+        binding
+            .into_iter()
+            .chain(self.bounds.holding_back(clock).take_while(|_| !self.paths.in_use))
+    }
+
     fn issue_bound(&mut self, to: FederateHandle) -> Stamp {
-        let bound = self.bounds.bound(to, self.timebase.kind);
+        let bound = if self.paths.in_use {
+            self.paths.bound(to)
+        } else {
+            self.bounds.bound(to, self.timebase.kind)
+        };
         let clock = &mut self.members[to].clock;
         if !clock.constrained || bound <= clock.lease {
             return bound.max(clock.lease);

@@ -1,8 +1,15 @@
 //! Every executor and placement gives the results of the sequential run.
 
-use std::thread;
+mod links;
+mod placement;
+mod statistical;
+mod warp;
 
-use federant_engine::{Context, Lp, Metrics, Model, Network, Random, Results, Time, TimeKind};
+use std::{collections::BTreeSet, thread};
+
+use federant_engine::{
+    Context, Effort, Error, Lp, Metrics, Model, Network, Random, Results, Time, TimeKind,
+};
 use federant_rti::{Embedded, Simulated, SimulatedConfig};
 use federant_sdk::{Join, Rti, SyncMode, blocking::Federate};
 use serde::{Deserialize, Serialize};
@@ -40,45 +47,72 @@ impl Model for Relay {
     }
 }
 
-fn random_network(seed: u64, federates: usize) -> (Network, Vec<String>) {
-    let mut random = Random::new(seed, b"network");
-    let (kind, step) = [(TimeKind::Integer, 1.0), (TimeKind::Float, 0.7)][random.below(2)];
-    let size = federates + 4 * (seed as usize % 4);
-    let names = Vec::from_iter((0..federates).map(|index| format!("f{index}")));
-    let lps = (0..size).map(|index| {
-        let lookahead = random.below(3) as f64 * step;
-        let outputs =
-            Vec::from_iter((0..random.below(4)).map(|_| format!("lp{}", random.below(size))));
-        let relay = Relay { lookahead, step, memory: 0 };
-        Lp::new(format!("lp{index}"), relay).outputs(outputs).on(&names[index % federates])
-    });
-    (Network::new(lps.collect(), kind, seed, 60.into()).unwrap(), names)
+fn names(federates: usize) -> Vec<String> {
+    (0..federates).map(|index| format!("f{index}")).collect()
 }
 
-fn run_federated(network: &Network, names: &[String], mode: SyncMode, rtis: Vec<Rti>) -> Results {
-    let mut total = Results::default();
-    thread::scope(|threads| {
-        let federates = Vec::from_iter(names.iter().zip(rtis).map(|(name, rti)| {
-            let (network, join) = (network.clone(), Join::new(rti, "run", name).roster(names));
-            threads.spawn(move || {
-                let mut federate = Federate::join(network.join(name, mode, join)).unwrap();
-                let results = network.run_federated(&mut federate).unwrap();
-                federate.resign().unwrap();
-                results
-            })
-        }));
-        federates.into_iter().for_each(|federate| total.add(federate.join().unwrap()));
+/// The outputs of each of some LPs, at random.
+fn random_wiring(seed: u64, size: usize) -> Vec<Vec<usize>> {
+    let mut random = Random::new(seed, b"wiring");
+    (0..size).map(|_| (0..random.below(4)).map(|_| random.below(size)).collect()).collect()
+}
+
+/// LPs that are wired at random, and the kind of their time.
+fn random_lps(seed: u64, size: usize) -> (Vec<Lp>, TimeKind) {
+    let mut random = Random::new(seed, b"network");
+    let (kind, step) = [(TimeKind::Integer, 1.0), (TimeKind::Float, 0.7)][random.below(2)];
+    let lps = random_wiring(seed, size).into_iter().enumerate().map(|(index, outputs)| {
+        let lookahead = random.below(3) as f64 * step;
+        let outputs = outputs.into_iter().map(|output| format!("lp{output}"));
+        Lp::new(format!("lp{index}"), Relay { lookahead, step, memory: 0 }).outputs(outputs)
     });
-    total
+    (lps.collect(), kind)
+}
+
+fn random_network(seed: u64, federates: usize) -> Network {
+    let (lps, kind) = random_lps(seed, federates + 4 * (seed as usize % 4));
+    let lps = lps.into_iter().zip(names(federates).into_iter().cycle()).map(|(lp, it)| lp.on(it));
+    Network::new(lps.collect(), kind, seed, 60.into()).unwrap()
+}
+
+fn simulated(config: SimulatedConfig, federates: usize) -> Vec<Rti> {
+    Simulated::new(config, federates).1.into_iter().map(Rti::embedded).collect()
+}
+
+/// Runs the federates `f0` and so on in these modes. One that fails is lost.
+fn run_each(network: &Network, modes: &[SyncMode], rtis: Vec<Rti>) -> Vec<Result<Results, Error>> {
+    let names = names(modes.len());
+    thread::scope(|threads| {
+        let federates =
+            Vec::from_iter(names.iter().zip(modes).zip(rtis).map(|((name, &mode), rti)| {
+                let (network, join) = (network.clone(), Join::new(rti, "run", name).roster(&names));
+                threads.spawn(move || {
+                    let mut federate = Federate::join(network.join(name, mode, join))?;
+                    let results = network.run_federated(&mut federate)?;
+                    federate.resign()?;
+                    Ok(results)
+                })
+            }));
+        federates.into_iter().map(|federate| federate.join().unwrap()).collect()
+    })
+}
+
+/// The results of all federates, and apart from them their effort.
+fn run(network: &Network, modes: &[SyncMode], rtis: Vec<Rti>) -> (Results, Effort) {
+    let mut total = Results::default();
+    run_each(network, modes, rtis).into_iter().for_each(|results| total.add(results.unwrap()));
+    let effort = std::mem::take(&mut total.effort);
+    (total, effort)
 }
 
 #[test]
 fn random_networks_with_ties_and_zero_delays_give_the_sequential_results() {
-    let mut digests = std::collections::BTreeSet::new();
+    let mut digests = BTreeSet::new();
     for seed in 0..60 {
-        let (network, names) = random_network(seed, 1 + seed as usize % 5);
-        let rtis = vec![Rti::embedded(Embedded::new()); names.len()];
-        let federated = run_federated(&network, &names, SyncMode::Timestamp, rtis);
+        let federates = 1 + seed as usize % 5;
+        let network = random_network(seed, federates);
+        let rtis = vec![Rti::embedded(Embedded::new()); federates];
+        let (federated, _) = run(&network, &vec![SyncMode::Timestamp; federates], rtis);
         assert!(federated.events > 50);
         assert_eq!(federated, network.run_sequential().unwrap(), "seed {seed}");
         assert!(digests.insert(federated.digest()));
@@ -111,19 +145,15 @@ impl Model for Sprinter {
 
 #[test]
 fn no_mode_ends_a_run_with_an_event_on_its_way() {
-    let names = ["a", "b", "c"].map(String::from);
+    let names = names(3);
     let lp = |index: usize| Lp::new(&names[index], Sprinter).outputs([&names[(index + 1) % 3]]);
     for (seed, mode) in
         (0..).zip(SyncMode::ALLOWED.replace(['E', 'W', 'D'], "9").split(", ").cycle().take(80))
     {
         let network =
             Network::new((0..3).map(lp).collect(), TimeKind::Integer, seed, 60.into()).unwrap();
-        let rtis = Simulated::new(SimulatedConfig::new(seed), 3).1.into_iter().map(Rti::embedded);
-        assert_eq!(
-            run_federated(&network, &names, mode.parse().unwrap(), rtis.collect()).events,
-            120,
-            "{mode}"
-        );
+        let rtis = simulated(SimulatedConfig::new(seed), 3);
+        assert_eq!(run(&network, &[mode.parse().unwrap(); 3], rtis).0.events, 120, "{mode}");
     }
 }
 

@@ -1,0 +1,36 @@
+//! The executor that handles each event once, when its federate's mode lets it.
+
+use federant_sdk::executor::Stretch;
+
+use crate::{Error, Results, event::Mail, kernel::Kernel, port::Port};
+
+/// After this many events a federate shows its promise, although its window may go on.
+const EVENTS_PER_PROMISE: u32 = 1024;
+
+pub(crate) fn run(mut kernel: Kernel, mut port: Port<'_>) -> Result<Results, Error> {
+    let (end, mut callbacks, mut events) = (kernel.network.run.end, Vec::new(), 0);
+    loop {
+        kernel.effects.outgoing.drain(..).try_for_each(|event| port.post(&Mail::Event(event)))?;
+        kernel.effects.publications.drain(..).try_for_each(|it| port.publish(it))?;
+        port.flush()?;
+        let done = Stretch { events, now: kernel.now, next: kernel.next_stamp() };
+        let window = port.federate.next_window(done, &mut callbacks)?;
+        for callback in callbacks.drain(..) {
+            port.receive(callback, &kernel.network, |mail, delivered| {
+                let Mail::Event(mut event) = mail else { return };
+                // What comes late is handled now, so that no promise falls.
+                let stamp = event.key.stamp().max(delivered).max(kernel.now);
+                (event.key.time, event.key.depth) = (stamp.time, stamp.depth);
+                kernel.effects.due.push(event);
+            })?;
+        }
+        if window.start >= end {
+            return Ok(kernel.finish());
+        }
+        events = 0;
+        while events < EVENTS_PER_PROMISE && kernel.next_stamp() < window.end.min(end) {
+            kernel.handle_next()?;
+            events += 1;
+        }
+    }
+}

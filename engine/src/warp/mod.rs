@@ -1,0 +1,157 @@
+//! Time Warp: the executor of the modes `optimistic` and `statistical`.
+//!
+//! Events are handled as they come. A straggler or an anti-message rolls its LP back, unless the
+//! model estimates the straggler's effect instead. The RTI's bound serves as GVT: what lies before
+//! it is committed, and only then reaches federates that do not speculate.
+
+mod log;
+mod optimism;
+mod outbox;
+mod timeline;
+mod tuner;
+
+use std::time::Instant;
+
+use federant_sdk::{
+    SyncMode,
+    executor::{Outlook, Speculation, Stamp, Ticks},
+};
+
+use crate::{Error, Results, event::Mail, kernel::Kernel, port::Port};
+pub use optimism::{Cancellation, Checkpoints, Optimism, Risk, Window};
+use timeline::Timeline;
+
+/// Why a federate has stopped handling events.
+#[derive(Clone, Copy, PartialEq)]
+enum Stop {
+    /// It is time to look at the network.
+    Stride,
+    /// It has nothing to do until the wall clock, or its own queue, lets it.
+    Limit,
+    Window,
+    Memory,
+}
+
+struct Warp<'a> {
+    timeline: Timeline,
+    port: Port<'a>,
+    outlook: Outlook,
+    /// After a cancelback: the events before this have had their messages sent already.
+    frontier: Stamp,
+    /// At how many bytes all fossils are collected.
+    next_collection: usize,
+}
+
+pub(crate) fn run(kernel: Kernel, port: Port<'_>) -> Result<Results, Error> {
+    let kind = kernel.network.run.kind;
+    let distance = match port.federate.sync_mode() {
+        SyncMode::Statistical(None) => Some(kind.last()),
+        SyncMode::Statistical(Some(distance)) => {
+            Some(kind.ticks(distance)?).filter(|&it| it > Ticks::ZERO)
+        }
+        _ => None,
+    };
+    let timeline =
+        Timeline::new(kernel, port.speculators(), !port.federate.is_simulated(), distance);
+    let outlook = Outlook { bound: Stamp::ZERO, limit: Stamp::ZERO };
+    let mut warp = Warp { timeline, port, outlook, frontier: Stamp::ZERO, next_collection: 0 };
+    let (mut stop, mut worked) = (Stop::Stride, 0);
+    while warp.exchange(stop, &mut worked)? {
+        stop = warp.compute()?;
+    }
+    let Warp { timeline: Timeline { kernel, effort, .. }, .. } = warp;
+    Ok(Results { effort, ..kernel.finish() })
+}
+
+impl Warp<'_> {
+    fn compute(&mut self) -> Result<Stop, Error> {
+        let (timeline, Outlook { bound, limit }) = (&mut self.timeline, self.outlook);
+        let (began, before) = (timeline.is_timed.then(Instant::now), timeline.effort.handled);
+        let (limit, window) =
+            (limit.min(timeline.kernel.network.run.end), timeline.tuner.window_end(bound));
+        let mut stop = Stop::Stride;
+        for _ in 0..timeline.tuner.stride {
+            let next = timeline.next_stamp();
+            if next >= limit.min(window) {
+                stop = if next >= limit { Stop::Limit } else { Stop::Window };
+                break;
+            }
+            if !timeline.step(next < bound)? {
+                stop = Stop::Memory;
+                break;
+            }
+        }
+        let handled = (timeline.effort.handled - before) as f64;
+        began
+            .filter(|_| handled > 0.0)
+            .inspect(|it| timeline.tuner.costs.0.add(it.elapsed().as_secs_f64(), handled));
+        Ok(stop)
+    }
+
+    /// Commits, sends, and takes in what has come. Returns `false` once the run is over.
+    fn exchange(&mut self, stop: Stop, worked: &mut u64) -> Result<bool, Error> {
+        let (end, bound) = (self.timeline.kernel.network.run.end, self.outlook.bound);
+        let stop = self.commit(stop);
+        let (next, timeline) = (self.timeline.next_stamp(), &mut self.timeline);
+        let Timeline { tuner, outbox, effort, committed, .. } = timeline;
+        tuner.review(effort, bound, (next < end).then_some(next));
+        let waits =
+            stop != Stop::Stride && (stop != Stop::Window || next >= tuner.window_end(bound));
+        // What is still held when this federate waits would hold GVT back.
+        let ripe = if waits { u64::MAX } else { effort.handled.saturating_sub(tuner.hold) };
+        outbox.post(&mut self.port, [*committed, next], ripe, effort)?;
+        if *committed >= end {
+            return Ok(false);
+        }
+
+        let wanted = match stop {
+            Stop::Window if waits => tuner.need(next),
+            Stop::Limit if next >= end => end,
+            Stop::Limit => Stamp::NEVER,
+            _ => Stamp::ZERO,
+        };
+        let total = effort.handled + effort.coasted;
+        let speculation = Speculation {
+            events: (total - std::mem::replace(worked, total)) as u32,
+            committed: *committed,
+            next,
+            unsent: next.max(self.frontier).min(outbox.first_held()),
+            withheld: next.min(outbox.first_withheld()),
+            need: wanted.min(outbox.first_withheld().next()).max(bound.next()),
+            waits: waits && !(stop == Stop::Limit && next < end && next < self.outlook.limit),
+        };
+        let mut callbacks = Vec::new();
+        self.outlook = self.port.federate.speculate(speculation, &mut callbacks)?;
+        let mut mail = Vec::new();
+        for callback in callbacks {
+            self.port.receive(callback, &timeline.kernel.network, |it, _| mail.push(it))?;
+        }
+        for mail in mail {
+            self.frontier = self.frontier.min(mail.key().stamp());
+            match mail {
+                Mail::Event(event) => timeline.kernel.effects.due.push(event),
+                Mail::Anti(key, serial) => timeline.cancel(key, serial),
+            }
+        }
+        Ok(true)
+    }
+
+    /// Moves the commitment up to GVT, and makes room if that is why the federate has stopped.
+    fn commit(&mut self, stop: Stop) -> Stop {
+        let timeline = &mut self.timeline;
+        let (next, before) = (timeline.next_stamp(), timeline.bytes);
+        timeline.committed = self.outlook.bound.min(next).max(timeline.committed);
+        timeline.kernel.site.horizon = timeline.distance.map(|_| timeline.committed.time);
+        if stop == Stop::Memory || timeline.bytes >= self.next_collection {
+            timeline.collect();
+            self.next_collection = 2 * timeline.bytes + (64 << 10);
+        }
+        if stop == Stop::Memory && timeline.bytes == before {
+            if !timeline.cancel_back(next) {
+                return stop;
+            }
+            self.frontier = self.frontier.max(next);
+        }
+        if stop == Stop::Memory { Stop::Stride } else { stop }
+    }
+}

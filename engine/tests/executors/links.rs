@@ -1,0 +1,52 @@
+//! Declared links.
+
+use super::*;
+
+/// Sends to its output once at each time, if it has one.
+#[derive(Clone, Serialize, Deserialize)]
+struct Ticker {
+    delay: i64,
+}
+
+impl Model for Ticker {
+    type Event = bool;
+
+    fn lookahead(&self) -> Time {
+        1.into()
+    }
+
+    fn start(&mut self, context: &mut Context<'_, bool>) {
+        context.schedule(0, &true);
+    }
+
+    fn handle(&mut self, own: bool, context: &mut Context<'_, bool>) {
+        if own {
+            context.schedule(1, &true);
+            context.send(0, self.delay, &false);
+        }
+    }
+}
+
+fn ring(delay: i64, links: &[(&str, &str, i64)]) -> Network {
+    let lps = [("f0", "f1"), ("f1", "f2"), ("f2", "f0")];
+    let lps = lps.map(|(name, next)| Lp::new(name, Ticker { delay }).outputs([next]));
+    let network = Network::new(lps.into(), TimeKind::Integer, 1, 200.into());
+    links
+        .iter()
+        .fold(network.unwrap(), |it, &(from, to, least)| it.link(from, to, least.into()).unwrap())
+}
+
+#[test]
+fn a_send_outside_the_links_or_below_their_lookahead_is_an_error() {
+    for (last, expected) in [
+        (("f2", "f1", 5), "it sent to `f0`, but no link is declared to there"),
+        (("f2", "f0", 6), "the delay 5 is below its lookahead of 6"),
+    ] {
+        let network = ring(5, &[("f0", "f1", 5), ("f1", "f2", 5), last]);
+        for mode in [SyncMode::Timestamp, SyncMode::Optimistic] {
+            let mut ends = run_each(&network, &[mode; 3], simulated(SimulatedConfig::new(1), 3));
+            let failure = ends.remove(2).unwrap_err().to_string();
+            assert_eq!(failure, format!("LP `f2`: at time 0, {expected}"));
+        }
+    }
+}

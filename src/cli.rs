@@ -4,7 +4,6 @@ use std::{
     fmt::Display,
     fs,
     io::{self, Write},
-    net::ToSocketAddrs,
     path::{Path, PathBuf},
     process::ExitCode,
 };
@@ -13,6 +12,7 @@ use clap::{Args, Parser, Subcommand};
 use federant_rti::{Server, ServerConfig};
 use federant_sdk::{
     Limit, Limits, Rti,
+    blocking::Federate,
     fom::{Module, ObjectModel},
 };
 use serde::Serialize;
@@ -25,7 +25,8 @@ use crate::{
     interrupts,
     limits::LimitOptions,
     logging,
-    processes::watchdog,
+    processes::{self, watchdog},
+    replicate::Replicate,
     run::{self, Arrangement, Run},
     scenario::{BUILT_IN, InMode, Source},
     status::Status,
@@ -64,6 +65,13 @@ enum Command {
     },
     /// Shows each federate's time and queue, and who waits for whom
     Status(Where),
+    /// Has a federate lost at once, so that the others go on and its name is free
+    Expel {
+        federation: String,
+        federate: String,
+        #[command(flatten)]
+        rti: Where,
+    },
     /// Lists the limits, and their defaults
     Limits,
     /// Lists the built-in scenarios, or prints one to start from
@@ -84,6 +92,8 @@ enum Command {
     },
     /// Runs a scenario in several modes, and weighs their speed against their bias
     Sweep(Sweep),
+    /// Runs replications of a scenario or a command in parallel, until the results are precise
+    Replicate(Box<Replicate>),
     /// Repeats a published experiment
     #[command(subcommand)]
     Study(Study),
@@ -106,6 +116,8 @@ impl Command {
             Self::Run(_) | Self::Sweep(_) | Self::Study(_) | Self::Bench(_) => {
                 &["wait::federate", "socket"]
             }
+            Self::Replicate(it) if it.is_engine() => &["wait::federate", "files", "socket"],
+            Self::Replicate(_) => &["wait::federate", "socket"],
             Self::Fom(_) => &["files"],
             _ => &[],
         }
@@ -193,6 +205,8 @@ fn execute(command: Command, registry: &Registry, output: Output) -> Result<()> 
     match command {
         Command::Run(run) => output.print(&run.run(registry)?),
         Command::Sweep(sweep) => output.print(&sweep.run(registry)?),
+        Command::Replicate(replicate) => replicate.run(registry, |it| output.print(it)),
+        Command::Study(Study::Replications(study)) => output.print(&study.run(registry)?),
         Command::Study(Study::Atm(study)) => output.print(&study.run(registry)?),
         Command::Study(Study::Torus(study)) => output.print(&study.run(registry)?),
         Command::Join { scenario, federate, rti, arrangement } => {
@@ -202,6 +216,10 @@ fn execute(command: Command, registry: &Registry, output: Output) -> Result<()> 
             outcome.filter(|_| !launched).map_or(Ok(()), |outcome| output.print(&outcome))
         }
         Command::Status(rti) => output.print(&Status::of(rti.find()?)?),
+        Command::Expel { federation, federate, rti } => {
+            Federate::expel(&rti.find()?, &federation, &federate, "it was expelled by hand")?;
+            output.print_either(&json!({ "expelled": federate }), &"")
+        }
         Command::Limits => list_limits(output),
         Command::Watchdog => {
             watchdog::watch();
@@ -227,11 +245,8 @@ fn serve(options: &Serve, output: Output) -> Result<()> {
     let read = |path: &Path| {
         fs::read_to_string(path).map_err(|e| Failure::Input(format!("{}: {e}", path.display())))
     };
-    let bad = |cause: &dyn Display| Failure::Input(format!("--listen {}: {cause}", options.listen));
-    let addresses = options.listen.to_socket_addrs().map_err(|cause| bad(&cause))?;
-    let listen = addresses.min_by_key(|it| it.is_ipv6()).ok_or_else(|| bad(&"no such host"))?;
     let mut config = ServerConfig::default()
-        .listen(listen)
+        .listen(processes::resolve(&options.listen)?)
         .local(true)
         .limits(options.limits.apply(Limits::default())?);
     if let Some(threads) = options.threads {

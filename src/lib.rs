@@ -13,6 +13,7 @@ mod logging;
 mod output;
 mod processes;
 mod registry;
+mod replicate;
 mod report;
 mod run;
 mod scenario;

@@ -4,7 +4,7 @@ use federant_sdk::Limits;
 
 use crate::failure::{Failure, Result};
 
-#[derive(Clone, Debug, Default, clap::Args)]
+#[derive(Clone, Debug, Default, serde::Serialize, serde::Deserialize, clap::Args)]
 pub(crate) struct LimitOptions {
     /// Sets a limit, such as silence=30s or message=64MiB; `federant limits` lists them
     #[arg(long, value_name = "NAME=VALUE")]

@@ -2,7 +2,11 @@
 
 use std::{env, io};
 
-use tracing_subscriber::{filter::Targets, fmt, prelude::*};
+use tracing_subscriber::{
+    filter::{LevelFilter, Targets},
+    fmt,
+    prelude::*,
+};
 
 use crate::failure::{Failure, Result};
 
@@ -11,6 +15,14 @@ const VARIABLE: &str = "FEDERANT_LOG";
 /// Logs warnings, except those of the `muted` targets, and whatever the environment asks for.
 pub(crate) fn start(muted: &[&str], timed: bool) -> Result<()> {
     let asked = env::var(VARIABLE).ok().filter(|asked| !asked.is_empty());
+    let is_idle = |it: &&str| {
+        !it.contains('=') && !it.starts_with("federant") && it.parse::<LevelFilter>().is_err()
+    };
+    if let Some(word) = asked.iter().flat_map(|it| it.split(',')).find(is_idle) {
+        return Err(Failure::Input(format!(
+            "{VARIABLE}: {word:?} is neither a level, such as debug, nor TARGET=LEVEL"
+        )));
+    }
     let muted = muted.iter().map(|target| format!("federant::{target}=off"));
     let directives =
         Vec::from_iter(["warn".to_owned()].into_iter().chain(muted).chain(asked.clone()));

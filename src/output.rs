@@ -1,55 +1,47 @@
 //! Files that a command writes when it is done.
 
 use std::{
-    fs::{File, OpenOptions},
+    fs::{self, File, OpenOptions},
     io::{self, BufWriter, Write},
     path::PathBuf,
 };
 
 use crate::failure::{Failure, Result};
 
-/// A file that is opened before a run, so that a bad path costs no run, and emptied only after it,
-/// so that a failed run costs no file.
+/// A file that is tried before a run, so that a bad path costs no run, and made or emptied only after
+/// it, so that a failed run costs no file and leaves none.
 pub(crate) struct Destination {
     path: PathBuf,
-    file: File,
-    /// Whether it is there only because it has been opened.
-    provisional: bool,
+    /// One that was there already. It may be a pipe, which must not be closed meanwhile.
+    file: Option<File>,
 }
 
 impl Destination {
     pub fn open(path: Option<PathBuf>) -> Result<Option<Self>> {
         let Some(path) = path else { return Ok(None) };
-        let provisional = path.symlink_metadata().is_err();
-        match OpenOptions::new().write(true).create(true).truncate(false).open(&path) {
-            Ok(file) => Ok(Some(Self { path, file, provisional })),
-            Err(cause) => Err(Failure::Input(format!("cannot write {}: {cause}", path.display()))),
-        }
+        let is_new = path.symlink_metadata().is_err();
+        let opened = OpenOptions::new().write(true).create(true).truncate(false).open(&path);
+        let kept = opened.and_then(|file| {
+            if is_new { fs::remove_file(&path).map(|()| None) } else { Ok(Some(file)) }
+        });
+        let file = kept
+            .map_err(|cause| Failure::Input(format!("cannot write {}: {cause}", path.display())))?;
+        Ok(Some(Self { path, file }))
     }
 
-    pub fn write(mut self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+    pub fn write(self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
         let attempt = || {
-            if self.file.metadata()?.is_file() {
-                self.file.set_len(0)?;
+            let file = self.file.map_or_else(|| File::create(&self.path), Ok)?;
+            if file.metadata()?.is_file() {
+                file.set_len(0)?;
             }
-            let mut file = BufWriter::new(&self.file);
+            let mut file = BufWriter::new(file);
             write(&mut file).and_then(|()| file.flush())
         };
-        attempt()
-            .map_err(|e| Failure::Run(format!("cannot write {}: {e}", self.path.display())))?;
-        self.provisional = false;
-        Ok(())
+        attempt().map_err(|e| Failure::Run(format!("cannot write {}: {e}", self.path.display())))
     }
 
     pub fn write_text(self, text: &str) -> Result<()> {
         self.write(|file| file.write_all(text.as_bytes()))
-    }
-}
-
-impl Drop for Destination {
-    fn drop(&mut self) {
-        if self.provisional {
-            let _ = std::fs::remove_file(&self.path);
-        }
     }
 }

@@ -3,6 +3,8 @@ use std::{collections::BTreeMap, error::Error, fmt, sync::Arc};
 use federant_engine::{Lp, Model};
 use federant_federates::{
     atm::{ExponentialSource, OnOffSource, Switch},
+    dqdb::Dqdb,
+    mm1::Mm1,
     phold::Phold,
     queue::Queue,
     vehicles,
@@ -11,7 +13,7 @@ use federant_sdk::{Join, blocking::Federate};
 use serde::{Deserialize, de::DeserializeOwned};
 
 /// Makes something from its name and parameters in a scenario, or says what is wrong with those.
-pub(crate) type Factory<T> = Box<dyn Fn(&str, toml::Table) -> Result<T, String>>;
+pub(crate) type Factory<T> = Arc<dyn Fn(&str, toml::Table) -> Result<T, String> + Send + Sync>;
 
 type Played = Result<Federate, Box<dyn Error>>;
 
@@ -20,6 +22,7 @@ type Played = Result<Federate, Box<dyn Error>>;
 pub(crate) struct Program(pub Arc<dyn Fn(Join) -> Played + Send + Sync>);
 
 /// The models and programs that scenarios can name.
+#[derive(Clone)]
 #[must_use]
 pub struct Registry {
     pub(crate) models: BTreeMap<String, Factory<Lp>>,
@@ -35,6 +38,8 @@ impl Registry {
     pub fn builtin() -> Self {
         (Self { models: BTreeMap::new(), programs: BTreeMap::new() })
             .model("atm-switch", |NoParameters {}| Ok(Switch::default()))
+            .model("dqdb", Dqdb::new)
+            .model("mm1", Mm1::new)
             .model("exponential-source", ExponentialSource::new)
             .model("onoff-source", OnOffSource::new)
             .model("phold", Phold::checked)
@@ -47,14 +52,14 @@ impl Registry {
     pub fn model<P: DeserializeOwned, M: Model>(
         mut self,
         name: &str,
-        build: impl Fn(P) -> Result<M, String> + 'static,
+        build: impl Fn(P) -> Result<M, String> + Send + Sync + 'static,
     ) -> Self {
         let factory = move |lp: &str, parameters: toml::Table| {
             let parameters = parameters.try_into().map_err(|cause| cause.to_string())?;
             build(parameters).map(|model| Lp::new(lp, model))
         };
         self.programs.remove(name);
-        self.models.insert(name.to_owned(), Box::new(factory));
+        self.models.insert(name.to_owned(), Arc::new(factory));
         self
     }
 
@@ -75,7 +80,7 @@ impl Registry {
             Ok(Program(Arc::new(move |join| play(&parameters, join))))
         };
         self.models.remove(name);
-        self.programs.insert(name.to_owned(), Box::new(factory));
+        self.programs.insert(name.to_owned(), Arc::new(factory));
         self
     }
 

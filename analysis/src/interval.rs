@@ -21,11 +21,18 @@ impl Interval {
         let mean = observations.iter().sum::<f64>() / count;
         let variance =
             observations.iter().map(|it| (it - mean).powi(2)).sum::<f64>() / (count - 1.0);
-        let half_width = StudentsT::new(0.0, 1.0, count - 1.0).map_or(f64::INFINITY, |student| {
-            student.inverse_cdf(0.5 + confidence / 2.0) * (variance / count).sqrt()
-        });
+        let half_width = match observations.len() {
+            1 => f64::INFINITY,
+            _ => student(count - 1.0, confidence) * (variance / count).sqrt(),
+        };
         Some(Self { mean, half_width })
     }
+}
+
+/// By how many standard errors an interval reaches out on each side.
+pub(crate) fn student(degrees_of_freedom: f64, confidence: f64) -> f64 {
+    let student = StudentsT::new(0.0, 1.0, degrees_of_freedom);
+    student.map_or(f64::INFINITY, |student| student.inverse_cdf(0.5 + confidence / 2.0))
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! Running a network's LPs on federates.
 
-use federant_sdk::{Join, SyncMode, Time, blocking::Federate, executor::Ticks};
+use federant_sdk::{Join, SyncMode, Time, blocking::Federate};
 
 use crate::{
     Error, Network, Results, conservative, kernel::Kernel, network::Wiring, port::Port, turn::Site,
@@ -59,15 +59,8 @@ impl Network {
         let name = federate.name().to_owned();
         let home = self.federates.iter().position(|it| *it == name);
         let home = home.ok_or_else(|| Error::lp(&name, "no LP is on this federate"))?;
-        let link = |to: &String| {
-            self.links
-                .get(&(name.clone(), to.clone()))
-                .copied()
-                .or((*to == name).then_some(Ticks::ZERO))
-        };
-        let links = (!self.links.is_empty()).then(|| self.federates.iter().map(link).collect());
         let port = Port::open(&self, home, federate)?;
-        let kernel = Kernel::start(self, Site { home: Some(home), links, ..Site::default() })?;
+        let kernel = Kernel::start(self, Site { home: Some(home), ..Site::default() })?;
         if port.federate.traits_of(&name).speculates {
             warp::run(kernel, port)
         } else {

@@ -40,9 +40,15 @@ pub(crate) struct Kernel {
 
 impl Kernel {
     /// Starts the LPs that are at this site.
-    pub fn start(network: Network, site: Site) -> Result<Self, Error> {
-        let states = Vec::from_iter(network.wirings.iter().map(|wiring| State {
-            random: Random::new(network.run.seed, wiring.name.as_bytes()),
+    pub fn start(network: Network, mut site: Site) -> Result<Self, Error> {
+        let index = |name| network.federates.binary_search(name).ok();
+        let links = network
+            .links
+            .iter()
+            .filter_map(|((from, to), &it)| Some(((index(from)?, index(to)?), it)));
+        site.links = (!network.links.is_empty()).then(|| links.collect());
+        let states = Vec::from_iter(network.streams.iter().map(|stream| State {
+            random: stream.clone(),
             sent: (Ticks::ZERO, 0),
             events: 0,
             history: 0,
@@ -119,8 +125,8 @@ impl Kernel {
     }
 
     fn report(&self, lp: usize, until: Ticks, values: &mut BTreeMap<String, f64>) {
-        let (name, until) = (&self.network.wirings[lp].name, self.network.run.kind.time(until));
-        self.network.processes[lp].report(&mut Metrics { lp: name, until, values });
+        let (wiring, until) = (&self.network.wirings[lp], self.network.run.kind.time(until));
+        self.network.processes[lp].report(&mut Metrics { lp: wiring, until, values });
     }
 
     /// Adds an LP's points up to a time before which it has handled every event. If that is rolled

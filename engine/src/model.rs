@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, marker::PhantomData};
 use federant_sdk::Time;
 use serde::{Serialize, de::DeserializeOwned};
 
-use crate::{Random, turn::Turn};
+use crate::{Random, network::Wiring, turn::Turn};
 
 /// A state, and how events change it.
 ///
@@ -21,6 +21,12 @@ pub trait Model: Clone + Send + Sync + Serialize + DeserializeOwned + 'static {
 
     /// The objects in which it publishes its state for others to replicate. They are read once.
     fn objects(&self) -> Vec<Object> {
+        Vec::new()
+    }
+
+    /// The names of the series that it [observes](Context::observe). They are read once. Where
+    /// several LPs have one name, the run calls each `LP.name`.
+    fn measures(&self) -> Vec<String> {
         Vec::new()
     }
 
@@ -79,7 +85,8 @@ impl<E: Serialize> Context<'_, E> {
         self.turn.run.kind.time(self.turn.stamp.time)
     }
 
-    /// The time that this LP has reached. It is later than [`now`](Self::now) only in an estimate.
+    /// The time that this LP has reached. It is later than [`now`](Self::now) only in an estimate,
+    /// and can then lie beyond the LP's last event.
     pub fn reached(&self) -> Time {
         self.turn.run.kind.time(self.turn.reached.time)
     }
@@ -124,6 +131,13 @@ impl<E: Serialize> Context<'_, E> {
         self.turn.attempt(|turn| turn.emit(Some(output), delay.into(), event));
     }
 
+    /// Adds a value to one of [`Model::measures`], counted from 0. Only a run that is analysed for
+    /// its steady state takes notice.
+    #[inline]
+    pub fn observe(&mut self, measure: usize, value: f64) {
+        self.turn.attempt(|turn| turn.observe(measure, value));
+    }
+
     /// Gives the attributes of one of [`Model::objects`], counted from 0, these values after a delay.
     pub fn publish(&mut self, object: usize, delay: impl Into<Time>, values: &[f64]) {
         self.turn.attempt(|turn| turn.publish(object, delay.into(), values));
@@ -133,7 +147,7 @@ impl<E: Serialize> Context<'_, E> {
 /// Where a model reports its results.
 #[derive(Debug)]
 pub struct Metrics<'a> {
-    pub(crate) lp: &'a str,
+    pub(crate) lp: &'a Wiring,
     pub(crate) until: Time,
     pub(crate) values: &'a mut BTreeMap<String, f64>,
 }
@@ -144,8 +158,12 @@ impl Metrics<'_> {
         self.until
     }
 
-    /// Reports a result, as `LP.name`.
+    /// Reports a result, as `LP.name`; or, if that is one of its [measures](Model::measures), by the
+    /// name which that has in the run.
     pub fn report(&mut self, name: &str, value: f64) {
-        self.values.insert(format!("{}.{name}", self.lp), value);
+        let measure = self.lp.measures.iter().find(|measure| measure.name == name);
+        let title =
+            measure.map_or_else(|| format!("{}.{name}", self.lp.name), |it| it.title.clone());
+        self.values.insert(title, value);
     }
 }

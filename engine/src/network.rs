@@ -14,7 +14,11 @@ use federant_sdk::{
     fom::suggestion,
 };
 
-use crate::{Context, Error, Metrics, Model, Object, Optimism, turn::Turn};
+use crate::{
+    Context, Error, Metrics, Model, Object, Optimism, Random,
+    observations::{self, Measure},
+    turn::Turn,
+};
 
 /// What a model is asked to do. Events are encoded.
 pub(crate) enum Call<'a> {
@@ -75,6 +79,7 @@ pub struct Lp {
     event: (TypeId, &'static str),
     lookahead: Time,
     objects: Vec<Object>,
+    measures: Vec<String>,
     process: Box<dyn Process>,
 }
 
@@ -92,6 +97,7 @@ impl Lp {
             event: (TypeId::of::<M::Event>(), type_name::<M::Event>()),
             lookahead: model.lookahead(),
             objects: model.objects(),
+            measures: model.measures(),
             process: Box::new(model),
         }
     }
@@ -133,6 +139,7 @@ pub(crate) struct Wiring {
     pub outputs: Arc<[u32]>,
     pub lookahead: Ticks,
     pub objects: Vec<Object>,
+    pub measures: Vec<Measure>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -153,6 +160,8 @@ pub struct Network {
     /// The declared links, by the federates that they lead from and to.
     pub(crate) links: BTreeMap<(String, String), Ticks>,
     pub(crate) wirings: Vec<Wiring>,
+    /// Where each LP's random stream starts.
+    pub(crate) streams: Vec<Random>,
     pub(crate) processes: Vec<Box<dyn Process>>,
 }
 
@@ -202,14 +211,21 @@ impl Network {
                 outputs: outputs.clone(),
                 lookahead: kind.ticks(lp.lookahead).map_err(|e| format!("its lookahead {e}"))?,
                 objects: lp.objects.iter().map(qualified).collect(),
+                measures: lp
+                    .measures
+                    .iter()
+                    .map(|name| Measure { name: name.clone(), title: String::new(), number: 0 })
+                    .collect(),
             })
         };
         let wirings = lps.iter().map(|lp| wire(lp).map_err(|cause| Error::lp(&lp.name, cause)));
-        let wirings = wirings.collect::<Result<_, _>>()?;
+        let mut wirings = wirings.collect::<Result<Vec<_>, _>>()?;
+        observations::entitle(&mut wirings);
+        let streams = lps.iter().map(|lp| Random::new(seed, lp.name.as_bytes())).collect();
         let (homes, processes): (Vec<_>, _) =
             lps.into_iter().map(|lp| (lp.federate.unwrap_or(lp.name), lp.process)).unzip();
         let (federates, optimism, links) = Default::default();
-        let mut network = Self { run, federates, optimism, links, wirings, processes };
+        let mut network = Self { run, federates, optimism, links, wirings, streams, processes };
         network.settle(&homes);
         Ok(network)
     }
@@ -252,6 +268,7 @@ impl Clone for Network {
             optimism: self.optimism,
             links: self.links.clone(),
             wirings: self.wirings.clone(),
+            streams: self.streams.clone(),
             processes: self.processes.iter().map(|process| process.duplicate()).collect(),
         }
     }

@@ -60,7 +60,8 @@ impl Network {
     }
 
     fn try_out(&self, lps: &[usize]) -> Result<Graph, Error> {
-        let mut kernel = Kernel::start(self.clone().traced(false), Site::default())?;
+        let unlinked = Self { links: BTreeMap::new(), ..self.clone().traced(false) };
+        let mut kernel = Kernel::start(unlinked, Site::default())?;
         let mut graph =
             Graph { loads: vec![1; lps.len()], traffic: vec![BTreeMap::new(); lps.len()] };
         for _ in 0..(TRIAL.0 * self.wirings.len()).min(TRIAL.1) {

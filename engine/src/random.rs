@@ -16,6 +16,16 @@ impl Random {
         Self(Xoshiro256PlusPlus::seed_from_u64(xxh3_64_with_seed(key, seed)))
     }
 
+    /// Skips 2^128 draws.
+    pub(crate) fn jump(&mut self) {
+        self.0.jump();
+    }
+
+    /// Skips 2^192 draws.
+    pub(crate) fn long_jump(&mut self) {
+        self.0.long_jump();
+    }
+
     /// 64 random bits.
     #[inline]
     pub fn bits(&mut self) -> u64 {

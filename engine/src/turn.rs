@@ -4,6 +4,7 @@ use federant_sdk::{
     Time,
     executor::{Stamp, Ticks},
 };
+use rustc_hash::FxHashMap;
 use serde::Serialize;
 use smallvec::SmallVec;
 
@@ -19,10 +20,12 @@ use crate::{
 pub(crate) struct Site {
     /// The federate whose LPs run here.
     pub home: Option<usize>,
-    /// If links are declared: the lookahead of the one to each federate.
-    pub links: Option<Vec<Option<Ticks>>>,
+    /// If links are declared: their lookaheads, by the federates that they lead from and to.
+    pub links: Option<FxHashMap<(usize, usize), Ticks>>,
     /// Whether the executor wants to see the events for this site's own LPs too.
     pub inspects: bool,
+    /// Whether the executor takes observations.
+    pub observes: bool,
     /// In a statistical run, the earliest time for which a straggler can still come.
     pub horizon: Option<Ticks>,
 }
@@ -49,6 +52,7 @@ pub(crate) struct Effects {
     pub due: Queue,
     pub outgoing: Vec<Event>,
     pub publications: Vec<Publication>,
+    pub observations: Vec<(usize, f64)>,
     pub failure: Option<String>,
 }
 
@@ -87,17 +91,35 @@ impl Turn<'_> {
         }
     }
 
-    /// The LP at an output, and the least delay on the way there.
+    /// The LP at an output, and when an event that is sent there is due.
     #[inline(always)]
-    fn route(&self, output: usize) -> Result<(u32, Ticks), String> {
+    fn route(&self, output: usize, delay: Time) -> Result<(u32, Stamp), String> {
         let Wiring { outputs, lookahead, .. } = self.wiring;
         let unwired = || format!("it sent to output {output}, but has {}", outputs.len());
         let target = *outputs.get(output).ok_or_else(unwired)?;
-        let Some(links) = &self.site.links else { return Ok((target, *lookahead)) };
-        let Wiring { name, federate, .. } = &self.wirings[target as usize];
-        let link = links[*federate]
-            .ok_or_else(|| format!("it sent to `{name}`, but no link is declared to there"))?;
-        Ok((target, link.max(*lookahead)))
+        let stamp = self.after(self.stamp, delay, *lookahead)?;
+        if let Some(links) = &self.site.links {
+            self.check_link(links, &self.wirings[target as usize], delay)?;
+        }
+        Ok((target, stamp))
+    }
+
+    fn check_link(
+        &self,
+        links: &FxHashMap<(usize, usize), Ticks>,
+        to: &Wiring,
+        delay: Time,
+    ) -> Result<(), String> {
+        let (ends, name) = ((self.wiring.federate, to.federate), &to.name);
+        match links.get(&ends).map(|&least| self.run.kind.time(least)) {
+            None if ends.0 != ends.1 => {
+                Err(format!("it sent to `{name}`, but no link is declared to there"))
+            }
+            Some(least) if delay < least => Err(format!(
+                "the delay {delay} is below the lookahead of {least} on the link to `{name}`"
+            )),
+            _ => Ok(()),
+        }
     }
 
     #[inline(always)]
@@ -110,9 +132,7 @@ impl Turn<'_> {
         let sender = self.lp as u32;
         let (target, stamp) = match output {
             None => (sender, self.after(self.reached, delay, Ticks::ZERO)?),
-            Some(output) => self
-                .route(output)
-                .and_then(|(to, least)| Ok((to, self.after(self.stamp, delay, least)?)))?,
+            Some(output) => self.route(output, delay)?,
         };
         let (born, (latest, count)) = (self.reached.time, self.state.sent);
         let index = if born == latest { count } else { 0 };
@@ -132,6 +152,19 @@ impl Turn<'_> {
             } else {
                 self.effects.outgoing.push(event);
             }
+        }
+        Ok(())
+    }
+
+    #[inline]
+    pub fn observe(&mut self, measure: usize, value: f64) -> Result<(), String> {
+        let known = self
+            .wiring
+            .measures
+            .get(measure)
+            .ok_or_else(|| format!("it has no measure {measure}"))?;
+        if self.site.observes {
+            self.effects.observations.push((known.number, value));
         }
         Ok(())
     }

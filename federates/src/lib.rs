@@ -3,6 +3,8 @@
 
 pub mod analyzer;
 pub mod atm;
+pub mod dqdb;
+pub mod mm1;
 pub mod observer;
 pub mod phold;
 pub mod queue;

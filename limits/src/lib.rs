@@ -65,7 +65,7 @@ limits! {
     Objects "objects" COUNT 10_000_000, 1..=MANY;
     /// The open synchronization points of one federation
     Points "points" COUNT 1000, 1..=MANY;
-    /// The connections that have not joined, authenticated or not
+    /// The connections that have not joined and are not yet with their federation's thread
     Connections "connections" COUNT 1024, 1..=MANY;
     /// How long a connection may take to present its token and join
     Handshake "handshake" TIME 10 * SECOND, 100..=365 * DAY;

@@ -167,6 +167,13 @@ pub enum Request {
     Create(Charter),
     /// Destroys a federation that has no members.
     Destroy,
+    /// Has a member lost at once.
+    Expel {
+        /// Its name.
+        federate: String,
+        /// What the others are told.
+        reason: String,
+    },
     /// Asks for the names of all federations, whichever the greeting named.
     List,
     /// Asks for the federation's status.

@@ -209,6 +209,16 @@ impl Host {
                 ensure!(empty, FederatesCurrentlyJoined, "{name:?} still has members: {members:?}");
                 self.destroy(index);
             }
+            Request::Expel { federate, reason } => {
+                rules::check_name(&self.limits, "reason", &reason)?;
+                let Hosted { federation, sessions, .. } =
+                    &self.federations[existing.ok_or_else(absent)?];
+                let member = federation.find_member(&federate).and_then(|it| sessions.get(&it));
+                let &member = member
+                    .ok_or_else(|| error!(NameNotFound, "{name:?} has no member {federate:?}"))?;
+                self.expel(member, &reason);
+                self.conclude(member, &ToFederate::Refused(error!(NotConnected, "{reason}")));
+            }
             Request::Join { name: federate, charter, create } => {
                 let (index, federate) = match existing {
                     Some(index) => {

@@ -52,6 +52,11 @@ impl SimulatedConfig {
         Self { latency, ..self }
     }
 
+    /// Sets the seed of the times that are drawn.
+    pub fn seed(self, seed: u64) -> Self {
+        Self { seed, ..self }
+    }
+
     /// Sets the limits.
     pub fn limits(self, limits: Limits) -> Self {
         Self { limits, ..self }

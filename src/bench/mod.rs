@@ -119,7 +119,7 @@ impl Bench {
                 ));
             }
             transport => transport
-                .serve(Limits::default())
+                .serve(Limits::default(), &Default::default())
                 .and_then(|(server, rti)| in_processes(plan, &server, rti))?,
         };
         let rate = metrics.remove(RATE).ok_or_else(|| Failure::run("nobody reported a rate"))?;

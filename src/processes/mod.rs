@@ -1,5 +1,6 @@
 //! Child processes that are watched without polling, and never outlive their launcher.
 
+mod hosts;
 pub(crate) mod watchdog;
 
 use std::{
@@ -18,6 +19,8 @@ use rustix::{
 };
 
 use crate::failure::{Failure, Result};
+use hosts::Jobs;
+pub(crate) use hosts::{Hosts, host_name, resolve};
 use watchdog::Watchdog;
 
 /// How much of a child's error output is kept to explain its failure.
@@ -30,6 +33,7 @@ const LAST_WORDS: Duration = Duration::from_millis(200);
 pub(crate) struct Processes {
     watchdog: Watchdog,
     children: Vec<Process>,
+    jobs: Option<Jobs>,
 }
 
 struct Process {
@@ -55,16 +59,23 @@ impl Processes {
         let mut watchdog =
             Watchdog::spawn().map_err(|e| Failure::Run(format!("cannot start a watchdog: {e}")))?;
         leftovers.iter().for_each(|path| watchdog.remove(path));
-        Ok(Self { watchdog, children: Vec::new() })
+        Ok(Self { watchdog, children: Vec::new(), jobs: None })
+    }
+
+    /// Has the children run there.
+    pub fn on(mut self, hosts: &Hosts) -> Self {
+        self.jobs = hosts.slurm.then(Jobs::new).inspect(|jobs| self.watchdog.cancel(jobs));
+        self
     }
 
     /// Starts a child, whose output goes to our error output. `exited` is called when it ends.
     pub fn spawn(
         &mut self,
         name: &str,
-        mut command: Command,
+        command: Command,
         exited: impl FnOnce() + Send + 'static,
     ) -> Result<()> {
+        let mut command = self.jobs.as_ref().map(|jobs| jobs.task(&command)).unwrap_or(command);
         let started =
             command.stdin(Stdio::null()).stdout(io::stderr()).stderr(Stdio::piped()).spawn();
         let program = command.get_program().display();
@@ -88,6 +99,18 @@ impl Processes {
             }
         })?;
         Ok(())
+    }
+
+    /// Those of the children that have not been reaped.
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.children.iter().map(|it| it.name.as_str())
+    }
+
+    /// Runs one child with this process's terminal and output. It ends if this process is killed.
+    pub fn run_in_front(command: &mut Command) -> io::Result<ExitStatus> {
+        let (mut watchdog, mut child) = (Watchdog::spawn()?, command.spawn()?);
+        watchdog.guard(&child);
+        child.wait()
     }
 
     /// Reaps a child that has ended, and kills what it has left in its group.
@@ -116,6 +139,7 @@ impl Drop for Processes {
         // All at once, or the last would report the loss of the first.
         self.children.iter_mut().for_each(|process| drop(process.child.kill()));
         self.children.iter_mut().for_each(|process| drop(process.end(&mut self.watchdog)));
+        self.jobs.iter().for_each(Jobs::cancel);
     }
 }
 

@@ -14,11 +14,14 @@ use std::{
 
 use rustix::process::{Pid, Signal, kill_process, kill_process_group};
 
+use super::hosts::Jobs;
+
 /// The hidden command that [`watch`] is.
 pub(crate) const COMMAND: &str = "watchdog";
 
 const GUARD: u8 = b'+';
 const RELEASE: u8 = b'-';
+const CANCEL: u8 = b'!';
 const REMOVE: u8 = b'/';
 
 /// Dropping it calls the watchdog off.
@@ -46,6 +49,10 @@ impl Watchdog {
         self.order(REMOVE, path.as_os_str().as_bytes());
     }
 
+    pub fn cancel(&mut self, jobs: &Jobs) {
+        self.order(CANCEL, jobs.0.as_bytes());
+    }
+
     fn order(&mut self, kind: u8, argument: &[u8]) {
         let order = [&[kind], argument, &[0]].concat();
         if let Some(Err(cause)) = self.0.stdin.as_mut().map(|pipe| pipe.write_all(&order)) {
@@ -62,18 +69,20 @@ impl Drop for Watchdog {
 
 /// Is the watchdog. What is gone already needs no cleaning, so no error matters.
 pub(crate) fn watch() {
-    let (mut children, mut paths) = (BTreeSet::new(), Vec::new());
+    let (mut children, mut paths, mut jobs) = (BTreeSet::new(), Vec::new(), None);
     for order in io::stdin().lock().split(0).map_while(Result::ok) {
         let id = |text| str::from_utf8(text).ok()?.parse::<i32>().ok().filter(|&id| id > 1);
         match order.split_first() {
             Some((&GUARD, child)) => children.extend(id(child)),
             Some((&RELEASE, child)) => children.retain(|&it| Some(it) != id(child)),
             Some((&REMOVE, path)) => paths.push(PathBuf::from(OsStr::from_bytes(path))),
+            Some((&CANCEL, name)) => jobs = Some(Jobs(String::from_utf8_lossy(name).into())),
             _ => {}
         }
     }
     for child in children.into_iter().filter_map(Pid::from_raw) {
         let _ = (kill_process_group(child, Signal::KILL), kill_process(child, Signal::KILL));
     }
+    jobs.iter().for_each(Jobs::cancel);
     paths.iter().for_each(|path| drop(fs::remove_file(path).or_else(|_| fs::remove_dir(path))));
 }

@@ -5,6 +5,7 @@
 
 mod page;
 pub(crate) mod plot;
+mod replications;
 pub(crate) mod views;
 
 use federant_analysis::bias::{Bias, Measure};
@@ -16,6 +17,7 @@ use crate::{
 };
 pub(crate) use page::Page;
 use plot::Line;
+pub(crate) use replications::of_replications;
 
 /// How many lines one plot has at most, and how many small plots one section.
 const LINES: usize = 8;

@@ -151,6 +151,18 @@ pub(crate) fn curves(title: &str, [x, y]: [&'static str; 2], curves: &[Curve]) -
     figure(title, axes, curves, LARGE)
 }
 
+/// Curves over the number of observations.
+pub(crate) fn convergence(title: &str, curves: &[Curve]) -> Result<Figure> {
+    let points = || curves.iter().flat_map(|it| it.points.iter().flatten());
+    let observations = 0.0..points().map(|it| it.0).fold(1.0, f64::max);
+    figure(
+        title,
+        [("Observations", observations), ("", around(points().map(|it| it.1)))],
+        curves,
+        SMALL,
+    )
+}
+
 fn figure(
     title: &str,
     axes: [(&str, Range<f64>); 2],

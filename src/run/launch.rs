@@ -13,7 +13,7 @@ use std::{
 };
 
 use federant_federates::{Error as GatherError, analyzer::Reports};
-use federant_sdk::ErrorKind;
+use federant_sdk::{ErrorKind, blocking::Federate};
 
 use super::{
     member::{Arrangement, Stage},
@@ -42,15 +42,19 @@ pub(super) fn launch(
     arrangement: Arrangement,
     transport: Transport,
 ) -> Result<Reports> {
-    let mut venue = Venue::open(transport, scenario, scenario.members.len() + 1)?;
+    let mut venue =
+        Venue::open(transport, scenario, &arrangement.hosts, scenario.members.len() + 1)?;
     let shared = Arc::new(scenario.clone());
     let mut processes = match &venue {
         Venue::Served { server, .. } => {
             let views =
                 [&arrangement.reference_views, &arrangement.record_views].into_iter().flatten();
-            Some(Processes::new(&Vec::from_iter(
-                views.cloned().chain(transport::leftovers(server)),
-            ))?)
+            Some(
+                Processes::new(&Vec::from_iter(
+                    views.cloned().chain(transport::leftovers(server)),
+                ))?
+                .on(&arrangement.hosts),
+            )
         }
         _ => None,
     };
@@ -83,12 +87,21 @@ pub(super) fn launch(
         })?;
     }
     let stage = stage();
+    let served = processes.as_ref().map(|_| stage.rti.clone());
+    // The RTI would learn of a death only from the silence after it, which may be allowed for long.
+    let expel = |name: &str| {
+        if let Some(rti) = &served
+            && let Err(error) = Federate::expel(rti, &scenario.name, name, "its process has failed")
+        {
+            tracing::debug!("{error}");
+        }
+    };
     thread::Builder::new().spawn(move || {
         let gathered = stage.gather(|| drop(sender.send(Event::Started)));
         drop(sender.send(Event::Gathered(gathered)));
     })?;
     let losses = Losses { are_outlived: scenario.outlives_losses, ..Losses::default() };
-    supervise(&events, processes, scenario.members.len(), losses)
+    supervise(&events, processes, scenario.members.len(), losses, expel)
 }
 
 /// How each federate has ended.
@@ -124,14 +137,19 @@ fn supervise(
     mut processes: Option<Processes>,
     federates: usize,
     mut losses: Losses,
+    expel: impl Fn(&str),
 ) -> Result<Reports> {
     let (mut started, mut failed, mut gathered) = (false, false, None);
     // When to stop waiting for more, and what to report then if the run has failed.
     let mut suspicion: Option<(Instant, Failure)> = None;
+    let mut has_warned = false;
     loop {
+        let is_lingering = matches!(gathered, Some(Ok(_))) && !has_warned;
         let left = suspicion
             .as_ref()
-            .map_or(Duration::MAX, |(at, _)| at.saturating_duration_since(Instant::now()));
+            .map_or(if is_lingering { GRACE } else { Duration::MAX }, |(at, _)| {
+                at.saturating_duration_since(Instant::now())
+            });
         let trouble = match events.recv_timeout(left) {
             Ok(Event::Started) => {
                 (started, suspicion) = (true, suspicion.filter(|_| failed));
@@ -149,6 +167,9 @@ fn supervise(
             Ok(Event::Ended(name, outcome)) => {
                 let outcome =
                     outcome.and_then(|()| processes.iter_mut().try_for_each(|it| it.reap(&name)));
+                if outcome.is_err() {
+                    expel(&name);
+                }
                 if !started {
                     // The word of the start may be just behind, which matters if losses are outlived.
                     outcome
@@ -165,6 +186,14 @@ fn supervise(
                     .clone()
                     .err()
                     .filter(|_| !losses.are_outlived)
+            }
+            Err(_) if is_lingering && suspicion.is_none() => {
+                let names = Vec::from_iter(processes.iter().flat_map(Processes::names));
+                tracing::warn!(
+                    "every federate has left, but the processes of {names:?} have not ended"
+                );
+                has_warned = true;
+                None
             }
             Err(_) => return Err(suspicion.map_or(Failure::run("the run broke off"), |(_, it)| it)),
         };

@@ -14,6 +14,7 @@ use super::{
 };
 use crate::{
     failure::{Failure, Result},
+    processes::Hosts,
     scenario::{LAUNCHER, Member, Role, Scenario},
 };
 
@@ -30,6 +31,11 @@ pub(crate) struct Arrangement {
     pub reference_views: Option<PathBuf>,
     #[arg(long, hide = true)]
     pub record_views: Option<PathBuf>,
+    /// The federates may wait in a cluster's queue, for however long.
+    #[arg(long, hide = true)]
+    pub queued: bool,
+    #[arg(skip)]
+    pub hosts: Hosts,
 }
 
 impl Arrangement {
@@ -66,7 +72,8 @@ impl Stage {
         let mut join = Join::new(rti.clone(), &scenario.name, name).roster(roster);
         join = join.time_kind(scenario.kind).seed(scenario.overrides.seed).until(scenario.until);
         join = scenario.pace.into_iter().fold(join, Join::pace);
-        if scenario.start_timeout.is_some() || scenario.overrides.limits.debug {
+        if scenario.start_timeout.is_some() || scenario.overrides.limits.debug || arrangement.queued
+        {
             join = join
                 .start_timeout(scenario.start_timeout.filter(|_| !scenario.overrides.limits.debug));
         }
@@ -98,9 +105,11 @@ impl Stage {
             command.args(&words[1..]).current_dir(folder);
             command
         } else {
-            let Arrangement { detail, reference_views, record_views, .. } = &self.arrangement;
+            let Arrangement { detail, reference_views, record_views, queued, .. } =
+                &self.arrangement;
             let mut command = Command::new(std::env::current_exe()?);
             command.args(["join", "--launched"]).args(detail.then_some("--detail"));
+            command.args(queued.then_some("--queued"));
             for (flag, path) in
                 [("--reference-views", reference_views), ("--record-views", record_views)]
             {

@@ -17,13 +17,14 @@ use federant_federates::{
     analyzer::{Findings, Reports},
     recording,
 };
-use federant_sdk::{Rti, fom::suggestion, report::Summary};
+use federant_sdk::{Limits, Rti, fom::suggestion, report::Summary};
 use tempfile::NamedTempFile;
 
 use crate::{
     Registry,
     failure::{Failure, Result},
     output::Destination,
+    processes::{Hosts, Processes},
     report,
     scenario::{InMode, Mode, Overrides, Role, Scenario},
     views_csv,
@@ -52,6 +53,8 @@ pub(crate) struct Run {
     /// Writes every federate's views in the form that `bias` reads
     #[arg(long, value_name = "FILE.csv")]
     views: Option<PathBuf>,
+    #[command(flatten)]
+    hosts: Hosts,
 }
 
 /// A run, and the views that it has recorded.
@@ -66,19 +69,26 @@ impl Run {
         if self.report.is_some() && self.report == self.views {
             return Err(Failure::input("--report and --views name the same file"));
         }
+        scenario.check_optimism_is_used()?;
+        let is_served = self.transport == Transport::Quic && scenario.mode != Mode::Sequential;
+        if !is_served && (self.hosts.slurm || self.hosts.listen.is_some()) {
+            return Err(Failure::input("--slurm and --listen are for federates that use quic"));
+        }
         let (page, csv) = (Destination::open(self.report)?, Destination::open(self.views)?);
         let (transport, detail) = (self.transport, self.detail || page.is_some());
         let reference = (self.reference || page.is_some())
             .then(|| run_reference(&scenario, registry, transport, detail))
             .transpose()?;
         let arrangement = Arrangement::against(reference.as_ref(), detail);
+        let arrangement =
+            Arrangement { queued: self.hosts.slurm, hosts: self.hosts, ..arrangement };
+        let again = arrangement.clone();
         let assess = |mut outcome: Outcome| -> Result<Outcome> {
             let Some(reference) = &reference else { return Ok(outcome) };
             outcome.compare(&reference.outcome);
             if let Some(warp) = scenario.under_time_warp() {
                 let warp = load(&warp, registry, transport)?;
-                let warp =
-                    execute(&warp, Arrangement::against(Some(reference), detail), transport)?;
+                let warp = execute(&warp, again, transport)?;
                 outcome.cost = Some(outcome.run_seconds / warp.run_seconds);
             }
             Ok(outcome)
@@ -211,14 +221,20 @@ pub(crate) fn join(
     }
     let stage =
         Stage { scenario: Arc::new(Scenario::load(overrides, registry)?), arrangement, rti };
-    let Stage { scenario, .. } = &stage;
+    let Stage { scenario, arrangement, .. } = &stage;
+    if scenario.limits != Limits::default() && !arrangement.launched {
+        tracing::warn!(
+            "the RTI has the limits that `serve` was given; those given here hold only for reading files and for the start"
+        );
+    }
     let member = scenario.members.iter().find(|member| member.name == name).ok_or_else(|| {
         let hint = suggestion(name, scenario.members.iter().map(|member| member.name.as_str()));
         Failure::Input(format!("`{}` has no federate `{name}`{hint}", scenario.name))
     })?;
     if let Role::Command(words) = &member.role {
         let failed = |how: &dyn std::fmt::Display| Failure::Run(format!("`{}`: {how}", words[0]));
-        let status = stage.command(member)?.status().map_err(|cause| failed(&cause))?;
+        let status =
+            Processes::run_in_front(&mut stage.command(member)?).map_err(|cause| failed(&cause))?;
         return status.success().then_some(None).ok_or_else(|| failed(&status));
     }
     let began = Instant::now();

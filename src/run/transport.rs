@@ -9,10 +9,10 @@ use std::{
 use federant_rti::{Actor, Embedded, Server, ServerConfig, Simulated};
 use federant_sdk::{Limits, Rti};
 
-use crate::{failure::Result, scenario::Scenario};
+use crate::{failure::Result, processes::Hosts, scenario::Scenario};
 
 /// How federates reach the RTI.
-#[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize, clap::ValueEnum)]
 pub(crate) enum Transport {
     /// A process for each federate, over QUIC with TLS
     Quic,
@@ -39,8 +39,11 @@ impl Transport {
     }
 
     /// Starts a server for one federation of other processes.
-    pub fn serve(self, limits: Limits) -> Result<(Server, Rti)> {
-        let config = ServerConfig::default().limits(limits).threads(NonZero::<usize>::MIN);
+    pub fn serve(self, limits: Limits, hosts: &Hosts) -> Result<(Server, Rti)> {
+        let config = ServerConfig::default()
+            .listen(hosts.address()?)
+            .limits(limits)
+            .threads(NonZero::<usize>::MIN);
         let server = Server::start(config.local(self == Self::Local))?;
         let rti = Rti::at(&server.local_url().unwrap_or_else(|| server.url()))?;
         Ok((server, rti))
@@ -65,7 +68,12 @@ pub(super) enum Venue {
 }
 
 impl Venue {
-    pub fn open(transport: Transport, scenario: &Scenario, federates: usize) -> Result<Self> {
+    pub fn open(
+        transport: Transport,
+        scenario: &Scenario,
+        hosts: &Hosts,
+        federates: usize,
+    ) -> Result<Self> {
         Ok(match transport {
             Transport::Memory => Self::Embedded(Embedded::within(scenario.limits)),
             Transport::Simulated => {
@@ -74,7 +82,7 @@ impl Venue {
                 Self::Simulated(rti, actors.into_iter())
             }
             _ => transport
-                .serve(scenario.limits)
+                .serve(scenario.limits, hosts)
                 .map(|(it, rti)| Self::Served { server: it.into(), rti })?,
         })
     }

@@ -24,11 +24,13 @@ const VERSION: u32 = 1;
 /// Reading stops here, so that a device or a wrong file does not fill the memory.
 const LARGEST: u64 = 256 << 20;
 
-pub(crate) const BUILT_IN: [(&str, &str); 7] = [
+pub(crate) const BUILT_IN: [(&str, &str); 9] = [
     ("atm-mixed", include_str!("../../examples/atm-mixed.toml")),
     ("atm-onoff", include_str!("../../examples/atm-onoff.toml")),
     ("atm-ring", include_str!("../../examples/atm-ring.toml")),
     ("atm-single", include_str!("../../examples/atm-single.toml")),
+    ("dqdb", include_str!("../../examples/dqdb.toml")),
+    ("mm1", include_str!("../../examples/mm1.toml")),
     ("phold", include_str!("../../examples/phold.toml")),
     ("torus", include_str!("../../examples/torus.toml")),
     ("vehicles", include_str!("../../examples/vehicles.toml")),

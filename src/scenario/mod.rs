@@ -111,6 +111,15 @@ impl Scenario {
             .then(|| Overrides { sync, ..self.overrides.clone() })
     }
 
+    /// Refuses a flag that would do nothing.
+    pub fn check_optimism_is_used(&self) -> Result<()> {
+        let is_used = self.overrides.optimism.is_empty()
+            || self.members.iter().any(|it| it.sync.speculates());
+        is_used.then_some(()).ok_or_else(|| {
+            Failure::input("--optimism is for the modes `optimistic` and `statistical`")
+        })
+    }
+
     pub fn has(&self, role: impl Fn(&Role) -> bool) -> bool {
         self.members.iter().any(|member| role(&member.role))
     }

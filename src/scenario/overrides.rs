@@ -3,6 +3,7 @@
 use std::{fmt, str::FromStr};
 
 use federant_sdk::{SyncMode, Time};
+use serde::{Deserialize, Serialize};
 
 use crate::limits::LimitOptions;
 
@@ -81,7 +82,8 @@ impl Overrides {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(into = "String", try_from = "String")]
 pub(crate) enum Mode {
     Sequential,
     Federated(SyncMode),
@@ -106,5 +108,19 @@ impl fmt::Display for Mode {
             Self::Sequential => f.write_str("sequential"),
             Self::Federated(mode) => mode.fmt(f),
         }
+    }
+}
+
+impl From<Mode> for String {
+    fn from(mode: Mode) -> Self {
+        mode.to_string()
+    }
+}
+
+impl TryFrom<String> for Mode {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        text.parse()
     }
 }

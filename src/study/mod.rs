@@ -1,6 +1,7 @@
 //! The command `study`: published experiments, repeated.
 
 mod atm;
+mod replications;
 mod torus;
 
 use std::{
@@ -12,6 +13,8 @@ use std::{
 pub(crate) enum Study {
     /// The three ATM tests of statistically correct simulation, beside the paper's results
     Atm(atm::Atm),
+    /// How often the intervals of `replicate` cover the truth on mm1, and what more engines gain
+    Replications(replications::Replications),
     /// Conservative execution, Time Warp and adaptive risk on a torus of queues
     Torus(torus::Torus),
 }

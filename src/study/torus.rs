@@ -79,8 +79,8 @@ impl Torus {
     pub fn run(self, registry: &Registry) -> Result<Findings> {
         let grid =
             self.populations.iter().flat_map(|&jobs| self.ratios.iter().map(move |&it| (jobs, it)));
-        if self.populations.contains(&0) {
-            return Err(Failure::input("--populations are from 1 up"));
+        if self.populations.contains(&0) || self.until.as_f64() < 10.0 {
+            return Err(Failure::input("--populations are from 1 up, and --until from 10"));
         }
         // A bad case is refused before any has run.
         for case in grid.clone() {

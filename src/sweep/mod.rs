@@ -118,7 +118,7 @@ impl Sweep {
         }
         if self.transport == Transport::Simulated && self.sync.contains(&Mode::Sequential) {
             return Err(Failure::input(
-                "`sequential` has no virtual clock to compare on `simulated`",
+                "`sequential` has no virtual clock to compare on `simulated`; use another transport",
             ));
         }
         let twice =

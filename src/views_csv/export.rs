@@ -66,9 +66,11 @@ pub(crate) fn export(recording: &Path, file: &mut dyn Write) -> io::Result<()> {
     csv.flush()
 }
 
-/// A spreadsheet takes a cell that begins with one of these signs for a formula, unless an
-/// apostrophe comes first. That is doubled too, so that distinct names stay distinct.
+/// A spreadsheet takes a cell that begins with one of these signs for a formula, and one that
+/// begins with a digit for a number or a date, unless an apostrophe comes first.
+/// That is doubled too, so that distinct names stay distinct.
 fn as_text(name: &str) -> String {
-    let escaped = name.trim_start().starts_with(['=', '+', '-', '@', '\'']);
+    let escaped =
+        name.trim_start().starts_with(|c: char| c.is_ascii_digit() || "=+-@.'".contains(c));
     if escaped { format!("'{name}") } else { name.to_owned() }
 }

@@ -55,6 +55,7 @@ fn bad_usage_names_its_cause() {
         ("run atm-mixed --set mean=high", "a value such as 2.1"),
         ("run atm-mixed --until -1", "--until: -1"),
         ("run atm-mixed --sync hopeful", "optimistic, statistical, statistical:D or sequential"),
+        ("run phold --optimism window=3", "is for the modes `optimistic` and `statistical`"),
         ("run phold --sync statistical", "estimate"),
         ("run phold --optimism windov=3", "unknown key `windov`; did you mean `window`?"),
         ("run phold --optimism checkpoint=0", "a number of events from 1 up, not `0`"),

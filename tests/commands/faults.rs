@@ -275,3 +275,60 @@ fn is_soon_empty(folder: &Path) -> bool {
     }
     false
 }
+
+#[test]
+fn a_death_is_noticed_under_debug_and_a_process_that_lingers_is_named() {
+    let folder = tempfile::tempdir().unwrap();
+    let run = |options: &str, script: &str, others: &str| {
+        let federate = format!(
+            "[[federates]]\nname = 'a'\nsync = 'receive'\ncommand = ['sh', '-c', '{script}', '{}']\n",
+            example("regulating").display()
+        );
+        let scenario = file(
+            &folder,
+            "s.toml",
+            format!("until = 10\non_loss = 'continue'\n{federate}{others}"),
+        );
+        Running(
+            command(&format!("run --json {options}"))
+                .arg(scenario)
+                .stdout(Stdio::piped())
+                .stderr(Stdio::piped())
+                .spawn()
+                .unwrap(),
+        )
+    };
+    let mut lingering = run("", "$0; touch left; until [ -e named ]; do sleep 0.05; done", "");
+    let mut lines = BufReader::new(lingering.0.stderr.take().unwrap()).lines();
+    assert!(lines.any(|line| line.unwrap().contains(r#"the processes of ["a"] have not ended"#)));
+    file(&folder, "named", "");
+    assert!(lingering.0.wait().unwrap().success());
+
+    // Two more are deadlocked, until one of them is killed once the first has left.
+    fs::remove_file(folder.path().join("left")).unwrap();
+    let script = "$0 & until [ -e left ]; do sleep 0.05; done; kill -9 $!; exit 3";
+    let stuck = format!(
+        "[[federates]]\nname = 'early'\ncommand = ['sh', '-c', '{script}', '{0}']\n\
+         [[federates]]\nname = 'late'\ncommand = ['{0}']\n",
+        example("deadlock").display()
+    );
+    let mut debugged = run("--debug", "$0; touch left", &stuck);
+    let result: Value = serde_json::from_reader(debugged.0.stdout.take().unwrap()).unwrap();
+    assert!(result["lost"]["early"].as_str().unwrap().contains("exit status: 3"), "{result}");
+}
+
+#[test]
+fn an_expelled_federate_is_lost_at_once() {
+    let served = Served::with("--debug");
+    let (mut witness, victim) = served.victim("url");
+    victim.signal(Signal::STOP);
+    let expel = || {
+        let mut expel = command("expel f early");
+        expel.env("FEDERANT_URL", served.urls["url"].as_str().unwrap());
+        expel
+    };
+    assert!(expel().status().unwrap().success());
+    let is_loss = |it: &Callback| matches!(it, Callback::FederateLeft { lost: Some(why), .. } if why.contains("by hand"));
+    assert!(witness.advance_to(12).unwrap().callbacks.iter().any(is_loss));
+    assert!(failure(&mut expel(), 1).contains("has no member"));
+}

@@ -41,6 +41,18 @@ fn time_warp_commits_the_sequential_run_of_every_scenario_under_every_control() 
 }
 
 #[test]
+fn a_model_that_talks_to_nobody_gives_its_sequential_run_too() {
+    for scenario in ["mm1 --until 2000", "dqdb --until 2000"] {
+        let [sequential, optimistic] =
+            ["sequential", "optimistic"].map(|it| json(&format!("run {scenario} --sync {it}")));
+        assert_eq!(
+            (&optimistic["digest"], &optimistic["metrics"]),
+            (&sequential["digest"], &sequential["metrics"])
+        );
+    }
+}
+
+#[test]
 fn a_conservative_monitor_sees_only_what_is_committed() {
     let result = json("run atm-mixed --sync optimistic --transport simulated --until 500");
     assert_eq!(crate::pair(&result, "monitor", "switch1")["max"], 0.0);
@@ -69,15 +81,45 @@ fn phold_and_the_torus_agree_with_their_formulas() {
 #[test]
 fn the_estimate_of_a_lone_switch_is_exact_and_handling_now_is_not() {
     let run = |mode: &str| {
-        let options = "--transport simulated --reference --optimism window=none --until 300";
+        let options = "--transport simulated --reference --until 300";
         let result = json(&format!("run atm-single --set mean=1.8 --sync {mode} {options}"));
         assert!(
             total(&result, "first_time_errors") + total(&result, "secondary_time_errors") > 10.0
         );
         (number(&result["correctness"]["switch1.buffer1"]), result["cost"].is_number())
     };
-    assert_eq!(run("statistical"), (1.0, true));
+    assert_eq!(run("statistical --optimism window=none"), (1.0, true));
     assert!(run("tolerant:100").0 < 1.0);
+}
+
+#[test]
+fn estimates_stay_exact_among_rollbacks_and_within_the_budget() {
+    let folder = tempfile::tempdir().unwrap();
+    let slow = "[[impairments]]\nfrom = \"source1\"\ndelay_ms = 1\n";
+    let scenario =
+        file(&folder, "s.toml", include_str!("../../examples/atm-single.toml").to_owned() + slow);
+    let mut both = 0;
+    for seed in 30..40 {
+        let run = |options: &str| {
+            json_of(
+                &command(&format!("run --json --until 600 --seed {seed} {options}"))
+                    .arg(&scenario)
+                    .output()
+                    .unwrap(),
+            )
+        };
+        let sequential = run("--sync sequential");
+        for (mode, memory) in [("statistical:40", 1 << 20), ("statistical", 4096)] {
+            let result = run(&format!(
+                "--transport simulated --sync {mode} --optimism window=none --optimism memory={memory}"
+            ));
+            assert_eq!(result["metrics"], sequential["metrics"], "{mode}, seed {seed}");
+            assert!(number(&result["federates"][3]["peak_history_bytes"]) <= f64::from(memory));
+            both +=
+                u32::from(total(&result, "rollbacks") * total(&result, "first_time_errors") > 0.0);
+        }
+    }
+    assert!(both > 3);
 }
 
 #[test]

@@ -38,8 +38,6 @@ struct Warp<'a> {
     outlook: Outlook,
     /// After a cancelback: the events before this have had their messages sent already.
     frontier: Stamp,
-    /// At how many bytes all fossils are collected.
-    next_collection: usize,
 }
 
 pub(crate) fn run(kernel: Kernel, port: Port<'_>) -> Result<Results, Error> {
@@ -54,7 +52,7 @@ pub(crate) fn run(kernel: Kernel, port: Port<'_>) -> Result<Results, Error> {
     let timeline =
         Timeline::new(kernel, port.speculators(), !port.federate.is_simulated(), distance);
     let outlook = Outlook { bound: Stamp::ZERO, limit: Stamp::ZERO };
-    let mut warp = Warp { timeline, port, outlook, frontier: Stamp::ZERO, next_collection: 0 };
+    let mut warp = Warp { timeline, port, outlook, frontier: Stamp::ZERO };
     let (mut stop, mut worked) = (Stop::Stride, 0);
     while warp.exchange(stop, &mut worked)? {
         stop = warp.compute()?;
@@ -93,8 +91,8 @@ impl Warp<'_> {
         let (end, bound) = (self.timeline.kernel.network.run.end, self.outlook.bound);
         let stop = self.commit(stop);
         let (next, timeline) = (self.timeline.next_stamp(), &mut self.timeline);
-        let Timeline { tuner, outbox, effort, committed, .. } = timeline;
-        tuner.review(effort, bound, (next < end).then_some(next));
+        let Timeline { tuner, outbox, effort, committed, live, .. } = timeline;
+        tuner.review(effort, *live, bound, (next < end).then_some(next));
         let waits =
             stop != Stop::Stride && (stop != Stop::Window || next >= tuner.window_end(bound));
         // What is still held when this federate waits would hold GVT back.
@@ -142,9 +140,10 @@ impl Warp<'_> {
         let (next, before) = (timeline.next_stamp(), timeline.bytes);
         timeline.committed = self.outlook.bound.min(next).max(timeline.committed);
         timeline.kernel.site.horizon = timeline.distance.map(|_| timeline.committed.time);
-        if stop == Stop::Memory || timeline.bytes >= self.next_collection {
+        if stop == Stop::Memory
+            || !(timeline.live / 2..2 * timeline.live + (64 << 10)).contains(&timeline.bytes)
+        {
             timeline.collect();
-            self.next_collection = 2 * timeline.bytes + (64 << 10);
         }
         if stop == Stop::Memory && timeline.bytes == before {
             if !timeline.cancel_back(next) {

@@ -1,4 +1,4 @@
-//! The controls of Time Warp. None changes a committed result.
+//! The controls of Time Warp. None changes the result of an `optimistic` run.
 
 use std::num::NonZero;
 

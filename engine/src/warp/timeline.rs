@@ -34,6 +34,8 @@ pub(super) struct Timeline {
     pub committed: Stamp,
     /// The bytes in the logs.
     pub bytes: usize,
+    /// How many of those were left after fossils were last collected.
+    pub live: usize,
     /// Whether real time may be measured.
     pub is_timed: bool,
     /// In a statistical run: how far in an LP's past a straggler may lie and still be estimated.
@@ -61,6 +63,7 @@ impl Timeline {
             effort: Effort::default(),
             committed: Stamp::ZERO,
             bytes: 0,
+            live: 0,
             is_timed,
             distance,
             logs: kernel.states.iter().map(|_| Log::default()).collect(),
@@ -97,7 +100,8 @@ impl Timeline {
         let lp = key.target as usize;
         let late =
             self.logs[lp].entries.back().map(|last| *last.position()).filter(|&last| last > key);
-        let estimated_at = late.filter(|last| self.estimates(lp, key.time, last.time));
+        let estimated_at =
+            late.filter(|last| self.estimates(lp, key.time, last.time) && self.has_room(lp));
         if late.is_some() && estimated_at.is_none() {
             self.roll_back(
                 lp,
@@ -322,11 +326,24 @@ impl Timeline {
                 self.kernel.effects.due.push(event);
             }
         }
-        for (event, sent) in estimates.into_iter().rev() {
-            let position =
-                self.logs[lp].entries.back().map(|last| *last.position()).unwrap_or_default();
-            self.speculate(event, Some(position.max(Key::at(stamp))), Some(sent));
-        }
+        self.in_hindsight(|this| {
+            for (event, sent) in estimates.into_iter().rev() {
+                let position = this.logs[lp].entries.back().map(|last| *last.position());
+                this.speculate(
+                    event,
+                    Some(position.unwrap_or_default().max(Key::at(stamp))),
+                    Some(sent),
+                );
+            }
+        });
+    }
+
+    /// A model that handles events again must not drop any history that it kept the first time.
+    fn in_hindsight(&mut self, repeat: impl FnOnce(&mut Self)) {
+        let horizon = self.kernel.site.horizon;
+        self.kernel.site.horizon = horizon.map(|_| Ticks::ZERO);
+        repeat(self);
+        self.kernel.site.horizon = horizon;
     }
 
     /// Gives an LP the state that it had before an entry, by coasting forward from a checkpoint.
@@ -337,15 +354,13 @@ impl Timeline {
             (self.kernel.network.processes[lp], self.kernel.states[lp]) =
                 (process.duplicate(), state.clone());
         }
-        // A model must not drop any history now that it kept the first time.
-        let horizon = self.kernel.site.horizon;
-        self.kernel.site.horizon = horizon.map(|_| Ticks::ZERO);
-        for Entry { event, estimated_at, .. } in entries.entries.range(first..index) {
-            // Its effects, and any failure, are known from the first time.
-            let _ = self.attempt(event, estimated_at.as_ref().map(|it| it.stamp()));
-            self.effort.coasted += 1;
-        }
-        self.kernel.site.horizon = horizon;
+        self.in_hindsight(|this| {
+            for Entry { event, estimated_at, .. } in entries.entries.range(first..index) {
+                // Its effects, and any failure, are known from the first time.
+                let _ = this.attempt(event, estimated_at.as_ref().map(|it| it.stamp()));
+                this.effort.coasted += 1;
+            }
+        });
         self.kernel.effects.outgoing.clear();
         self.kernel.effects.publications.clear();
         // Where the checkpoint goes with its entry, the next entry takes a new one.
@@ -357,6 +372,7 @@ impl Timeline {
     /// Collects the fossils of every LP.
     pub fn collect(&mut self) {
         self.bytes -= self.logs.iter_mut().map(|log| log.collect(self.committed)).sum::<usize>();
+        self.live = self.bytes;
     }
 
     /// Makes room for the event at `next` by taking back the later half of what lies beyond it.

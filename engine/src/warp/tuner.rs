@@ -11,11 +11,13 @@ use crate::Effort;
 /// messages later.
 const LOOK: Duration = Duration::from_micros(300);
 /// The window widens while less than this share of the work is wasted, and narrows above that.
-const WASTE: (f64, f64) = (0.08, 0.15);
+const WASTE: (f64, f64) = (0.12, 0.2);
 /// An estimate is a lasting error, and so counts as this many events undone.
 const ESTIMATE: f64 = 8.0;
 /// Likewise for the hold: the share of released messages that are cancelled.
 const RECALLS: (f64, f64) = (0.01, 0.05);
+/// Nor does it widen once this many bytes are needed to roll back: that would gain little.
+const AMPLE: usize = 1 << 20;
 const LONGEST_INTERVAL: f64 = 32.0;
 /// Rates are means over about this many events.
 const MEMORY: f64 = 400.0;
@@ -103,7 +105,7 @@ impl Tuner {
     }
 
     /// Adapts to what has happened since the last call. `next` is the next event, if there is one.
-    pub fn review(&mut self, effort: &Effort, bound: Stamp, next: Option<Stamp>) {
+    pub fn review(&mut self, effort: &Effort, bytes: usize, bound: Stamp, next: Option<Stamp>) {
         let seen = std::mem::replace(&mut self.seen, *effort);
         let since = |count: fn(&Effort) -> u64| (count(effort) - count(&seen)) as f64;
         let handled = since(|it| it.handled);
@@ -129,23 +131,23 @@ impl Tuner {
             };
         }
         if let (Window::Adaptive, Some(next)) = (self.optimism.window, next) {
-            self.adapt_window(effort, bound, next);
+            self.adapt_window(effort, bytes, bound, next);
         }
     }
 
     /// Each width is judged by its own waste alone, or the window would swing between extremes.
-    fn adapt_window(&mut self, effort: &Effort, bound: Stamp, next: Stamp) {
+    fn adapt_window(&mut self, effort: &Effort, bytes: usize, bound: Stamp, next: Stamp) {
         self.is_tight |= next >= self.window_end(bound);
         let since = |count: fn(&Effort) -> u64| (count(effort) - count(&self.judged)) as f64;
         let wasted = since(|it| it.rolled_back) + ESTIMATE * since(|it| it.estimates);
         let (handled, is_opening) =
             (since(|it| it.handled), effort.rollbacks + effort.estimates == 0);
-        if handled < MEMORY && !is_opening {
+        if handled < MEMORY && !(is_opening && bytes < AMPLE) {
             return;
         }
-        if wasted > WASTE.1 * handled {
+        if wasted > WASTE.1 * handled || bytes > 2 * AMPLE {
             self.window *= 0.75;
-        } else if wasted <= WASTE.0 * handled && self.is_tight {
+        } else if wasted <= WASTE.0 * handled && self.is_tight && bytes < AMPLE {
             let lead = (self.units(next) - self.units(bound)).max(0.0);
             self.window = (self.window * 1.2).max(lead / 16.0).max(self.least_window());
         }

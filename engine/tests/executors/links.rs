@@ -40,9 +40,10 @@ fn ring(delay: i64, links: &[(&str, &str, i64)]) -> Network {
 fn a_send_outside_the_links_or_below_their_lookahead_is_an_error() {
     for (last, expected) in [
         (("f2", "f1", 5), "it sent to `f0`, but no link is declared to there"),
-        (("f2", "f0", 6), "the delay 5 is below its lookahead of 6"),
+        (("f2", "f0", 6), "the delay 5 is below the lookahead of 6 on the link to `f0`"),
     ] {
         let network = ring(5, &[("f0", "f1", 5), ("f1", "f2", 5), last]);
+        assert!(network.clone().run_sequential().unwrap_err().to_string().ends_with(expected));
         for mode in [SyncMode::Timestamp, SyncMode::Optimistic] {
             let mut ends = run_each(&network, &[mode; 3], simulated(SimulatedConfig::new(1), 3));
             let failure = ends.remove(2).unwrap_err().to_string();

@@ -78,6 +78,14 @@ macro_rules! lifecycle {
                 $run
             }
 
+            /// Has a member lost at once, for one that is known to be dead or stuck. The others, and
+            /// it, are told the reason. It needs no joining.
+            pub $($async)? fn expel(rti: &Rti, federation: &str, federate: &str, reason: &str) -> Result<()> {
+                let request = Request::Expel { federate: federate.to_owned(), reason: reason.to_owned() };
+                let $future = rti.open($style, federation, request, false);
+                $run.map(drop)
+            }
+
             /// Destroys a federation that has no members.
             pub $($async)? fn destroy_federation(rti: &Rti, name: &str) -> Result<()> {
                 let $future = rti.open($style, name, Request::Destroy, false);

@@ -130,3 +130,16 @@ fn a_burst_of_small_messages_from_a_hundred_federates_arrives_whole_in_few_packe
     let packets = status.federates.iter().map(|it| it.packets_sent).sum::<u64>() as usize;
     assert!((SIZE..SIZE * SIZE * EACH / 2).contains(&packets), "{packets} packets");
 }
+
+#[test]
+fn a_newcomer_is_heard_at_the_address_of_a_federate_that_has_vanished() {
+    let (server, rti) = serve_within(&[("silence", "600s")]);
+    Federate::create_federation(&rti, Federation::new("first")).unwrap();
+    let relay = Relay::to(&server);
+    let vanishing = join(&relay.rti, "old");
+    relay.path.lock().unwrap().loss = 1.0;
+    drop(vanishing);
+    await_status(&rti, |it| it.federates[0].idle_seconds > 0.3);
+    relay.path.lock().unwrap().loss = 0.0;
+    assert_eq!(join(&relay.rti, "new").federates().len(), 2);
+}

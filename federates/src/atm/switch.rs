@@ -57,15 +57,16 @@ impl Switch {
     /// lengths since are re-evaluated. The cells that have left meanwhile are not held up by it.
     fn arrive_late(&mut self, event: Event, context: &mut Context<'_, Event>) {
         let Event::Cell(cell) = event else { return };
-        let (arrival, current) = (slot(context.now()), self.slot.map(slot));
+        self.enter(context);
+        let (arrival, current) = (slot(context.now()), slot(context.reached()));
         let buffer =
             self.route(cell, |buffer| buffer.history.get(&arrival).copied().unwrap_or(0), context);
         for slot in arrival.. {
             let length = buffer.history.entry(slot).or_default();
             *length += 1;
-            if Some(slot) == current {
+            if slot == current {
                 buffer.length += 1;
-                return self.settle_soon(context);
+                return;
             }
             buffer.area += 1;
             // The next slot sends nothing otherwise, and so takes up the extra cell.
@@ -75,13 +76,22 @@ impl Switch {
         }
     }
 
-    fn settle_soon(&mut self, context: &mut Context<'_, Event>) {
+    /// Moves on to the slot that the LP has reached, if it is not there yet.
+    fn enter(&mut self, context: &mut Context<'_, Event>) {
+        if self.slot.replace(context.reached()) != self.slot {
+            self.ticking = false;
+            for buffer in &mut self.buffers {
+                (buffer.length, buffer.counted) = ((buffer.length - 1).max(0), 0);
+            }
+            self.save_history(context);
+        }
         if !replace(&mut self.settling, true) {
             context.schedule(0, &Event::Settle);
         }
     }
 
-    fn save_history(&mut self, now: Time, horizon: Time) {
+    fn save_history(&mut self, context: &Context<'_, Event>) {
+        let Some(horizon) = context.horizon() else { return };
         for buffer in &mut self.buffers {
             while let Some(oldest) =
                 buffer.history.first_entry().filter(|it| *it.key() < slot(horizon))
@@ -89,7 +99,7 @@ impl Switch {
                 oldest.remove();
             }
             if buffer.length > 0 {
-                buffer.history.insert(slot(now), buffer.length);
+                buffer.history.insert(slot(context.reached()), buffer.length);
             }
         }
     }
@@ -126,21 +136,13 @@ impl Model for Switch {
     }
 
     fn handle(&mut self, event: Event, context: &mut Context<'_, Event>) {
-        if self.slot.replace(context.now()) != self.slot {
-            self.ticking = false;
-            for buffer in &mut self.buffers {
-                (buffer.length, buffer.counted) = ((buffer.length - 1).max(0), 0);
-            }
-        }
-        self.settle_soon(context);
+        self.enter(context);
         match event {
             Event::Cell(cell) => self.route(cell, |buffer| buffer.length, context).length += 1,
             Event::Slot => {}
             Event::Settle => self.settle(context),
         }
-        if let Some(horizon) = context.horizon() {
-            self.save_history(context.now(), horizon);
-        }
+        self.save_history(context);
     }
 
     fn estimate() -> Option<Estimate<Self>> {

@@ -13,7 +13,7 @@ use std::{
 
 use quinn_proto::{
     Connection, ConnectionError, ConnectionEvent, ConnectionHandle, Dir, Endpoint, Event,
-    MtuDiscoveryConfig, ReadError, Side, StreamEvent, StreamId, TransportConfig,
+    FrameStats, MtuDiscoveryConfig, ReadError, Side, StreamEvent, StreamId, TransportConfig,
     TransportErrorCode, WriteError,
 };
 
@@ -67,6 +67,7 @@ pub struct Channel {
     /// When to ask the peer for a sign of life.
     probe: Instant,
     stream: Option<StreamId>,
+    frames: u64,
     /// When and why a write failed, until the next read reports it.
     failure: Option<(Instant, String)>,
 }
@@ -85,6 +86,7 @@ impl Channel {
             connection,
             liveness,
             probe: now + liveness.keep_alive(),
+            frames: 0,
             stream: None,
             failure: None,
         }
@@ -93,6 +95,13 @@ impl Channel {
     /// Takes in a packet.
     pub fn handle(&mut self, packet: ConnectionEvent, now: Instant) {
         self.connection.handle_event(packet);
+        // A packet that is forged or repeated yields no frames, and is no sign of life.
+        let FrameStats { acks, ping, stream, datagram, crypto, .. } =
+            self.connection.stats().frame_rx;
+        let frames = acks + ping + stream + datagram + crypto;
+        if std::mem::replace(&mut self.frames, frames) == frames {
+            return;
+        }
         self.liveness.hear(now);
         // While all is well, only the client asks.
         let patience = if self.connection.side().is_client() { 1 } else { 2 };

@@ -13,6 +13,10 @@ use federant_protocol::{
 use super::Federation;
 
 impl Federation {
+    pub(crate) fn find_member(&self, name: &str) -> Option<FederateHandle> {
+        self.members.iter().find(|(_, member)| member.name == name).map(|(handle, _)| handle)
+    }
+
     pub(crate) fn new(charter: &Charter, limits: Limits) -> Result<Self> {
         let timebase = Timebase {
             kind: charter.time_kind.unwrap_or_default(),

@@ -52,14 +52,16 @@ impl Points {
     }
 
     pub fn status(&self, members: &Members) -> Vec<PointStatus> {
+        // Points times members could be more than any message holds.
+        const MOST: usize = 100;
         let status = |(label, point): (&String, &Point)| {
             let mut status = PointStatus::default();
             (status.label, status.awaited) =
-                (label.clone(), members.names(point.awaited.iter().copied()));
-            status.achieved = members.names(point.achieved.keys().copied());
+                (label.clone(), members.names(point.awaited.iter().copied().take(MOST)));
+            status.achieved = members.names(point.achieved.keys().copied().take(MOST));
             status
         };
-        self.open.iter().map(status).collect()
+        self.open.iter().take(MOST).map(status).collect()
     }
 
     /// The first open point that a federate has achieved.

@@ -195,8 +195,13 @@ impl Peers {
 
     fn accept(&mut self, host: &mut Host, incoming: Incoming, now: Instant) {
         let mut endpoint = lock(&self.shared.endpoint);
-        // A peer's own socket can catch a stranger's packet just before it is connected.
+        // A peer's own socket can catch a stranger's packet just before it is connected, or after a
+        // NAT has given the peer's address to the stranger. Without the socket, the front gets the next.
         if !self.listening {
+            let shares = |it: &&mut Peer| {
+                it.channel.connection.remote_address() == incoming.remote_address()
+            };
+            self.peers.values_mut().filter(shares).for_each(|peer| peer.port = None);
             return endpoint.ignore(incoming);
         }
         if let Err(error) = host.check_room() {

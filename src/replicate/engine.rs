@@ -1,0 +1,166 @@
+//! A simulation engine: a federate that runs replications, and analyses them itself.
+
+use std::{
+    panic::{self, AssertUnwindSafe},
+    sync::mpsc::{self, RecvTimeoutError, SyncSender},
+    thread,
+    time::Duration,
+};
+
+use federant_sdk::{Callback, Rti};
+
+use super::{
+    Tally, command,
+    plan::{Plan, Subject},
+    scenario,
+    wire::{ANALYZER, ToAnalyzer, ToEngines, Wire},
+};
+use crate::{
+    Registry,
+    failure::{Failure, Result},
+};
+
+/// How often an engine that has nothing to report looks whether it should stop.
+const LOOK: Duration = Duration::from_millis(50);
+
+/// Why an engine cannot go on.
+pub(super) enum Halt {
+    Failed(String),
+    Spoilt(String),
+}
+
+impl<E: Into<Failure>> From<E> for Halt {
+    fn from(failure: E) -> Self {
+        Self::Failed(failure.into().to_string())
+    }
+}
+
+/// An engine's work, as its source of observations sees it.
+pub(super) struct Work {
+    pub number: u32,
+    pub plan: Plan,
+    pub tally: Tally,
+    reports: SyncSender<ToAnalyzer>,
+}
+
+impl Work {
+    #[inline]
+    pub fn observe(&mut self, series: usize, value: f64) -> Result<(), Halt> {
+        if self.tally.observe(series, value).map_err(Halt::Spoilt)? {
+            self.report()
+        } else {
+            Ok(())
+        }
+    }
+
+    pub fn end_run(&mut self) -> Result<(), Halt> {
+        if self.tally.end_run().map_err(Halt::Spoilt)? { self.report() } else { Ok(()) }
+    }
+
+    pub fn report(&mut self) -> Result<(), Halt> {
+        self.reports
+            .send(ToAnalyzer::Round(self.tally.round()))
+            .map_err(|_| Halt::Failed("it was stopped".into()))
+    }
+}
+
+type Source = Box<dyn FnOnce(&mut Work) -> Result<(), Halt> + Send>;
+
+pub(super) fn name(number: u32) -> String {
+    format!("engine{number}")
+}
+
+/// `number` is that of an engine which the analyzer has started.
+pub(super) fn run(
+    rti: Rti,
+    number: Option<u32>,
+    subject: &Subject,
+    registry: &Registry,
+) -> Result<()> {
+    let (pid, fingerprint) = (std::process::id(), subject.fingerprint()?);
+    let added = || format!("engine {pid} on {}", crate::processes::host_name());
+    let mut wire = Wire::join(rti, &number.map_or_else(added, name))?;
+    wire.send(&ToAnalyzer::Hello { number, pid, fingerprint })?;
+    let (number, plan) = loop {
+        let callback = wire.federate.next_callback()?;
+        match wire.read(&callback) {
+            Some((_, ToEngines::Answer { engine, assignment }))
+                if engine == wire.federate.handle() =>
+            {
+                break assignment.map_err(Failure::Input)?;
+            }
+            _ if is_stop(&wire, &callback)? => return Ok(wire.federate.resign()?),
+            _ => {}
+        }
+    };
+
+    let child = command::Running::default();
+    let source: Source = match subject {
+        Subject::Scenario(name) => {
+            let (name, registry) = (name.clone(), registry.clone());
+            Box::new(move |work| scenario::run(&name, &registry, work))
+        }
+        Subject::Command(words) => {
+            let (words, child) = (words.clone(), child.clone());
+            Box::new(move |work| command::run(&words, &child, work))
+        }
+    };
+    let outcome = relay(&mut wire, number, *plan, source);
+    child.kill();
+    // The run may be over, and its RTI gone.
+    drop(wire.federate.resign());
+    outcome
+}
+
+/// The source has a thread of its own, which is left behind: it may be waiting for a silent command.
+fn relay(wire: &mut Wire, number: u32, plan: Plan, source: Source) -> Result<()> {
+    let (reports, incoming) = mpsc::sync_channel(16);
+    let mut work =
+        Work { number, tally: Tally::new(plan.horizon, &plan.settings.measures), plan, reports };
+    thread::Builder::new().name(name(number)).spawn(move || {
+        let last = match panic::catch_unwind(AssertUnwindSafe(|| {
+            source(&mut work).and_then(|()| work.report())
+        })) {
+            Ok(Ok(())) => ToAnalyzer::Ended,
+            Ok(Err(Halt::Failed(reason))) => ToAnalyzer::Failed(reason),
+            Ok(Err(Halt::Spoilt(reason))) => ToAnalyzer::Spoilt(reason),
+            Err(_) => ToAnalyzer::Failed("it panicked".into()),
+        };
+        drop(work.reports.send(last));
+    })?;
+    let mut failure = None;
+    loop {
+        let report = incoming.recv_timeout(LOOK);
+        while let Some(callback) = wire.federate.next_callback_within(Duration::ZERO)? {
+            if is_stop(wire, &callback)? {
+                return Ok(());
+            }
+        }
+        match report {
+            Ok(report) => {
+                if let ToAnalyzer::Failed(reason) | ToAnalyzer::Spoilt(reason) = &report {
+                    failure = Some(Failure::run(reason));
+                }
+                wire.send(&report)?;
+            }
+            Err(RecvTimeoutError::Timeout) => {}
+            // The analyzer tells of the failures of those that it has started.
+            Err(RecvTimeoutError::Disconnected) => {
+                return failure
+                    .filter(|_| wire.federate.name() != name(number))
+                    .map_or(Ok(()), Err);
+            }
+        }
+    }
+}
+
+fn is_stop(wire: &Wire, callback: &Callback) -> Result<bool> {
+    match callback {
+        Callback::FederateLeft { name, lost, .. } if name == ANALYZER => {
+            lost.as_ref().map_or(Ok(true), |reason| {
+                Err(Failure::Run(format!("the analyzer was lost: {reason}")))
+            })
+        }
+        _ => Ok(matches!(wire.read(callback), Some((_, ToEngines::Stop)))),
+    }
+}

@@ -1,0 +1,133 @@
+//! The command `replicate`: multiple replications in parallel, to a stated precision.
+//!
+//! Each engine is a federate that analyses its own observations. At checkpoints it reports to the
+//! global analyzer, which pools the reports and stops all once every measure is precise.
+
+mod analyzer;
+mod command;
+mod engine;
+mod outcome;
+mod plan;
+mod pool;
+mod progress;
+mod scenario;
+mod tally;
+mod wire;
+
+use std::{path::PathBuf, time::Duration};
+
+use federant_analysis::sequential::{Error, Rule};
+use federant_sdk::Rti;
+
+use crate::{
+    Registry,
+    failure::{Failure, Result},
+    limits::LimitOptions,
+    output::Destination,
+    processes::Hosts,
+    report,
+};
+pub(crate) use outcome::Outcome;
+pub(crate) use plan::{Horizon, Measure};
+use plan::{Plan, Settings, Subject};
+pub(crate) use tally::Tally;
+
+#[derive(Debug, clap::Args)]
+pub(crate) struct Replicate {
+    /// A TOML file, or the name of a built-in scenario
+    #[arg(required_unless_present = "command", conflicts_with = "command")]
+    scenario: Option<String>,
+    /// A command that takes FEDERANT_SEED, and prints VALUE or NAME VALUE on each line
+    #[arg(last = true)]
+    command: Vec<String>,
+    #[command(flatten)]
+    goal: Goal,
+    #[command(flatten)]
+    settings: Settings,
+    #[command(flatten)]
+    hosts: Hosts,
+    #[command(flatten)]
+    limits: LimitOptions,
+    /// Adds an engine to a run of the same scenario or command, whose URL is in FEDERANT_URL
+    #[arg(long, conflicts_with_all = ["Goal", "Settings", "Hosts"])]
+    join: bool,
+    /// The number of an engine that the analyzer has started.
+    #[arg(long, hide = true, requires = "join")]
+    number: Option<u32>,
+}
+
+/// What only the analyzer needs.
+#[derive(Debug, clap::Args)]
+struct Goal {
+    /// How many engines to start [default: one for each core]
+    #[arg(long, value_name = "N")]
+    engines: Option<u32>,
+    /// The half-width of each interval, as a share of its mean [default: 0.05, unless --absolute]
+    #[arg(long, value_name = "SHARE", allow_negative_numbers = true)]
+    precision: Option<f64>,
+    /// A half-width that is enough whatever the mean
+    #[arg(long, value_name = "X", allow_negative_numbers = true)]
+    absolute: Option<f64>,
+    /// The confidence of each interval
+    #[arg(long, default_value_t = 0.95, value_name = "SHARE", allow_negative_numbers = true)]
+    confidence: f64,
+    /// Pools equal checkpoints only, so that the same seed and engines give the same result
+    #[arg(long)]
+    repeatable: bool,
+    /// Gives up after so many observations, or replications, of all engines together
+    #[arg(long, value_name = "N")]
+    max_observations: Option<u64>,
+    /// Gives up after so many seconds
+    #[arg(long, value_name = "S", value_parser = seconds)]
+    max_seconds: Option<Duration>,
+    /// Takes a measure for unstable that has not settled after so many observations of one engine
+    #[arg(long, default_value_t = Rule::PATIENCE, value_name = "N")]
+    patience: u64,
+    /// Where to leave the URL for engines that are added [default: a temporary file]
+    #[arg(long, value_name = "FILE")]
+    url_file: Option<PathBuf>,
+    /// Writes the results as one HTML page
+    #[arg(long, value_name = "FILE.html")]
+    report: Option<PathBuf>,
+}
+
+fn seconds(text: &str) -> Result<Duration, &'static str> {
+    let seconds = text.parse().ok().and_then(|it| Duration::try_from_secs_f64(it).ok());
+    seconds.ok_or("it is no number of seconds")
+}
+
+impl Goal {
+    fn rule(&self) -> Result<Rule, Error> {
+        let rule = match (self.precision, self.absolute) {
+            (None, Some(absolute)) => Rule::absolute(absolute)?,
+            (Some(relative), Some(absolute)) => Rule::relative(relative)?.or_absolute(absolute)?,
+            (relative, None) => Rule::relative(relative.unwrap_or(0.05))?,
+        };
+        Ok(rule.confidence(self.confidence)?.patience(self.patience))
+    }
+}
+
+impl Replicate {
+    pub fn is_engine(&self) -> bool {
+        self.join
+    }
+
+    /// An engine has no outcome of its own. A page is written after `print`, since that may fail.
+    pub fn run(
+        self,
+        registry: &Registry,
+        print: impl FnOnce(&Outcome) -> Result<()>,
+    ) -> Result<()> {
+        let subject = self.scenario.map_or(Subject::Command(self.command), Subject::Scenario);
+        if self.join {
+            return engine::run(Rti::discover()?, self.number, &subject, registry);
+        }
+        let plan = Plan::new(&subject, self.settings, self.limits, registry)?;
+        let page = Destination::open(self.goal.report.clone())?;
+        let outcome = analyzer::run(&subject, &plan, &self.goal, &self.hosts)?;
+        print(&outcome)?;
+        page.into_iter()
+            .try_for_each(|page| page.write_text(&report::of_replications(&outcome)?))?;
+        outcome.reason.map_or(Ok(()), |reason| Err(Failure::Run(reason)))
+    }
+}

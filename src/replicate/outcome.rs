@@ -1,0 +1,161 @@
+//! What the replications have found, as JSON and as a table.
+
+use std::{collections::BTreeMap, fmt};
+
+use federant_analysis::sequential::{Estimate, State};
+use serde::Serialize;
+
+use super::{Horizon, plan::Subject, pool::Pool, progress::History};
+use crate::{failure::plain, table};
+
+#[derive(Debug, Serialize)]
+pub(crate) struct Outcome {
+    converged: bool,
+    /// Why not.
+    pub reason: Option<String>,
+    engines: usize,
+    pub estimates: BTreeMap<String, Estimate>,
+    seed: u64,
+    horizon: Horizon,
+    confidence: f64,
+    wall_seconds: f64,
+    contributions: Vec<Contribution>,
+    #[serde(skip)]
+    pub subject: String,
+    #[serde(skip)]
+    pub history: History,
+}
+
+#[derive(Debug, Serialize)]
+struct Contribution {
+    name: String,
+    pid: Option<u32>,
+    observations: u64,
+    lost: Option<String>,
+}
+
+/// A name as a stem, and any number at its end.
+type Numbered<'a> = (&'a str, Option<u32>);
+
+/// A mean and its half-width, to the two digits that the half-width has.
+pub(super) fn digits(mean: f64, half_width: Option<f64>) -> [String; 2] {
+    let size = |value: f64| value.abs().log10().floor() as i32;
+    let last = match half_width.filter(|&it| it > 0.0) {
+        Some(half_width) => size(half_width) - 1,
+        None if half_width.is_some() || mean == 0.0 => {
+            return [mean.to_string(), half_width.map_or("-", |_| "0").into()];
+        }
+        None => size(mean) - 3,
+    };
+    let show = |value: f64| match last {
+        -9..=9 => format!("{value:.*}", (-last).max(0) as usize),
+        _ => format!("{value:.*e}", size(value).saturating_sub(last).clamp(0, 16) as usize),
+    };
+    [show(mean), half_width.map_or("-".into(), show)]
+}
+
+impl Outcome {
+    pub(super) fn new(
+        subject: &Subject,
+        pool: Pool<'_>,
+        confidence: f64,
+        wall_seconds: f64,
+        verdict: Result<(), String>,
+        history: History,
+    ) -> Self {
+        let contributions = Vec::from_iter(pool.engines.into_values().map(|engine| Contribution {
+            name: engine.name,
+            pid: engine.pid,
+            observations: engine.latest.count,
+            lost: engine.end.and_then(Result::err),
+        }));
+        for (title, it) in pool.estimates.iter().filter(|(_, it)| it.state == State::Constant) {
+            let (title, count) = (plain(title), it.observations);
+            tracing::warn!(
+                "`{title}` was constant for {count} observations; anything rarer is not in its interval, and a command must use FEDERANT_SEED"
+            );
+        }
+        Self {
+            converged: verdict.is_ok(),
+            reason: verdict.err(),
+            engines: contributions.len(),
+            estimates: pool.estimates,
+            seed: pool.plan.settings.seed,
+            horizon: pool.plan.horizon,
+            confidence,
+            wall_seconds,
+            contributions,
+            subject: subject.arguments().join(" "),
+            history,
+        }
+    }
+
+    /// The estimates, with `delay10` after `delay9`.
+    pub fn in_order(&self) -> Vec<(Numbered<'_>, &String, &Estimate)> {
+        let mut rows = Vec::from_iter(self.estimates.iter().map(|(title, estimate)| {
+            let stem = title.trim_end_matches(|c: char| c.is_ascii_digit());
+            ((stem, title[stem.len()..].parse().ok()), title, estimate)
+        }));
+        rows.sort_by_key(|row| row.0);
+        rows
+    }
+
+    pub fn method(&self) -> String {
+        let Self { horizon, seed, engines, wall_seconds, .. } = self;
+        let confidence = (self.confidence * 1e8).round() / 1e6;
+        format!(
+            "{horizon}, seed {seed}, {engines} engines, {confidence}% intervals, {wall_seconds:.2} s"
+        )
+    }
+
+    pub fn table(&self) -> Vec<Vec<String>> {
+        let row = |(_, title, it): (_, &String, &Estimate)| {
+            let [mean, half_width] =
+                it.mean.map_or(["-"; 2].map(String::from), |mean| digits(mean, it.half_width));
+            let precision =
+                it.half_width.zip(it.mean).map(|(half, mean)| 100.0 * half / mean.abs());
+            let precision =
+                precision.filter(|&it| it < 1e4).map_or("-".into(), |it| format!("{it:.2}%"));
+            let state = serde_json::to_value(it.state)
+                .unwrap_or_default()
+                .as_str()
+                .unwrap_or_default()
+                .replace('_', " ");
+            vec![
+                title.clone(),
+                mean,
+                half_width,
+                precision,
+                it.observations.to_string(),
+                it.discarded.to_string(),
+                state,
+            ]
+        };
+        let headings = table::row([
+            "Measure",
+            "Estimate",
+            "Half-width",
+            "Precision",
+            "Observations",
+            "Discarded",
+            "State",
+        ]);
+        [headings].into_iter().chain(self.in_order().into_iter().map(row)).collect()
+    }
+}
+
+impl fmt::Display for Outcome {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let subject = String::from_iter(
+            plain(&self.subject).lines().next().unwrap_or_default().chars().take(60),
+        );
+        writeln!(f, "{subject}: {}", self.method())?;
+        if !self.estimates.is_empty() {
+            writeln!(f)?;
+            table::write(f, &self.table(), 1)?;
+        }
+        let mut losses =
+            self.contributions.iter().filter_map(|it| it.lost.as_ref()).filter(|_| self.converged);
+        losses.try_for_each(|loss| writeln!(f, "\nThe run went on, although {}", plain(loss)))
+    }
+}

@@ -1,0 +1,87 @@
+//! How the estimates converge: on a terminal as it happens, and as a history for the report.
+
+use std::{collections::BTreeMap, path::PathBuf};
+
+use federant_analysis::sequential::Estimate;
+use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
+
+use super::{outcome::digits, pool::Pool};
+use crate::failure::plain;
+
+/// How many measures are shown, the least precise first, and how wide their bars are.
+const ROWS: usize = 12;
+const BAR: usize = 24;
+
+/// For each measure: the observations, the mean and the half-width, at counts that grow by a tenth.
+pub(crate) type History = BTreeMap<String, Vec<(f64, f64, f64)>>;
+
+pub(super) struct Progress {
+    bar: ProgressBar,
+    history: History,
+}
+
+impl Progress {
+    pub fn new(url_file: Option<&PathBuf>, needs_engines: bool) -> Self {
+        let bar = ProgressBar::with_draw_target(None, ProgressDrawTarget::stderr_with_hz(8));
+        ProgressStyle::with_template("{msg}").into_iter().for_each(|style| bar.set_style(style));
+        if let Some(file) = url_file.filter(|_| needs_engines || !bar.is_hidden()) {
+            eprintln!(
+                "To add an engine: FEDERANT_URL=$(cat '{}') federant replicate --join …",
+                file.display()
+            );
+        }
+        Self { bar, history: History::new() }
+    }
+
+    pub fn warn(&self, text: &str) {
+        self.bar.suspend(|| tracing::warn!("{}", plain(text)));
+    }
+
+    pub fn show(&mut self, pool: &Pool<'_>, is_last: bool) {
+        for (title, &Estimate { mean, half_width, observations, .. }) in &pool.estimates {
+            let Some((mean, half_width)) = mean.zip(half_width) else { continue };
+            let (points, observations) =
+                (self.history.entry(title.clone()).or_default(), observations as f64);
+            if is_last || points.last().is_none_or(|last| observations > 1.1 * last.0) {
+                points.push((observations, mean, half_width));
+            }
+        }
+        if !self.bar.is_hidden() {
+            self.bar.set_message(describe(pool));
+        }
+    }
+
+    pub fn finish(self) -> History {
+        self.bar.finish_and_clear();
+        self.history
+    }
+}
+
+fn describe(pool: &Pool<'_>) -> String {
+    // A half-width falls with the root of the observations, so this is about the share of the work.
+    let share = |it: &Estimate| match it.mean.zip(it.half_width) {
+        _ if it.state.is_done() => 1.0,
+        Some((mean, half_width)) => (pool.rule.goal(mean) / half_width).powi(2).min(1.0),
+        None => 0.0,
+    };
+    let mut rows = Vec::from_iter(&pool.estimates);
+    if rows.len() > ROWS {
+        rows.sort_by(|a, b| share(a.1).total_cmp(&share(b.1)));
+    }
+    let (running, all) = (pool.engines.values().filter(|it| it.end.is_none()).count(), rows.len());
+    let done = rows.iter().filter(|(_, it)| it.state.is_done()).count();
+    let mut text = format!(
+        "{running} engines, {} observations, {done} of {all} measures precise",
+        pool.count()
+    );
+    for (title, estimate) in rows.into_iter().take(ROWS) {
+        let value =
+            estimate.mean.zip(estimate.half_width).map_or("settling".into(), |(mean, half)| {
+                let [mean, half] = digits(mean, Some(half));
+                format!("{mean} ± {half}")
+            });
+        let bar = "#".repeat((share(estimate) * BAR as f64) as usize);
+        text += &format!("\n{:20.20} [{bar:BAR$}] {value}", plain(title));
+    }
+    text
+}

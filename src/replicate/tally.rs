@@ -1,0 +1,127 @@
+//! One engine's analysis of all its series.
+
+use std::ops::Range;
+
+use federant_analysis::sequential::{Error, Replications, Statistic, SteadyState};
+
+use super::{Horizon, Measure, wire::Round};
+
+const MOST_SERIES: usize = 10_000;
+/// A round is due whenever the count has grown by one part in this many. A run overshoots by half
+/// as much on average.
+const GROWTH: u64 = 20;
+
+pub(crate) struct Tally {
+    horizon: Horizon,
+    /// If there are none, the mean of every series is wanted.
+    wanted: Vec<Measure>,
+    /// Each series, and its part of `analyses`.
+    series: Vec<(String, Range<usize>)>,
+    analyses: Vec<(String, Analysis)>,
+    count: u64,
+    digest: u64,
+    next_round: u64,
+}
+
+enum Analysis {
+    Steady(SteadyState),
+    /// With the sum and the number of the terms in the current run.
+    Finite(Statistic, Replications, f64, u64),
+}
+
+impl Tally {
+    pub fn new(horizon: Horizon, wanted: &[Measure]) -> Self {
+        let (series, analyses) = Default::default();
+        Self {
+            horizon,
+            wanted: wanted.into(),
+            series,
+            analyses,
+            count: 0,
+            digest: 0,
+            next_round: 1,
+        }
+    }
+
+    /// Adds a series, and returns its number. They count from 0.
+    pub fn add_series(&mut self, name: &str) -> Result<usize, String> {
+        if self.series.len() == MOST_SERIES {
+            return Err(format!("there are more than {MOST_SERIES} names"));
+        }
+        let wanted =
+            self.wanted.iter().filter(|it| it.series == name).map(|it| (&*it.title, it.statistic));
+        let first = self.analyses.len();
+        for (title, statistic) in
+            wanted.chain(self.wanted.is_empty().then_some((name, Statistic::Mean)))
+        {
+            let analysis = match self.horizon {
+                Horizon::Steady => {
+                    Analysis::Steady(SteadyState::new(statistic).map_err(|it| it.to_string())?)
+                }
+                Horizon::Finite => Analysis::Finite(statistic, Replications::default(), 0.0, 0),
+            };
+            if !self.analyses[first..].iter().any(|(known, _)| known == title) {
+                self.analyses.push((title.to_owned(), analysis));
+            }
+        }
+        self.series.push((name.to_owned(), first..self.analyses.len()));
+        Ok(self.series.len() - 1)
+    }
+
+    /// Returns whether a round is due.
+    #[inline]
+    pub fn observe(&mut self, series: usize, value: f64) -> Result<bool, String> {
+        self.digest =
+            (self.digest.rotate_left(5) ^ value.to_bits()).wrapping_mul(0x517c_c1b7_2722_0a95);
+        let (name, analyses) = &self.series[series];
+        for (_, analysis) in &mut self.analyses[analyses.clone()] {
+            match analysis {
+                Analysis::Steady(steady) => steady.observe(value).map_err(|it| blame(name, &it))?,
+                Analysis::Finite(..) if !value.is_finite() => {
+                    return Err(blame(name, &Error::Observation(value)));
+                }
+                Analysis::Finite(statistic, _, sum, terms) => {
+                    (*sum, *terms) = (*sum + statistic.term(value), *terms + 1)
+                }
+            }
+        }
+        Ok(self.horizon == Horizon::Steady && self.count_one())
+    }
+
+    /// Takes the mean of each series in a finite run as one observation. Returns whether a round is due.
+    pub fn end_run(&mut self) -> Result<bool, String> {
+        for (title, analysis) in &mut self.analyses {
+            if let Analysis::Finite(_, replications, sum, terms @ 1..) = analysis {
+                replications.observe(*sum / *terms as f64).map_err(|it| blame(title, &it))?;
+                (*sum, *terms) = (0.0, 0);
+            }
+        }
+        Ok(self.count_one())
+    }
+
+    #[inline]
+    fn count_one(&mut self) -> bool {
+        self.count += 1;
+        self.count == self.next_round
+    }
+
+    pub fn round(&mut self) -> Round {
+        self.next_round = self.count + self.count / GROWTH + 1;
+        let checkpoint = |(title, analysis): &(String, Analysis)| match analysis {
+            Analysis::Steady(steady) => (title.clone(), steady.checkpoint()),
+            Analysis::Finite(_, replications, ..) => (title.clone(), replications.checkpoint()),
+        };
+        let others = self.series.iter().filter(|(_, analyses)| analyses.is_empty());
+        Round {
+            count: self.count,
+            digest: self.digest,
+            checkpoints: self.analyses.iter().map(checkpoint).collect(),
+            others: others.map(|(name, _)| name.clone()).take(100).collect(),
+        }
+    }
+}
+
+#[cold]
+fn blame(name: &str, cause: &Error) -> String {
+    format!("`{name}`: {cause}")
+}

@@ -55,6 +55,8 @@ handles! {
     ParameterHandle
     /// A datatype.
     DatatypeHandle
+    /// A dimension.
+    DimensionHandle
 }
 
 impl AttributeHandle {

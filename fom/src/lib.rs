@@ -21,12 +21,16 @@
 //! # Ok::<(), federant_fom::Error>(())
 //! ```
 
+mod class;
 mod codec;
 mod datatype;
+mod dimensions;
 mod error;
 mod handle;
+mod management;
 mod model;
 mod module;
+mod settings;
 mod standard;
 mod text;
 mod tree;
@@ -34,15 +38,18 @@ mod types;
 mod value;
 mod xml;
 
+pub use class::{AttributeInfo, InteractionClassInfo, ObjectClassInfo, ParameterInfo};
 pub use datatype::Datatype;
+pub use dimensions::DimensionInfo;
 pub use error::{Error, ErrorKind};
 pub use federant_limits::{Limit, Limits};
 pub use handle::{
-    AttributeHandle, DatatypeHandle, InteractionClassHandle, ObjectClassHandle, ParameterHandle,
+    AttributeHandle, DatatypeHandle, DimensionHandle, InteractionClassHandle, ObjectClassHandle,
+    ParameterHandle,
 };
 pub use model::{Counts, ObjectModel};
 pub use module::{Attribute, Interaction, Module, Order, Transportation};
+pub use settings::Switch;
 #[doc(hidden)]
 pub use text::{decode_names, decode_text, nearest, suggestion};
-pub use tree::{AttributeInfo, InteractionClassInfo, ObjectClassInfo, ParameterInfo};
 pub use value::{FromValue, Value};

@@ -3,13 +3,15 @@ use std::slice;
 use serde::Serialize;
 
 use crate::{
-    AttributeHandle, AttributeInfo, DatatypeHandle, InteractionClassHandle, InteractionClassInfo,
-    Limits, Module, ObjectClassHandle, ObjectClassInfo, ParameterHandle, ParameterInfo, Value,
-    codec,
+    AttributeHandle, AttributeInfo, DatatypeHandle, DimensionHandle, DimensionInfo,
+    InteractionClassHandle, InteractionClassInfo, Limits, Module, ObjectClassHandle,
+    ObjectClassInfo, ParameterHandle, ParameterInfo, Switch, Value, codec,
+    dimensions::Dimensions,
     error::{Place, Result, Warnings},
     handle::Handle,
+    settings::Settings,
     standard::{INTERACTION_ROOT, MIM, OBJECT_ROOT},
-    tree::Tree,
+    tree::{Interactions, Objects, Tree},
     types::Types,
 };
 
@@ -19,10 +21,14 @@ use crate::{
 /// every process.
 #[derive(Clone, Debug)]
 pub struct ObjectModel {
-    objects: Tree<ObjectClassHandle, AttributeHandle>,
-    interactions: Tree<InteractionClassHandle, ParameterHandle>,
+    objects: Objects,
+    interactions: Interactions,
     types: Types,
+    dimensions: Dimensions,
+    settings: Settings,
     warnings: Warnings,
+    /// The directed interactions that a later module may yet define.
+    undirected: Warnings,
 }
 
 /// How much a model declares, leaving out the roots, the privilege to delete and the management
@@ -55,11 +61,15 @@ impl ObjectModel {
             objects: Tree::new(OBJECT_ROOT, ("object class", "attribute"), limits),
             interactions: Tree::new(INTERACTION_ROOT, ("interaction class", "parameter"), limits),
             types: Types::default(),
+            dimensions: Dimensions::default(),
+            settings: Settings::default(),
             warnings: Warnings::new(),
+            undirected: Warnings::new(),
         };
         model.types.limits = limits;
         model.add(slice::from_ref(&MIM)).expect("the standard agrees with itself");
         model.objects.predefined = model.objects.members.len();
+        model.types.predefined = model.types.len();
         model
     }
 
@@ -84,31 +94,45 @@ impl ObjectModel {
 
     fn add(&mut self, modules: &[Module]) -> Result<bool> {
         let Some(last) = modules.last() else { return Ok(false) };
-        let Self { objects, interactions, types, warnings } = self;
-        let mentioned = types.len();
-        let (mut new_objects, mut new_interactions, mut new_types) = (false, false, false);
+        let Self { objects, interactions, types, dimensions, settings, warnings, undirected } =
+            self;
+        let (mentioned, known_dimensions) = (types.len(), dimensions.table.len());
+        let [mut new_objects, mut new_interactions, mut new_types, mut new_tables] = [false; _];
         for module in modules {
             let name = module.name.as_str().into();
             for datatype in &module.datatypes {
                 new_types |= types.define(&name, datatype, warnings)?;
             }
-            new_objects |= objects.merge(&name, &module.objects, types, warnings)?;
-            new_interactions |= interactions.merge(&name, &module.interactions, types, warnings)?;
+            for dimension in &module.dimensions {
+                new_tables |= dimensions.define(&name, dimension, &types.limits, warnings)?;
+            }
+            for setting in &module.settings {
+                new_tables |= settings.add(&name, setting, &types.limits, warnings)?;
+            }
+            let source = (&name, module);
+            new_objects |= objects.merge(source, |it| &it.objects, types, dimensions, warnings)?;
+            new_interactions |=
+                interactions.merge(source, |it| &it.interactions, types, dimensions, warnings)?;
             for (line, text) in module.warnings.iter().cloned() {
                 warnings.insert((Place { module: name.clone(), line }, text));
             }
         }
+        types.supply(mentioned);
         new_types |= types.len() > mentioned;
+        new_tables |= dimensions.table.len() > known_dimensions;
         if new_objects {
             objects.inherit(&last.name)?;
         }
         if new_interactions {
             interactions.inherit(&last.name)?;
         }
+        if new_objects || new_interactions {
+            *undirected = objects.direct(interactions, &last.name)?;
+        }
         if new_types {
             types.lay_out();
         }
-        Ok(new_objects || new_interactions || new_types)
+        Ok(new_objects || new_interactions || new_types || new_tables)
     }
 
     /// What is odd about the modules without being wrong, in the order of files and lines.
@@ -117,6 +141,9 @@ impl ObjectModel {
         self.objects.warn(&mut warnings);
         self.interactions.warn(&mut warnings);
         self.types.warn(&mut warnings);
+        self.dimensions.warn(&mut warnings);
+        self.settings.warn(&mut warnings);
+        warnings.extend(self.undirected.iter().cloned());
         warnings.iter().map(|(place, text)| format!("{place}: {text}")).collect()
     }
 
@@ -156,6 +183,23 @@ impl ObjectModel {
         self.types.find(name)
     }
 
+    /// A dimension. One of a routing space goes by `Space.x`, or by `x` if no other does.
+    pub fn find_dimension(&self, name: &str) -> Result<DimensionHandle> {
+        self.dimensions.find(name)
+    }
+
+    /// Every object class, each after its parent.
+    pub fn object_classes(&self) -> impl ExactSizeIterator<Item = ObjectClassHandle> + use<> {
+        (0..self.objects.classes.len()).map(Handle::at)
+    }
+
+    /// Every interaction class, each after its parent.
+    pub fn interaction_classes(
+        &self,
+    ) -> impl ExactSizeIterator<Item = InteractionClassHandle> + use<> {
+        (0..self.interactions.classes.len()).map(Handle::at)
+    }
+
     /// The object class that has this handle.
     #[inline]
     pub fn object_class(&self, class: ObjectClassHandle) -> Option<&ObjectClassInfo> {
@@ -181,6 +225,34 @@ impl ObjectModel {
     #[inline]
     pub fn parameter(&self, parameter: ParameterHandle) -> Option<&ParameterInfo> {
         self.interactions.members.get(parameter.index())
+    }
+
+    /// The dimension that has this handle.
+    #[inline]
+    pub fn dimension(&self, dimension: DimensionHandle) -> Option<&DimensionInfo> {
+        self.dimensions.table.get(dimension.index())
+    }
+
+    /// The name of the datatype that has this handle.
+    pub fn datatype_name(&self, datatype: DatatypeHandle) -> Option<&str> {
+        self.types.get(datatype).map(|it| &*it.name)
+    }
+
+    /// An update rate in hertz. `HLAdefault` and the empty name give zero, which is no limit.
+    pub fn update_rate(&self, name: &str) -> Result<f64> {
+        self.settings.update_rate(name)
+    }
+
+    /// Whether any module turns a switch on.
+    pub fn switch(&self, switch: Switch) -> bool {
+        self.settings.switch(switch)
+    }
+
+    /// How a lost federate resigns, if a module says. Where they disagree, it is the first given of
+    /// `CancelThenDeleteThenDivest`, `DeleteObjectsThenDivest`, `DeleteObjects`,
+    /// `UnconditionallyDivestAttributes`, `CancelPendingOwnershipAcquisitions` and `NoAction`.
+    pub fn automatic_resign_action(&self) -> Option<&str> {
+        self.settings.resign_action()
     }
 
     /// Appends a value in a datatype's encoding, aligned from where it starts.

@@ -5,8 +5,10 @@ use std::{fs::File, io::Read, path::Path};
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Datatype, Limit, Limits,
+    Datatype, Limit, Limits, Switch,
     error::{Result, error},
+    management::MANAGEMENT,
+    settings::Setting,
     xml,
 };
 
@@ -38,6 +40,9 @@ pub struct Module {
     pub(crate) objects: Vec<Class>,
     pub(crate) interactions: Vec<Class>,
     pub(crate) datatypes: Vec<Datatype>,
+    pub(crate) dimensions: Vec<Dimension>,
+    /// By line.
+    pub(crate) settings: Vec<(u32, Setting)>,
     /// What the reader found odd, by line.
     pub(crate) warnings: Vec<(u32, String)>,
 }
@@ -52,10 +57,11 @@ pub(crate) struct Declaration {
     pub datatype: Option<String>,
     pub order: Option<Order>,
     pub transportation: Option<Transportation>,
+    pub dimensions: Vec<String>,
 }
 
 impl Declaration {
-    fn new(name: impl Into<String>) -> Self {
+    pub fn new(name: impl Into<String>) -> Self {
         Self { name: name.into(), ..Self::default() }
     }
 
@@ -72,12 +78,33 @@ impl Declaration {
 pub(crate) struct Class {
     pub declaration: Declaration,
     pub members: Vec<Declaration>,
+    /// The interaction classes that can be directed at its objects.
+    pub directed: Vec<Declaration>,
+}
+
+impl Class {
+    pub fn new(declaration: Declaration) -> Self {
+        Self { declaration, members: Vec::new(), directed: Vec::new() }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Dimension {
+    pub name: String,
+    pub line: u32,
+    pub upper_bound: Option<u64>,
 }
 
 impl Module {
     /// An empty module. Errors call it by this name.
     pub fn new(name: impl Into<String>) -> Self {
         Self { name: name.into(), ..Self::default() }
+    }
+
+    /// The standard's management classes below `HLAmanager`, with their dimensions and datatypes:
+    /// those of IEEE 1516-2025, and the names that only 2010 has. It merges with any model.
+    pub fn management() -> Self {
+        MANAGEMENT.clone()
     }
 
     /// Reads an IEEE 1516-2010 or 2025 XML file. No DTD or schema that it names is opened.
@@ -118,7 +145,7 @@ impl Module {
         attributes: impl IntoIterator<Item = Attribute>,
     ) -> Self {
         let members = attributes.into_iter().map(|attribute| attribute.0).collect();
-        self.objects.push(Class { declaration: Declaration::new(name), members });
+        self.objects.push(Class { members, ..Class::new(Declaration::new(name)) });
         self
     }
 
@@ -131,6 +158,40 @@ impl Module {
     /// Adds a datatype.
     pub fn datatype(mut self, datatype: Datatype) -> Self {
         self.datatypes.push(datatype);
+        self
+    }
+
+    /// Adds a dimension, whose coordinates are below `upper_bound`.
+    pub fn dimension(mut self, name: impl Into<String>, upper_bound: u64) -> Self {
+        self.dimensions.push(Dimension {
+            name: name.into(),
+            line: 0,
+            upper_bound: Some(upper_bound),
+        });
+        self
+    }
+
+    /// Lets interactions of a class be directed at the objects of a class and of its subclasses.
+    /// The object class is added if it is missing, so its name is qualified.
+    pub fn directed_interaction(
+        mut self,
+        object_class: impl Into<String>,
+        interaction_class: impl Into<String>,
+    ) -> Self {
+        let directed = vec![Declaration::new(interaction_class)];
+        self.objects.push(Class { directed, ..Class::new(Declaration::new(object_class)) });
+        self
+    }
+
+    /// Names an update rate.
+    pub fn update_rate(mut self, name: impl Into<String>, hertz: f64) -> Self {
+        self.settings.push((0, Setting::UpdateRate(name.into(), hertz)));
+        self
+    }
+
+    /// Sets a switch.
+    pub fn switch(mut self, switch: Switch, on: bool) -> Self {
+        self.settings.push((0, Setting::Switch(switch, on)));
         self
     }
 }
@@ -157,6 +218,12 @@ impl Attribute {
         self.0.transportation = Some(transportation);
         self
     }
+
+    /// Sets the dimensions that its regions may have.
+    pub fn dimensions(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.0.dimensions = names.into_iter().map(Into::into).collect();
+        self
+    }
 }
 
 /// An interaction class, for [`Module::interaction_class`].
@@ -167,7 +234,7 @@ pub struct Interaction(Class);
 impl Interaction {
     /// A reliable, timestamp-ordered class such as `Signal.Honk`, without parameters of its own.
     pub fn new(name: impl Into<String>) -> Self {
-        Self(Class { declaration: Declaration::new(name).ordered(), members: Vec::new() })
+        Self(Class::new(Declaration::new(name).ordered()))
     }
 
     /// Sets its order.
@@ -179,6 +246,12 @@ impl Interaction {
     /// Sets its transportation.
     pub fn transportation(mut self, transportation: Transportation) -> Self {
         self.0.declaration.transportation = Some(transportation);
+        self
+    }
+
+    /// Sets the dimensions that its regions may have, besides those that it inherits.
+    pub fn dimensions(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.0.declaration.dimensions = names.into_iter().map(Into::into).collect();
         self
     }
 

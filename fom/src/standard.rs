@@ -7,6 +7,9 @@ use crate::{
     datatype::{Basic, Number, Shape},
 };
 
+/// What messages call the built-in modules.
+pub(crate) const NAME: &str = "the standard";
+
 pub(crate) const OBJECT_ROOT: &str = "HLAobjectRoot";
 pub(crate) const INTERACTION_ROOT: &str = "HLAinteractionRoot";
 const PRIVILEGE_TO_DELETE: &str = "HLAprivilegeToDeleteObject";
@@ -17,10 +20,9 @@ pub(crate) const ASCII_CHAR: &str = "HLAASCIIchar";
 pub(crate) const UNICODE_CHAR: &str = "HLAunicodeChar";
 pub(crate) const BYTE: &str = "HLAbyte";
 
-/// The part of the MIM that is built in. Datatypes that the 2010 and 2025 editions define
-/// differently, and those of the management reports, are left to a module.
+/// The part of the MIM that every model has. The rest is in [`crate::management`].
 pub(crate) static MIM: LazyLock<Module> = LazyLock::new(|| {
-    let mim = Module::new("the standard")
+    let mim = Module::new(NAME)
         .object_class(OBJECT_ROOT, [Attribute::new(PRIVILEGE_TO_DELETE, "HLAtoken")]);
     let datatypes =
         representations().into_iter().chain(simple()).chain(arrays()).chain(enumerated());

@@ -1,173 +1,25 @@
 //! A tree of classes with inherited members. Objects and interactions each have one.
 
-use std::{iter::successors, marker::PhantomData, sync::Arc};
+use std::{collections::BTreeSet, iter::successors, sync::Arc};
 
 use rustc_hash::FxHashMap;
 
 use crate::{
-    AttributeHandle, DatatypeHandle, InteractionClassHandle, Limit, Limits, ObjectClassHandle,
-    Order, ParameterHandle, Transportation,
-    error::{Place, Result, Warnings, conflict, error},
+    AttributeHandle, InteractionClassHandle, Limit, Limits, ObjectClassHandle, ParameterHandle,
+    class::{ClassInfo, MemberInfo},
+    dimensions::Dimensions,
+    error::{Place, Result, Warnings, error},
     handle::Handle,
-    module::{Class, Declaration},
+    management::reserving,
+    module::{Class, Declaration, Module},
     nearest,
     standard::MANAGER,
     suggestion,
     types::Types,
 };
 
-/// An object class.
-pub type ObjectClassInfo = ClassInfo<ObjectClassHandle, AttributeHandle>;
-/// An interaction class.
-pub type InteractionClassInfo = ClassInfo<InteractionClassHandle, ParameterHandle>;
-/// An attribute.
-pub type AttributeInfo = MemberInfo<AttributeHandle>;
-/// A parameter.
-pub type ParameterInfo = MemberInfo<ParameterHandle>;
-
-/// What the modules have said about a class or a member, each with where it was first said.
-#[derive(Clone, Debug, Default)]
-struct Traits {
-    datatype: Option<(DatatypeHandle, Place)>,
-    order: Option<(Order, Place)>,
-    transportation: Option<(Transportation, Place)>,
-}
-
-impl Traits {
-    /// Returns whether anything was still open.
-    fn settle(
-        &mut self,
-        what: &str,
-        new: &Declaration,
-        at: &Place,
-        types: &mut Types,
-    ) -> Result<bool> {
-        fn one<T: PartialEq>(
-            (what, how, at): (&str, &str, &Place),
-            known: &mut Option<(T, Place)>,
-            new: Option<T>,
-        ) -> Result<bool> {
-            match (&*known, new) {
-                (Some((known, first)), Some(new)) if *known != new => {
-                    Err(conflict(what, how, first, at))
-                }
-                (None, Some(new)) => Ok(known.replace((new, at.clone())).is_none()),
-                _ => Ok(false),
-            }
-        }
-        let datatype = new.datatype.as_ref().map(|name| types.mention(name, at));
-        Ok(one((what, "datatype", at), &mut self.datatype, datatype)?
-            | one((what, "order", at), &mut self.order, new.order)?
-            | one((what, "transportation", at), &mut self.transportation, new.transportation)?)
-    }
-
-    #[inline]
-    fn order(&self) -> Order {
-        self.order.as_ref().map_or(Order::Receive, |&(order, _)| order)
-    }
-
-    #[inline]
-    fn transportation(&self) -> Transportation {
-        self.transportation.as_ref().map_or(Transportation::Reliable, |&(it, _)| it)
-    }
-}
-
-/// A class of objects or of interactions.
-#[derive(Clone, Debug)]
-pub struct ClassInfo<C, M> {
-    name: String,
-    parent: Option<C>,
-    declared: FxHashMap<String, M>,
-    members: Vec<M>,
-    traits: Traits,
-}
-
-// Rustdoc would not show the methods of a generic `impl` under the aliases.
-macro_rules! class_accessors {
-    ($info:ty, $handle:ty) => {
-        impl $info {
-            /// Its qualified name, without the root's unless it is the root.
-            pub fn name(&self) -> &str {
-                &self.name
-            }
-
-            /// Its superclass.
-            pub fn parent(&self) -> Option<$handle> {
-                self.parent
-            }
-        }
-    };
-}
-class_accessors!(ObjectClassInfo, ObjectClassHandle);
-class_accessors!(InteractionClassInfo, InteractionClassHandle);
-
-impl ObjectClassInfo {
-    /// Its attributes, inherited ones included, in the order of their handles.
-    pub fn attributes(&self) -> &[AttributeHandle] {
-        &self.members
-    }
-}
-
-impl InteractionClassInfo {
-    /// Its parameters, inherited ones included, in the order of their handles.
-    #[inline]
-    pub fn parameters(&self) -> &[ParameterHandle] {
-        &self.members
-    }
-
-    /// Its order; receive order if no module gives one.
-    #[inline]
-    pub fn order(&self) -> Order {
-        self.traits.order()
-    }
-
-    /// Its transportation; reliable if no module gives one.
-    #[inline]
-    pub fn transportation(&self) -> Transportation {
-        self.traits.transportation()
-    }
-}
-
-/// An attribute or a parameter.
-#[derive(Clone, Debug)]
-pub struct MemberInfo<M> {
-    name: String,
-    place: Place,
-    traits: Traits,
-    handle: PhantomData<M>,
-}
-
-macro_rules! member_accessors {
-    ($info:ty) => {
-        impl $info {
-            /// Its name.
-            pub fn name(&self) -> &str {
-                &self.name
-            }
-
-            /// Its datatype, if a module gives one.
-            pub fn datatype(&self) -> Option<DatatypeHandle> {
-                self.traits.datatype.as_ref().map(|&(datatype, _)| datatype)
-            }
-        }
-    };
-}
-member_accessors!(AttributeInfo);
-member_accessors!(ParameterInfo);
-
-impl AttributeInfo {
-    /// Its order; receive order if no module gives one.
-    #[inline]
-    pub fn order(&self) -> Order {
-        self.traits.order()
-    }
-
-    /// Its transportation; reliable if no module gives one.
-    #[inline]
-    pub fn transportation(&self) -> Transportation {
-        self.traits.transportation()
-    }
-}
+pub(crate) type Objects = Tree<ObjectClassHandle, AttributeHandle>;
+pub(crate) type Interactions = Tree<InteractionClassHandle, ParameterHandle>;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Tree<C, M> {
@@ -199,8 +51,7 @@ impl<C: Handle, M: Handle> Tree<C, M> {
     fn add_class(&mut self, name: &str, parent: Option<C>) -> C {
         let (handle, name) = (C::at(self.classes.len()), name.to_owned());
         self.by_name.insert(name.clone(), handle);
-        let (declared, members, traits) = Default::default();
-        self.classes.push(ClassInfo { name, parent, declared, members, traits });
+        self.classes.push(ClassInfo::new(name, parent));
         handle
     }
 
@@ -235,68 +86,109 @@ impl<C: Handle, M: Handle> Tree<C, M> {
         Ok(class)
     }
 
-    /// Returns whether anything was new. Call [`Tree::inherit`] after the last.
+    /// Merges the classes that `table` picks from a module, and returns whether anything was new.
+    /// Call [`Tree::inherit`] after the last.
     pub fn merge(
         &mut self,
-        module: &Arc<str>,
-        classes: &[Class],
+        (file, module): (&Arc<str>, &Module),
+        table: fn(&Module) -> &[Class],
         types: &mut Types,
+        dimensions: &mut Dimensions,
         warnings: &mut Warnings,
     ) -> Result<bool> {
         let (before, mut changed) = ((self.classes.len(), self.members.len()), false);
-        let place = |it: &Declaration| Place { module: module.clone(), line: it.line };
-        for Class { declaration, members } in classes {
-            let handle = self.scaffold(&declaration.name, &place(declaration))?;
+        let place = |it: &Declaration| Place { module: file.clone(), line: it.line };
+        let mut overruled = Vec::new();
+        for Class { declaration, members, directed } in table(module) {
+            let at = place(declaration);
+            let handle = self.scaffold(&declaration.name, &at)?;
             let class = &mut self.classes[handle.index()];
-            let is_root = class.parent.is_none();
-            // Modules repeat the roots with whatever their tools put there.
-            if !is_root {
+            let standard = class.parent.and_then(|_| reserving(&class.name));
+            let standard = standard
+                .and_then(|it| table(it).iter().find(|it| it.declaration.name == class.name));
+            let mut standing = |given, what: &str, own: Option<&'static Declaration>| {
+                if own.zip(standard).is_some_and(|(own, class)| differs(given, own, class)) {
+                    overruled.push((place(given), what.to_owned()));
+                }
+                own.unwrap_or(given)
+            };
+            changed |= if class.parent.is_none() {
+                // Modules repeat the roots with whatever order and transportation their tools put there.
+                class.traits.add_dimensions(declaration, &at, types, dimensions)?
+            } else {
                 let what = format!("the {} `{}`", self.nouns.0, class.name);
-                changed |= class.traits.settle(&what, declaration, &place(declaration), types)?;
+                let declaration = standing(declaration, &what, standard.map(|it| &it.declaration));
+                class.traits.settle(&what, declaration, &at, types, dimensions)?
+            };
+            for interaction in directed {
+                place(interaction).check_name(&self.limits, &interaction.name)?;
+                changed |= !class.declared_directed.contains_key(&interaction.name);
+                class
+                    .declared_directed
+                    .entry(interaction.name.clone())
+                    .or_insert(place(interaction));
             }
             for member in members {
-                place(member).check_name(&self.limits, &member.name)?;
+                let at = place(member);
+                at.check_name(&self.limits, &member.name)?;
                 let handle = *class.declared.entry(member.name.clone()).or_insert_with(|| {
-                    let (name, traits) = (member.name.clone(), Traits::default());
-                    self.members.push(MemberInfo {
-                        name,
-                        place: place(member),
-                        traits,
-                        handle: PhantomData,
-                    });
+                    self.members.push(MemberInfo::new(member.name.clone(), at.clone()));
                     M::at(self.members.len() - 1)
                 });
                 let traits = &mut self.members[handle.index()].traits;
                 let what = format!("the {} `{}.{}`", self.nouns.1, class.name, member.name);
-                match traits.settle(&what, member, &place(member), types) {
+                let own =
+                    standard.and_then(|it| it.members.iter().find(|it| it.name == member.name));
+                match traits.settle(&what, standing(member, &what, own), &at, types, dimensions) {
                     Err(_) if handle.index() < self.predefined => {
-                        let text = format!("{what} differs from the standard's, which stands");
-                        warnings.insert((place(member), text));
+                        warnings.insert((
+                            at,
+                            format!("{what} differs from the standard's, which stands"),
+                        ));
                     }
                     settled => changed |= settled?,
                 }
             }
         }
+        // An older MIM differs in dozens of places, which would drown the other warnings.
+        if let Some((at, what)) = overruled.first() {
+            let text = match overruled.len() - 1 {
+                0 => format!("{what} differs from the standard's, which stands"),
+                more => format!("{what} and {more} more differ from the standard's, which stand"),
+            };
+            warnings.insert((at.clone(), text));
+        }
         Ok(changed || before != (self.classes.len(), self.members.len()))
     }
 
-    /// Gives each class its ancestors' members. An error blames `module`.
+    /// Gives each class its ancestors' members and dimensions. An error blames `module`.
     pub fn inherit(&mut self, module: &str) -> Result<()> {
-        let mut total = 0;
+        // The dimensions that each class and its ancestors have as a whole.
+        let (mut whole, mut total) = (Vec::<Vec<_>>::with_capacity(self.classes.len()), 0);
+        let mut count = |more| {
+            total += more;
+            let what = format_args!("the number of inherited {}s", self.nouns.1);
+            (self.limits.check(Limit::Members, total, what))
+                .map_err(|cause| error!(Malformed, "{module}: {cause}"))
+        };
         for index in 0..self.classes.len() {
             let class = &self.classes[index];
-            let inherited = class.parent.map_or(&[][..], |it| &self.classes[it.index()].members);
-            let mut members =
-                Vec::from_iter(inherited.iter().chain(class.declared.values()).copied());
-            members.sort_unstable();
-            total += members.len();
-            (self.limits.check(
-                Limit::Members,
-                total,
-                format_args!("the number of inherited {}s", self.nouns.1),
-            ))
-            .map_err(|cause| error!(Malformed, "{module}: {cause}"))?;
-            self.classes[index].members = members;
+            let parent = class.parent.map(|it| &self.classes[it.index()]);
+            let members = united(parent.map_or(&[], |it| &it.members), class.declared.values());
+            let inherited = class.parent.map_or(&[][..], |it| &whole[it.index()]);
+            let shared = united(inherited, &class.traits.dimensions);
+            let mut all =
+                BTreeSet::from_iter(parent.into_iter().flat_map(|it| it.dimensions.clone()));
+            for member in class.declared.values() {
+                let member = &mut self.members[member.index()];
+                member.dimensions = united(&shared, &member.traits.dimensions);
+                all.extend(&member.traits.dimensions);
+                count(member.dimensions.len())?;
+            }
+            let dimensions = united(&shared, &all);
+            count(members.len() + dimensions.len())?;
+            (self.classes[index].members, self.classes[index].dimensions) = (members, dimensions);
+            whole.push(shared);
         }
         Ok(())
     }
@@ -366,6 +258,58 @@ impl<C: Handle, M: Handle> Tree<C, M> {
     }
 }
 
-fn leaf(name: &str) -> &str {
+impl Objects {
+    /// Looks up and hands down the directed interactions. Returns warnings for the names that lead
+    /// nowhere so far. An error blames `module`.
+    pub fn direct(&mut self, interactions: &Interactions, module: &str) -> Result<Warnings> {
+        let (mut warnings, mut total) = (Warnings::new(), 0);
+        if self.classes.iter().all(|class| class.declared_directed.is_empty()) {
+            return Ok(warnings);
+        }
+        let mut by_leaf = FxHashMap::default();
+        for (index, class) in interactions.classes.iter().enumerate() {
+            let entry = by_leaf.entry(leaf(&class.name));
+            entry.and_modify(|only| *only = None).or_insert(Some(Handle::at(index)));
+        }
+        for index in 0..self.classes.len() {
+            let (class, mut own) = (&self.classes[index], Vec::new());
+            for (name, at) in &class.declared_directed {
+                let qualified = interactions.by_name.get(interactions.below_root(name)).copied();
+                match qualified.or_else(|| *by_leaf.get(name.as_str())?) {
+                    Some(interaction) => own.push(interaction),
+                    None => {
+                        let text = format!("the directed interaction `{name}` names no one class");
+                        warnings.insert((at.clone(), text));
+                    }
+                }
+            }
+            let directed =
+                united(class.parent.map_or(&[], |it| &self.classes[it.index()].directed), &own);
+            total += directed.len();
+            (self.limits.check(Limit::Members, total, "the number of directed interactions"))
+                .map_err(|cause| error!(Malformed, "{module}: {cause}"))?;
+            self.classes[index].directed = directed;
+        }
+        Ok(warnings)
+    }
+}
+
+/// Whether a module says something that the standard does not, in one of the standard's classes.
+fn differs(given: &Declaration, standard: &Declaration, class: &Class) -> bool {
+    given.datatype.is_some() && given.datatype != standard.datatype
+        || given.order.is_some() && given.order != standard.order
+        || given.transportation.is_some() && given.transportation != standard.transportation
+        || given.dimensions.iter().any(|it| !class.declaration.dimensions.contains(it))
+}
+
+/// Sorted, and each once.
+fn united<'a, T: Copy + Ord>(some: &'a [T], more: impl IntoIterator<Item = &'a T>) -> Vec<T> {
+    let mut all = Vec::from_iter(some.iter().chain(more).copied());
+    all.sort_unstable();
+    all.dedup();
+    all
+}
+
+pub(crate) fn leaf(name: &str) -> &str {
     name.rsplit_once('.').map_or(name, |(_, leaf)| leaf)
 }

@@ -13,7 +13,8 @@ use crate::{
     datatype::{Enumerator, Shape},
     error::{Place, Result, Warnings, conflict, error},
     handle::Handle,
-    standard::MIM,
+    management::reserving,
+    standard::{MIM, NAME},
     suggestion,
 };
 
@@ -21,6 +22,8 @@ use crate::{
 pub(crate) struct Types {
     table: Vec<Type>,
     by_name: FxHashMap<Arc<str>, DatatypeHandle>,
+    /// How many of the first are those that every model has.
+    pub predefined: usize,
     pub limits: Limits,
 }
 
@@ -94,8 +97,13 @@ impl Types {
             .try_for_each(|label| place.check_name(&self.limits, label))?;
         let index = self.mention(name, &place).index();
         // Modules repeat the predefined datatypes in many ways, none of which changes them.
-        if self.table[index].shape.is_some()
-            && let Some(standard) = MIM.datatypes.iter().find(|it| it.name == *name)
+        let standard = match self.predefined {
+            0 => None,
+            predefined if index < predefined => Some(&*MIM),
+            _ => reserving(name),
+        };
+        if let Some(standard) =
+            standard.and_then(|it| it.datatypes.iter().find(|it| it.name == *name))
         {
             let in_prose =
                 matches!((&standard.shape, &datatype.shape), (Shape::Basic(_), Shape::Foreign(..)));
@@ -116,6 +124,21 @@ impl Types {
         }
         let what = format!("the datatype `{name}`");
         unite(Arc::make_mut(shape), new).map_err(|how| conflict(&what, &how, &known.place, &place))
+    }
+
+    /// Defines the management datatypes that were mentioned from this index on, and their parts.
+    pub fn supply(&mut self, mut index: usize) {
+        while let Some(Type { name, shape, .. }) = self.table.get(index) {
+            let table = shape.is_none().then(|| reserving(name)).flatten();
+            if let Some(standard) =
+                table.and_then(|it| it.datatypes.iter().find(|it| *it.name == **name))
+            {
+                let place = Place { module: NAME.into(), line: 0 };
+                let shape = standard.shape.map(|part| self.mention(part, &place));
+                (self.table[index].shape, self.table[index].place) = (Some(Arc::new(shape)), place);
+            }
+            index += 1;
+        }
     }
 
     /// Passes boundaries and obstacles from each datatype on to its users. A boundary only rises,

@@ -312,7 +312,7 @@ fn public_models_give_their_known_counts_in_either_order() {
         let model = merged(&modules);
         assert_eq!(counts(&model)[..], expected, "{}", row[0]);
         // For the MIMs this checks the built-in table.
-        assert_eq!(model.warnings(), [""; 0], "{}", row[0]);
+        assert_eq!(model.warnings().is_empty(), row[0] != "mim-2010", "{}", row[0]);
         modules.reverse();
         assert_eq!(counts(&merged(&modules))[..], expected, "{} reversed", row[0]);
         checked += 1;

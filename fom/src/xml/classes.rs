@@ -51,7 +51,14 @@ impl Reader {
             }
             let members = element.all(tags.member).map(|member| self.declaration(member));
             let (members, name) = (members.collect::<Result<_>>()?, declaration.name.clone());
-            classes.push(Class { declaration, members });
+            let directed = element
+                .all("directedInteraction")
+                .map(|it| Ok(Declaration { line: it.line, ..Declaration::new(self.name(it)?) }));
+            classes.push(Class {
+                declaration,
+                members,
+                directed: directed.collect::<Result<_>>()?,
+            });
             self.subclasses(element, &name, tags, classes)?;
         }
         Ok(())
@@ -84,6 +91,23 @@ impl Reader {
         });
         let datatype = element.field("dataType").map(str::to_owned);
         let (name, line) = (self.name(element)?, element.line);
-        Ok(Declaration { name, line, datatype, order, transportation })
+        Ok(Declaration {
+            name,
+            line,
+            datatype,
+            order,
+            transportation,
+            dimensions: dimensions(element),
+        })
     }
+}
+
+/// The 2000 edition has one text, with commas or spaces; the later ones have an element for each.
+fn dimensions(element: &Element) -> Vec<String> {
+    let lists = element.all("dimensions");
+    let names = lists.flat_map(|list| {
+        let words = list.content.split(|it: char| it == ',' || it.is_whitespace());
+        words.chain(list.all("dimension").map(|it| it.text("name").unwrap_or(it.content.trim())))
+    });
+    names.filter(|name| !matches!(*name, "" | "NA")).map(str::to_owned).collect()
 }

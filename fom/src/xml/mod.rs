@@ -4,6 +4,7 @@ mod classes;
 mod datatypes;
 mod element;
 mod entities;
+mod tables;
 
 use std::sync::Arc;
 
@@ -42,6 +43,8 @@ pub(crate) fn read(name: &str, bytes: &[u8], limits: &Limits) -> Result<Module> 
         objects: reader.classes(&root, &classes::OBJECTS)?,
         interactions: reader.classes(&root, &classes::INTERACTIONS)?,
         datatypes: reader.datatypes(&root)?,
+        dimensions: reader.dimensions(&root)?,
+        settings: reader.settings(&root)?,
         warnings: reader.warnings,
     })
 }

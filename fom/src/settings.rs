@@ -1,0 +1,180 @@
+//! What modules say about the federation as a whole: switches and update rates.
+
+use std::{collections::BTreeMap, sync::Arc};
+
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    Limits,
+    error::{Place, Result, Warnings, conflict, error},
+    suggestion,
+};
+
+macro_rules! switches {
+    ($($(#[$doc:meta])* $name:ident)*) => {
+        /// An entry of the table of switches.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+        #[non_exhaustive]
+        pub enum Switch {$($(#[$doc])* $name),*}
+
+        impl Switch {
+            /// Every switch.
+            pub const ALL: &[Self] = &[$(Self::$name),*];
+
+            /// The switch of this name in any letter case.
+            pub(crate) fn named(name: &str) -> Option<Self> {
+                let all = [$((stringify!($name), Self::$name)),*];
+                all.into_iter().find(|it| it.0.eq_ignore_ascii_case(name)).map(|it| it.1)
+            }
+        }
+    };
+}
+
+switches! {
+    /// Owners are asked for values when their object is discovered.
+    AutoProvide
+    /// Receivers learn the regions that a message was sent with.
+    ConveyRegionDesignatorSets
+    /// Receivers learn who sent a message.
+    ConveyProducingFederate
+    /// Subscribers learn when attributes enter and leave their scope.
+    AttributeScopeAdvisory
+    /// Owners learn whether anyone wants an attribute's updates.
+    AttributeRelevanceAdvisory
+    /// Publishers learn whether anyone subscribes to an object class.
+    ObjectClassRelevanceAdvisory
+    /// Publishers learn whether anyone subscribes to an interaction class.
+    InteractionRelevanceAdvisory
+    /// Calls of services are reported as management interactions.
+    ServiceReporting
+    /// Failures of services are reported as management interactions.
+    ExceptionReporting
+    /// Subscriptions are applied when a message is delivered, not when it is sent.
+    DelaySubscriptionEvaluation
+    /// Constrained federates may advance while nobody regulates.
+    NonRegulatedGrant
+    /// Messages may also arrive from regions that do not overlap.
+    AllowRelaxedDdm
+    /// Advisories go by the class that a subscriber knows an object as.
+    AdvisoriesUseKnownClass
+}
+
+/// Where modules disagree the earliest here stands, since it leaves the least behind.
+const RESIGN_ACTIONS: [&str; 6] = [
+    "CancelThenDeleteThenDivest",
+    "DeleteObjectsThenDivest",
+    "DeleteObjects",
+    "UnconditionallyDivestAttributes",
+    "CancelPendingOwnershipAcquisitions",
+    "NoAction",
+];
+
+/// One entry of a module's tables.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) enum Setting {
+    Switch(Switch, bool),
+    ResignAction(String),
+    UpdateRate(String, f64),
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Settings {
+    switches: BTreeMap<(Switch, bool), Place>,
+    /// By position in [`RESIGN_ACTIONS`].
+    resign_actions: BTreeMap<usize, Place>,
+    rates: BTreeMap<String, (f64, Place)>,
+}
+
+/// Keeps the least place, so that the order of modules does not show. Returns whether it is new.
+fn note<K: Ord>(said: &mut BTreeMap<K, Place>, what: K, at: Place) -> bool {
+    let before = said.len();
+    let known = said.entry(what).or_insert_with(|| at.clone());
+    *known = at.min(known.clone());
+    said.len() > before
+}
+
+fn is_unlimited(rate: &str) -> bool {
+    matches!(rate, "" | "HLAdefault")
+}
+
+impl Settings {
+    /// Returns whether it was new.
+    pub fn add(
+        &mut self,
+        module: &Arc<str>,
+        (line, setting): &(u32, Setting),
+        limits: &Limits,
+        warnings: &mut Warnings,
+    ) -> Result<bool> {
+        let at = Place { module: module.clone(), line: *line };
+        let odd = match setting {
+            &Setting::Switch(switch, on) => return Ok(note(&mut self.switches, (switch, on), at)),
+            Setting::ResignAction(name) => {
+                match RESIGN_ACTIONS.iter().position(|it| it.eq_ignore_ascii_case(name)) {
+                    Some(action) => return Ok(note(&mut self.resign_actions, action, at)),
+                    None => format!(
+                        "there is no resign action `{name:.40}`{}",
+                        suggestion(name, RESIGN_ACTIONS)
+                    ),
+                }
+            }
+            Setting::UpdateRate(name, hertz) if is_unlimited(name) => {
+                if *hertz == 0.0 {
+                    return Ok(false);
+                }
+                "the default update rate is always unlimited".to_owned()
+            }
+            Setting::UpdateRate(name, hertz) => {
+                at.check_name(limits, name)?;
+                return self.add_rate(name, *hertz, at);
+            }
+        };
+        warnings.insert((at, odd));
+        Ok(false)
+    }
+
+    fn add_rate(&mut self, name: &str, hertz: f64, at: Place) -> Result<bool> {
+        let what = format!("the update rate `{name}`");
+        if !(0.0..f64::INFINITY).contains(&hertz) {
+            return Err(error!(Malformed, "{at}: {what} cannot be {hertz} Hz"));
+        }
+        match self.rates.get(name) {
+            Some((known, first)) if *known != hertz => Err(conflict(&what, "value", first, &at)),
+            Some(_) => Ok(false),
+            None => Ok(self.rates.insert(name.to_owned(), (hertz, at)).is_none()),
+        }
+    }
+
+    pub fn switch(&self, switch: Switch) -> bool {
+        self.switches.contains_key(&(switch, true))
+    }
+
+    pub fn resign_action(&self) -> Option<&'static str> {
+        self.resign_actions.keys().next().map(|&action| RESIGN_ACTIONS[action])
+    }
+
+    pub fn update_rate(&self, name: &str) -> Result<f64> {
+        let rate = self.rates.get(name).map(|it| it.0).or(is_unlimited(name).then_some(0.0));
+        rate.ok_or_else(|| {
+            let names = self.rates.keys().map(String::as_str).chain(["HLAdefault"]);
+            error!(NameNotFound, "no update rate is named `{name}`{}", suggestion(name, names))
+        })
+    }
+
+    /// Reports where modules disagree.
+    pub fn warn(&self, warnings: &mut Warnings) {
+        for (&(switch, _), off) in self.switches.iter().filter(|((_, on), _)| !on) {
+            if let Some(on) = self.switches.get(&(switch, true)) {
+                let text = format!("the switch {switch:?} stays on, as it is at {on}");
+                warnings.insert((off.clone(), text));
+            }
+        }
+        let mut actions = self.resign_actions.iter();
+        let Some((&action, first)) = actions.next() else { return };
+        for (_, other) in actions {
+            let action = RESIGN_ACTIONS[action];
+            let text = format!("the automatic resign action stays {action}, as it is at {first}");
+            warnings.insert((other.clone(), text));
+        }
+    }
+}

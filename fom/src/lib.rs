@@ -26,6 +26,7 @@ mod codec;
 mod datatype;
 mod dimensions;
 mod error;
+mod fed;
 mod handle;
 mod management;
 mod model;

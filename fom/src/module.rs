@@ -7,8 +7,10 @@ use serde::{Deserialize, Serialize};
 use crate::{
     Datatype, Limit, Limits, Switch,
     error::{Result, error},
+    fed,
     management::MANAGEMENT,
     settings::Setting,
+    text::decode_declared,
     xml,
 };
 
@@ -22,6 +24,17 @@ pub enum Order {
     Timestamp,
 }
 
+impl Order {
+    /// The order of this name in any edition and letter case.
+    pub(crate) fn named(name: &str) -> Option<Self> {
+        match name.to_ascii_lowercase().as_str() {
+            "receive" => Some(Self::Receive),
+            "timestamp" => Some(Self::Timestamp),
+            _ => None,
+        }
+    }
+}
+
 /// How a class of message travels.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -30,6 +43,17 @@ pub enum Transportation {
     Reliable,
     /// It may be lost, or overtaken.
     BestEffort,
+}
+
+impl Transportation {
+    /// The transportation of this name in any edition and letter case.
+    pub(crate) fn named(name: &str) -> Option<Self> {
+        match name.to_ascii_lowercase().as_str() {
+            "hlareliable" | "reliable" => Some(Self::Reliable),
+            "hlabesteffort" | "best_effort" => Some(Self::BestEffort),
+            _ => None,
+        }
+    }
 }
 
 /// A module of an object model, read from a file or built in code.
@@ -107,7 +131,8 @@ impl Module {
         MANAGEMENT.clone()
     }
 
-    /// Reads an IEEE 1516-2010 or 2025 XML file. No DTD or schema that it names is opened.
+    /// Reads an XML file of IEEE 1516-2000, 2010 or 2025, or a FED file of HLA 1.3. The contents
+    /// tell which. No DTD or schema that it names is opened.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         Self::load_within(path, &Limits::default())
     }
@@ -130,7 +155,11 @@ impl Module {
     pub fn parse_within(name: &str, bytes: &[u8], limits: &Limits) -> Result<Self> {
         (limits.check(Limit::Module, bytes.len(), "the file"))
             .map_err(|cause| error!(Malformed, "{name}: {cause}"))?;
-        xml::read(name, bytes, limits)
+        let (text, guess) = decode_declared(name, bytes, xml::declared_encoding(bytes))?;
+        let read = if fed::is_fed(&text) { fed::read } else { xml::read };
+        let mut module = read(name, &text, limits)?;
+        module.warnings.extend(guess);
+        Ok(module)
     }
 
     /// The module's name: its file, if it has one.

@@ -12,8 +12,17 @@ pub(crate) const NAME: &str = "the standard";
 
 pub(crate) const OBJECT_ROOT: &str = "HLAobjectRoot";
 pub(crate) const INTERACTION_ROOT: &str = "HLAinteractionRoot";
-const PRIVILEGE_TO_DELETE: &str = "HLAprivilegeToDeleteObject";
+pub(crate) const PRIVILEGE_TO_DELETE: &str = "HLAprivilegeToDeleteObject";
 pub(crate) const MANAGER: &str = "HLAmanager";
+
+/// Whether `name` is what HLA 1.3 calls one of the above, in any letter case.
+pub(crate) fn is_old_name(name: &str, standard: &str) -> bool {
+    let old = match standard {
+        PRIVILEGE_TO_DELETE => "privilegeToDelete",
+        _ => standard.trim_start_matches("HLA"),
+    };
+    name.eq_ignore_ascii_case(old)
+}
 
 pub(crate) const BOOLEAN: &str = "HLAboolean";
 pub(crate) const ASCII_CHAR: &str = "HLAASCIIchar";

@@ -13,7 +13,7 @@ use crate::{
     management::reserving,
     module::{Class, Declaration, Module},
     nearest,
-    standard::MANAGER,
+    standard::{MANAGER, PRIVILEGE_TO_DELETE, is_old_name},
     suggestion,
     types::Types,
 };
@@ -225,6 +225,9 @@ impl<C: Handle, M: Handle> Tree<C, M> {
         match Vec::from_iter(names().filter(|name| leaf(name) == wanted))[..] {
             [only] => Ok(self.by_name[only]),
             [] => {
+                if let Some(class) = self.by_old_name(name) {
+                    return Ok(class);
+                }
                 let hint = suggestion(wanted, names().chain(nearest(wanted, names().map(leaf))));
                 Err(error!(NameNotFound, "no {noun} is named `{name}`{hint}"))
             }
@@ -234,11 +237,24 @@ impl<C: Handle, M: Handle> Tree<C, M> {
         }
     }
 
+    /// A class as HLA 1.3 calls it, where the root and the manager have no prefix.
+    fn by_old_name(&self, name: &str) -> Option<C> {
+        let mut parts = name.split('.').peekable();
+        parts.next_if(|first| is_old_name(first, &self.classes[0].name));
+        let manager = parts.next_if(|first| is_old_name(first, MANAGER)).map(|_| MANAGER);
+        match Vec::from_iter(manager.into_iter().chain(parts))[..] {
+            [] => Some(C::at(0)),
+            ref parts => self.by_name.get(&parts.join(".")).copied(),
+        }
+    }
+
     pub fn find_member(&self, class: C, name: &str) -> Result<M> {
         let (class_noun, noun) = self.nouns;
         let info = (self.classes.get(class.index()))
             .ok_or_else(|| error!(NameNotFound, "no {class_noun} has the handle {class}"))?;
-        self.lineage(info).find_map(|class| class.declared.get(name).copied()).ok_or_else(|| {
+        let find = |name| self.lineage(info).find_map(|class| class.declared.get(name).copied());
+        let old = || find(is_old_name(name, PRIVILEGE_TO_DELETE).then_some(PRIVILEGE_TO_DELETE)?);
+        find(name).or_else(old).ok_or_else(|| {
             let names = info.members.iter().map(|member| &*self.members[member.index()].name);
             error!(
                 NameNotFound,

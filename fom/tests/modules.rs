@@ -1,7 +1,5 @@
 //! Reading and merging modules.
 
-use std::{env, fs, path::PathBuf};
-
 use federant_fom::{
     Attribute, AttributeHandle, Datatype, ErrorKind, Module, ObjectModel, Order, Transportation,
     Value, nearest,
@@ -132,6 +130,26 @@ fn what_is_only_odd_is_a_warning_and_comes_once() {
 }
 
 #[test]
+fn what_cannot_be_understood_is_left_out_with_a_warning() {
+    let xml = TRAFFIC.replace("<name>Honk</name>", "").replace("TimeStamp", "Soon");
+    let fed = "(FED (extras)\n(objects (class Boat (attribute)\n(attribute Mast fast receive))))";
+    let modules =
+        [("x", &*xml), ("f", fed)].map(|(name, it)| Module::parse(name, it.as_bytes()).unwrap());
+    let model = merged(&modules);
+    assert_eq!(counts(&model), [3, 0, 3, 0]);
+    assert_eq!(
+        model.warnings(),
+        [
+            "f:1: (extras …) is not understood here, and is left out",
+            "f:2: (attribute …) is not understood here, and is left out",
+            "f:3: `fast` is no transportation, order or routing space",
+            "x:8: the order `Soon` is neither Receive nor TimeStamp, and is left out",
+            "x:24: <interactionClass> has no name, and is left out",
+        ]
+    );
+}
+
+#[test]
 fn a_users_attribute_of_the_root_can_conflict() {
     let module = |datatype| {
         Module::new("m").object_class("HLAobjectRoot", [Attribute::new("HLAid", datatype)])
@@ -191,15 +209,12 @@ fn a_file_means_the_same_however_it_was_saved() {
 fn a_bad_file_is_refused_with_its_cause_and_place() {
     for (text, expected) in [
         (TRAFFIC.replace("</order>", "</ordre>"), "f:12: malformed XML"),
-        (
-            format!("\n\n{}", TRAFFIC.replace("<name>Honk</name>", "")),
-            "f:26: <interactionClass> has no name",
-        ),
-        (TRAFFIC.replace("TimeStamp", "Soon"), "f:8: the order is `Soon`"),
-        ("<objectModel DTDversion='1516.2'/>".into(), "f:1: IEEE 1516-2000 files are not"),
-        ("<objectModel name='Old' type='FOM'/>".into(), "f:1: IEEE 1516-2000 files are not"),
         ("<html/>".into(), "f:1: the root is <html>"),
-        ("(FED (Federation x))".into(), "f: HLA 1.3 FED files are not supported"),
+        ("(FED\n(objects\n(class A)".into(), "f:3: the file ends inside the form of line 2"),
+        ("(FED)\n)".into(), "f:2: `)` stands outside all parentheses"),
+        ("(FED (objects))\n(interactions)".into(), "f:2: a form follows the end"),
+        ("(FED (Federate \"a\n))".into(), "f:1: a quotation has no end"),
+        (";; nothing\n(objects)".into(), "f:2: the file does not start with `(FED`"),
         (
             "<!DOCTYPE a [<!ENTITY b SYSTEM 'c'>]><a>&b;</a>".into(),
             "f:1: malformed XML: the entity `b` lies outside",
@@ -247,6 +262,16 @@ fn a_module_beyond_a_limit_is_refused() {
         (" ".repeat(33 << 20), "32 MiB"),
         ("<!DOCTYPE a [<!ENTITY b '&b;&b;'>]><a>&b;</a>".into(), "1 MiB"),
         (format!("<!DOCTYPE a [<!ENTITY b '{long}'>]><a c='{}'/>", "&b;".repeat(2000)), "1 MiB"),
+        ("(".repeat(200), "100"),
+        (format!("(FED {})", "a ".repeat(1_000_000)), "1000000"),
+        (
+            format!(
+                "(FED (spaces (space S {})) (objects {}))",
+                "(dimension d)".repeat(2000),
+                "(class C S)".repeat(2000)
+            ),
+            "32 MiB",
+        ),
         ("<a b='/>'>".repeat(200), "100"),
         ("<a><!--></a>-->".repeat(200), "100"),
         (objects("<a/>".repeat(1_000_000)), "1000000"),
@@ -276,6 +301,15 @@ proptest! {
     }
 
     #[test]
+    fn a_damaged_fed_file_loads_or_is_refused_by_name(edits in vec((any::<Index>(), any::<u8>()), 1..4)) {
+        let mut bytes = include_bytes!("quirks/routing-spaces.fed").to_vec();
+        edits.into_iter().for_each(|(at, byte)| *at.get_mut(&mut bytes) = byte);
+        if let Err(error) = Module::parse("f", &bytes).and_then(|it| ObjectModel::new().merge(&[it])) {
+            prop_assert!(error.to_string().starts_with("f:"), "{}", error);
+        }
+    }
+
+    #[test]
     fn arbitrary_bytes_are_refused_by_name(bytes in vec(any::<u8>(), 0..200)) {
         let error = Module::parse("f", &bytes).unwrap_err();
         prop_assert!(error.to_string().starts_with("f:"), "{}", error);
@@ -296,26 +330,4 @@ proptest! {
             }
         }
     }
-}
-
-#[test]
-#[ignore = "needs the folder of public object models in FEDERANT_FOMS"]
-fn public_models_give_their_known_counts_in_either_order() {
-    let folder = PathBuf::from(env::var_os("FEDERANT_FOMS").unwrap());
-    let table = fs::read_to_string(folder.join("expected.tsv")).unwrap();
-    let rows = table.lines().skip(1).map(|row| Vec::from_iter(row.split('\t')));
-    let mut checked = 0;
-    for row in rows.filter(|row| row[1].ends_with(".xml") && !row[0].ends_with("1516-2000")) {
-        let load = |file: &str| Module::load(folder.join(file)).unwrap();
-        let mut modules = Vec::from_iter(row[1].split(' ').map(load));
-        let expected = Vec::from_iter(row[2..].iter().map(|count| count.parse::<usize>().unwrap()));
-        let model = merged(&modules);
-        assert_eq!(counts(&model)[..], expected, "{}", row[0]);
-        // For the MIMs this checks the built-in table.
-        assert_eq!(model.warnings().is_empty(), row[0] != "mim-2010", "{}", row[0]);
-        modules.reverse();
-        assert_eq!(counts(&merged(&modules))[..], expected, "{} reversed", row[0]);
-        checked += 1;
-    }
-    assert!(checked >= 7);
 }

@@ -3,7 +3,7 @@
 use super::{Element, Reader};
 use crate::{
     Order, Transportation,
-    error::{Result, error},
+    error::Result,
     module::{Class, Declaration},
     standard::{INTERACTION_ROOT, OBJECT_ROOT},
 };
@@ -42,63 +42,51 @@ impl Reader {
         classes: &mut Vec<Class>,
     ) -> Result<()> {
         for element in parent.all(tags.class) {
-            let mut declaration = self.declaration(element)?;
+            let Some(mut declaration) = self.declaration(element)? else { continue };
             if !prefix.is_empty() {
                 declaration.name = format!("{prefix}.{}", declaration.name);
                 self.place(element).check_name(&self.limits, &declaration.name)?;
             } else if declaration.name.eq_ignore_ascii_case(tags.root) {
                 declaration.name.clear();
             }
-            let members = element.all(tags.member).map(|member| self.declaration(member));
-            let (members, name) = (members.collect::<Result<_>>()?, declaration.name.clone());
-            let directed = element
-                .all("directedInteraction")
-                .map(|it| Ok(Declaration { line: it.line, ..Declaration::new(self.name(it)?) }));
-            classes.push(Class {
-                declaration,
-                members,
-                directed: directed.collect::<Result<_>>()?,
-            });
+            let name = declaration.name.clone();
+            let members = self.declarations(element, tags.member)?;
+            let directed = self.declarations(element, "directedInteraction")?;
+            classes.push(Class { declaration, members, directed });
             self.subclasses(element, &name, tags, classes)?;
         }
         Ok(())
     }
 
-    fn declaration(&mut self, element: &Element) -> Result<Declaration> {
-        let order = match element.field("order") {
-            None => None,
-            Some(name) if name.eq_ignore_ascii_case("Receive") => Some(Order::Receive),
-            Some(name) if name.eq_ignore_ascii_case("TimeStamp") => Some(Order::Timestamp),
-            Some(name) => {
-                let at = self.place(element);
-                return Err(error!(
-                    Malformed,
-                    "{at}: the order is `{name:.40}`, not Receive or TimeStamp"
-                ));
-            }
-        };
+    fn declarations(&mut self, class: &Element, tag: &str) -> Result<Vec<Declaration>> {
+        class.all(tag).filter_map(|it| self.declaration(it).transpose()).collect()
+    }
+
+    fn declaration(&mut self, element: &Element) -> Result<Option<Declaration>> {
+        let Some(name) = self.name(element)? else { return Ok(None) };
+        let order = element.field("order").and_then(|name| {
+            Order::named(name).or_else(|| {
+                self.warn(
+                    element,
+                    format!(
+                        "the order `{name:.40}` is neither Receive nor TimeStamp, and is left out"
+                    ),
+                );
+                None
+            })
+        });
         let transportation = element.field("transportation").map(|name| {
-            if name.eq_ignore_ascii_case("HLAbestEffort") {
-                return Transportation::BestEffort;
-            }
-            if !name.eq_ignore_ascii_case("HLAreliable") {
+            Transportation::named(name).unwrap_or_else(|| {
                 self.warn(
                     element,
                     format!("the transportation `{name:.40}` is taken as HLAreliable"),
                 );
-            }
-            Transportation::Reliable
+                Transportation::Reliable
+            })
         });
-        let datatype = element.field("dataType").map(str::to_owned);
-        let (name, line) = (self.name(element)?, element.line);
-        Ok(Declaration {
-            name,
-            line,
-            datatype,
-            order,
-            transportation,
-            dimensions: dimensions(element),
-        })
+        let (line, datatype) = (element.line, element.field("dataType").map(str::to_owned));
+        let dimensions = dimensions(element);
+        Ok(Some(Declaration { name, line, datatype, order, transportation, dimensions }))
     }
 }
 

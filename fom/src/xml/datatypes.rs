@@ -26,7 +26,11 @@ impl Reader {
                 _ => continue,
             };
             let shape = shape.unwrap_or_else(|| foreign(element));
-            datatypes.push(Datatype { name: self.name(element)?, line: element.line, shape });
+            datatypes.extend(self.name(element)?.map(|name| Datatype {
+                name,
+                line: element.line,
+                shape,
+            }));
         }
         Ok(datatypes)
     }
@@ -34,7 +38,7 @@ impl Reader {
     fn enumerators(&mut self, datatype: &Element) -> Result<Vec<Enumerator>> {
         let mut enumerators = Vec::new();
         for element in datatype.all("enumerator") {
-            let name = self.name(element)?;
+            let Some(name) = self.name(element)? else { continue };
             let lists = element.all("value").chain(element.all("values"));
             for value in lists.flat_map(|list| list.content.split(',')).map(str::trim) {
                 self.enumerated_values += 1;

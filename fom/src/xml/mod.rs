@@ -1,4 +1,5 @@
-//! Reading the data interchange format of IEEE 1516-2010 and 2025.
+//! Reading the data interchange format of IEEE 1516-2000, 2010 and 2025. Files in use mix the
+//! editions, so one reader takes the forms of all.
 
 mod classes;
 mod datatypes;
@@ -14,29 +15,15 @@ use self::element::Element;
 use crate::{
     Limits, Module,
     error::{Place, Result, error},
-    text::decode_declared,
 };
 
-pub(crate) fn read(name: &str, bytes: &[u8], limits: &Limits) -> Result<Module> {
-    let (text, guess) = decode_declared(name, bytes, declared_encoding(bytes))?;
-    let warnings = Vec::from_iter(guess);
-    let mut reader = Reader { file: name.into(), limits: *limits, warnings, enumerated_values: 0 };
-    if text.trim_start().starts_with(['(', ';']) {
-        return Err(error!(Malformed, "{name}: HLA 1.3 FED files are not supported; use XML"));
-    }
-    let root = Element::parse(&reader.file, &text, limits)?;
+pub(crate) fn read(name: &str, text: &str, limits: &Limits) -> Result<Module> {
+    let mut reader =
+        Reader { file: name.into(), limits: *limits, warnings: Vec::new(), enumerated_values: 0 };
+    let root = Element::parse(&reader.file, text, limits)?;
     let at = reader.place(&root);
     if root.tag != "objectModel" {
         return Err(error!(Malformed, "{at}: the root is <{:.40}>, not <objectModel>", root.tag));
-    }
-    // The DTD is often left out, but only that edition puts the model's name on the root.
-    if root.all("modelIdentification").next().is_none()
-        && root.text("DTDversion").or(root.text("name")).is_some()
-    {
-        return Err(error!(
-            Malformed,
-            "{at}: IEEE 1516-2000 files are not supported; use 2010 or 2025"
-        ));
     }
     Ok(Module {
         name: name.to_owned(),
@@ -49,7 +36,7 @@ pub(crate) fn read(name: &str, bytes: &[u8], limits: &Limits) -> Result<Module> 
     })
 }
 
-fn declared_encoding(bytes: &[u8]) -> &'static Encoding {
+pub(crate) fn declared_encoding(bytes: &[u8]) -> &'static Encoding {
     let head = String::from_utf8_lossy(&bytes[..bytes.len().min(200)]);
     let declaration = head.trim_start().strip_prefix("<?xml").and_then(|it| it.split("?>").next());
     let label = declaration.and_then(|it| it.split_once("encoding")?.1.split(['"', '\'']).nth(1));
@@ -74,11 +61,18 @@ impl Reader {
         self.warnings.push((element.line, text));
     }
 
-    fn name(&self, element: &Element) -> Result<String> {
-        let at = self.place(element);
-        let name = (element.text("name"))
-            .ok_or_else(|| error!(Malformed, "{at}: <{}> has no name", element.tag))?;
-        at.check_name(&self.limits, name)?;
-        Ok(name.to_owned())
+    /// An element without a name cannot be referred to, so the caller leaves it out.
+    fn name(&mut self, element: &Element) -> Result<Option<String>> {
+        let stray = element.content.trim();
+        if !stray.is_empty() {
+            let (stray, tag) = (stray.lines().next().unwrap_or(stray), &element.tag);
+            self.warn(element, format!("the text `{stray:.40}` in <{tag}> is left out"));
+        }
+        let Some(name) = element.text("name") else {
+            self.warn(element, format!("<{}> has no name, and is left out", element.tag));
+            return Ok(None);
+        };
+        self.place(element).check_name(&self.limits, name)?;
+        Ok(Some(name.to_owned()))
     }
 }

@@ -7,7 +7,7 @@ impl Reader {
     pub(super) fn dimensions(&mut self, root: &Element) -> Result<Vec<Dimension>> {
         let mut dimensions = Vec::new();
         for element in root.all("dimensions").flat_map(|table| table.all("dimension")) {
-            let name = self.name(element)?;
+            let Some(name) = self.name(element)? else { continue };
             let upper_bound = element.field("upperBound").and_then(|text| {
                 let bound = text.parse().ok();
                 if bound.is_none() {
@@ -26,7 +26,8 @@ impl Reader {
     pub(super) fn settings(&mut self, root: &Element) -> Result<Vec<(u32, Setting)>> {
         let mut settings = Vec::new();
         for element in root.all("updateRates").flat_map(|table| table.all("updateRate")) {
-            let (name, text) = (self.name(element)?, element.text("rate").unwrap_or_default());
+            let Some(name) = self.name(element)? else { continue };
+            let text = element.text("rate").unwrap_or_default();
             match text.parse().ok().filter(|hertz| (0.0..f64::INFINITY).contains(hertz)) {
                 Some(hertz) => settings.push((element.line, Setting::UpdateRate(name, hertz))),
                 None => {

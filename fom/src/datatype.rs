@@ -17,17 +17,59 @@ pub(crate) enum Shape<T> {
     Basic(Basic),
     Simple(T),
     Enumerated(T, Vec<Enumerator>),
-    /// With a length it is an `HLAfixedArray`, and without one an `HLAvariableArray`.
-    Array(T, Option<u32>),
-    Record(Vec<(String, T)>),
+    Array(T, Length),
+    /// Zeros up to the next multiple of 4 or 8 bytes.
+    Padding {
+        to_eight: bool,
+    },
+    Record(Vec<Field<T>>),
     Variant {
         discriminant: T,
         alternatives: Vec<Alternative<T>>,
-        extendable: bool,
+        framing: Framing,
     },
     /// An encoding that is not implemented; the text says which. Its parts are kept so that
     /// repeats can be compared and missing datatypes reported.
     Foreign(String, Vec<T>),
+}
+
+/// How the end of an array is found.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) enum Length {
+    /// `HLAfixedArray`.
+    Fixed(u32),
+    /// `HLAvariableArray`: a count comes first.
+    Counted,
+    /// `RPRnullTerminatedArray`: an element of zero comes last.
+    Terminated,
+    /// `RPRlengthlessArray`: its record says, or else it takes all the bytes that remain.
+    Open,
+}
+
+/// What stands between a variant's discriminant and its alternative.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) enum Framing {
+    /// `HLAvariantRecord`: padding that suits every alternative.
+    Plain,
+    /// `HLAextendableVariantRecord`: the alternative's size, aligned, and padding to 8 bytes.
+    Extendable,
+    /// `RPRextendedVariantRecord`: the size of all that follows, not aligned.
+    Extended,
+}
+
+impl Framing {
+    /// What the size of an alternative is aligned to, and what the bytes that it counts are.
+    pub fn boundaries(self) -> [usize; 2] {
+        if self == Self::Extendable { [4, 8] } else { [1, 1] }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Field<T> {
+    pub name: String,
+    pub datatype: T,
+    /// Of a lengthless array: a sum of products of numbers and earlier fields, such as `2*N+1`.
+    pub length: Option<String>,
 }
 
 /// A name and a value. A name may have several values, and a value several names.
@@ -89,7 +131,6 @@ impl<T> Shape<T> {
     pub fn unsupported(&self) -> Option<&str> {
         match self {
             Self::Foreign(encoding, _) => Some(encoding),
-            Self::Variant { extendable: true, .. } => Some("HLAextendableVariantRecord"),
             Self::Basic(basic) if !basic.is_supported() => Some("a number of an unusual size"),
             _ => None,
         }
@@ -99,7 +140,7 @@ impl<T> Shape<T> {
     pub fn labels(&self) -> Vec<&str> {
         match self {
             Self::Enumerated(_, listed) => listed.iter().map(|it| it.0.as_str()).collect(),
-            Self::Record(fields) => fields.iter().map(|it| it.0.as_str()).collect(),
+            Self::Record(fields) => fields.iter().map(|it| it.name.as_str()).collect(),
             _ => Vec::new(),
         }
     }
@@ -110,16 +151,19 @@ impl<T> Shape<T> {
             Self::Simple(part) => Shape::Simple(resolve(part)),
             Self::Enumerated(part, names) => Shape::Enumerated(resolve(part), names.clone()),
             Self::Array(part, length) => Shape::Array(resolve(part), *length),
-            Self::Record(fields) => {
-                Shape::Record(fields.iter().map(|(name, it)| (name.clone(), resolve(it))).collect())
-            }
-            Self::Variant { discriminant, alternatives, extendable } => Shape::Variant {
+            &Self::Padding { to_eight } => Shape::Padding { to_eight },
+            Self::Record(fields) => Shape::Record(Vec::from_iter(fields.iter().map(|it| Field {
+                name: it.name.clone(),
+                datatype: resolve(&it.datatype),
+                length: it.length.clone(),
+            }))),
+            Self::Variant { discriminant, alternatives, framing } => Shape::Variant {
                 discriminant: resolve(discriminant),
                 alternatives: Vec::from_iter(alternatives.iter().map(|it| Alternative {
                     enumerators: it.enumerators.clone(),
                     datatype: it.datatype.as_ref().map(&mut resolve),
                 })),
-                extendable: *extendable,
+                framing: *framing,
             },
             Self::Foreign(encoding, parts) => {
                 Shape::Foreign(encoding.clone(), parts.iter().map(resolve).collect())
@@ -129,10 +173,10 @@ impl<T> Shape<T> {
 
     pub fn parts(&self) -> Vec<&T> {
         match self {
-            Self::Basic(_) => Vec::new(),
+            Self::Basic(_) | Self::Padding { .. } => Vec::new(),
             Self::Foreign(_, parts) => parts.iter().collect(),
             Self::Simple(part) | Self::Enumerated(part, _) | Self::Array(part, _) => vec![part],
-            Self::Record(fields) => fields.iter().map(|(_, part)| part).collect(),
+            Self::Record(fields) => fields.iter().map(|it| &it.datatype).collect(),
             Self::Variant { discriminant, alternatives, .. } => alternatives
                 .iter()
                 .filter_map(|it| it.datatype.as_ref())
@@ -164,17 +208,21 @@ impl Datatype {
 
     /// An `HLAfixedArray` of this many elements.
     pub fn fixed_array(name: &str, element: &str, length: u32) -> Self {
-        Self::new(name, Shape::Array(element.to_owned(), Some(length)))
+        Self::new(name, Shape::Array(element.to_owned(), Length::Fixed(length)))
     }
 
     /// An `HLAvariableArray`.
     pub fn variable_array(name: &str, element: &str) -> Self {
-        Self::new(name, Shape::Array(element.to_owned(), None))
+        Self::new(name, Shape::Array(element.to_owned(), Length::Counted))
     }
 
     /// An `HLAfixedRecord` of fields, each a name and a datatype.
     pub fn record<'a>(name: &str, fields: impl IntoIterator<Item = (&'a str, &'a str)>) -> Self {
-        let fields = fields.into_iter().map(|(name, it)| (name.to_owned(), it.to_owned()));
+        let fields = fields.into_iter().map(|(name, it)| Field {
+            name: name.to_owned(),
+            datatype: it.to_owned(),
+            length: None,
+        });
         Self::new(name, Shape::Record(fields.collect()))
     }
 
@@ -189,6 +237,6 @@ impl Datatype {
             Alternative { enumerators: enumerators.to_owned(), datatype: it.map(str::to_owned) }
         }));
         let discriminant = discriminant.to_owned();
-        Self::new(name, Shape::Variant { discriminant, alternatives, extendable: false })
+        Self::new(name, Shape::Variant { discriminant, alternatives, framing: Framing::Plain })
     }
 }

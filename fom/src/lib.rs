@@ -23,6 +23,8 @@
 
 mod class;
 mod codec;
+#[cfg(test)]
+mod corpus;
 mod datatype;
 mod dimensions;
 mod error;
@@ -53,4 +55,6 @@ pub use module::{Attribute, Interaction, Module, Order, Transportation};
 pub use settings::Switch;
 #[doc(hidden)]
 pub use text::{decode_names, decode_text, nearest, suggestion};
+#[doc(hidden)]
+pub use value::Parts;
 pub use value::{FromValue, Value};

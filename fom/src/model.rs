@@ -23,7 +23,7 @@ use crate::{
 pub struct ObjectModel {
     objects: Objects,
     interactions: Interactions,
-    types: Types,
+    pub(crate) types: Types,
     dimensions: Dimensions,
     settings: Settings,
     warnings: Warnings,
@@ -259,7 +259,7 @@ impl ObjectModel {
     ///
     /// # Errors
     ///
-    /// If it does not fit, or the encoding is not a standard one. Nothing is then appended.
+    /// If it does not fit, or its encoding is neither the standard's nor RPR's. Nothing is then appended.
     pub fn encode(
         &self,
         datatype: DatatypeHandle,

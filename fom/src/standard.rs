@@ -25,6 +25,7 @@ pub(crate) fn is_old_name(name: &str, standard: &str) -> bool {
 }
 
 pub(crate) const BOOLEAN: &str = "HLAboolean";
+pub(crate) const RPR_BOOLEAN: &str = "RPRboolean";
 pub(crate) const ASCII_CHAR: &str = "HLAASCIIchar";
 pub(crate) const UNICODE_CHAR: &str = "HLAunicodeChar";
 pub(crate) const BYTE: &str = "HLAbyte";

@@ -10,7 +10,7 @@ use rustc_hash::FxHashMap;
 
 use crate::{
     Datatype, DatatypeHandle, Limits,
-    datatype::{Enumerator, Shape},
+    datatype::{Enumerator, Framing, Length, Shape},
     error::{Place, Result, Warnings, conflict, error},
     handle::Handle,
     management::reserving,
@@ -147,12 +147,23 @@ impl Types {
         let mut users = vec![Vec::new(); self.table.len()];
         for (index, entry) in self.table.iter_mut().enumerate() {
             let shape = entry.shape.as_deref();
-            shape.iter().flat_map(|it| it.parts()).for_each(|part| users[part.index()].push(index));
+            let parts = match shape {
+                // Its layout must not depend on which alternatives are known.
+                Some(Shape::Variant { discriminant, framing: Framing::Extendable, .. }) => {
+                    vec![discriminant]
+                }
+                _ => shape.map(Shape::parts).unwrap_or_default(),
+            };
+            parts.into_iter().for_each(|part| users[part.index()].push(index));
             let is_obstacle = shape.is_none_or(|it| it.unsupported().is_some());
             entry.obstacle = is_obstacle.then(|| DatatypeHandle::at(index));
             entry.boundary = match shape {
                 Some(Shape::Basic(basic)) if !is_obstacle => basic.bytes.into(),
-                Some(Shape::Array(_, None)) => size_of::<i32>(),
+                Some(
+                    Shape::Array(_, Length::Counted)
+                    | Shape::Variant { framing: Framing::Extended, .. },
+                ) => size_of::<i32>(),
+                Some(Shape::Variant { framing: Framing::Extendable, .. }) => 8,
                 _ => 1,
             };
         }
@@ -191,17 +202,31 @@ impl Types {
     }
 }
 
-/// Extends an enumeration or an extendable variant. Returns whether it grew, or what differs.
+/// Extends an enumeration or an extendable variant, or gives a record the notes that its other
+/// definition left out. Returns whether it grew, or what differs.
 fn unite(known: &mut Shape<DatatypeHandle>, new: Shape<DatatypeHandle>) -> Result<bool, String> {
     match (known, new) {
         (Shape::Enumerated(a, known), Shape::Enumerated(b, new)) if *a == b => {
             extend(known, new, |it| &it.0).map_err(|name| format!("the value of `{name}`"))
         }
         (
-            Shape::Variant { discriminant: a, alternatives: known, extendable: true },
-            Shape::Variant { discriminant: b, alternatives: new, extendable: true },
+            Shape::Variant { discriminant: a, alternatives: known, framing: Framing::Extendable },
+            Shape::Variant { discriminant: b, alternatives: new, framing: Framing::Extendable },
         ) if *a == b => extend(known, new, |it| &it.enumerators)
             .map_err(|name| format!("the alternative `{name}`")),
+        (Shape::Record(known), Shape::Record(new)) if known.len() == new.len() => {
+            known.iter_mut().zip(new).try_fold(false, |grew, (known, new)| {
+                let lengths = known.length.as_ref().zip(new.length.as_ref());
+                if (&known.name, known.datatype) != (&new.name, new.datatype)
+                    || lengths.is_some_and(|(a, b)| a != b)
+                {
+                    return Err(format!("the field `{}`", known.name));
+                }
+                let noted = known.length.is_none() && new.length.is_some();
+                known.length = known.length.take().or(new.length);
+                Ok(grew || noted)
+            })
+        }
         _ => Err("structure".to_owned()),
     }
 }

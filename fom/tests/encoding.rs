@@ -141,9 +141,8 @@ fn an_encoding_is_never_guessed() {
         basic("Big", "unsigned fixed point, in 256ths"),
         basic("Middle", "unsigned integer."),
         array("cardinality='2,2'"),
-        array("cardinality='Dynamic' encoding='RPRlengthlessArray'"),
-        "<variantRecordData name='T' dataType='Kind' encoding='HLAextendableVariantRecord'/>"
-            .into(),
+        array("cardinality='Dynamic' encoding='Sparse'"),
+        "<variantRecordData name='T' dataType='Kind' encoding='Packed'/>".into(),
     ] {
         let error = decode(&definition, "00000000").unwrap_err().to_string();
         assert!(error.contains("f:1: the encoding of `T` is not supported"), "{error}");

@@ -1,22 +1,19 @@
-use super::{common_boundary, enumeration, name_of, refusal, resolve, select};
+use super::{
+    after_the_end, common_boundary, enumeration, evaluate, is_boolean, is_null, is_padding,
+    name_of, open_element, refusal, resolve, select, terminator,
+};
 use crate::{
-    DatatypeHandle, FromValue, Value,
-    datatype::{Basic, Enumerator, Number, Shape},
+    DatatypeHandle, Value,
+    datatype::{Basic, Enumerator, Field, Framing, Length, Number, Shape},
     error::{Result, error},
-    standard::{ASCII_CHAR, BOOLEAN, BYTE, UNICODE_CHAR},
-    types::Types,
+    standard::{ASCII_CHAR, BYTE, UNICODE_CHAR},
+    types::{Type, Types},
 };
 
 pub(crate) fn decode(types: &Types, datatype: DatatypeHandle, bytes: &[u8]) -> Result<Value> {
-    let mut decoder = Decoder { types, bytes, at: 0, budget: 1024 + 8 * bytes.len() };
-    let value = decoder.value(datatype, 0).and_then(|value| {
-        // Some encoders pad the end, too.
-        let boundary = types.get(datatype).map_or(1, |entry| entry.boundary);
-        let (end, extra) = (decoder.at.next_multiple_of(boundary), &bytes[decoder.at..]);
-        let padding = bytes.len() <= end && extra.iter().all(|&byte| byte == 0);
-        if padding { Ok(value) } else { Err(format!("{} bytes are left over", extra.len())) }
-    });
-    value
+    let mut decoder = Decoder { types, bytes, at: 0, budget: 1024 + 8 * bytes.len(), ended: false };
+    decoder
+        .whole(datatype, 0)
         .map_err(|cause| error!(Decoding, "not a value of `{}`: {cause}", name_of(types, datatype)))
 }
 
@@ -26,6 +23,8 @@ struct Decoder<'a> {
     at: usize,
     /// How many more values may be made. Empty ones take no bytes, so the bytes are no limit.
     budget: usize,
+    /// Whether a lengthless array has taken all the bytes that remained.
+    ended: bool,
 }
 
 impl<'a> Decoder<'a> {
@@ -37,17 +36,41 @@ impl<'a> Decoder<'a> {
         Ok(taken)
     }
 
-    fn value(&mut self, datatype: DatatypeHandle, depth: usize) -> Result<Value, String> {
+    /// A value that has to use up the bytes.
+    fn whole(&mut self, datatype: DatatypeHandle, depth: usize) -> Result<Value, String> {
+        let value = self.value(datatype, depth)?;
+        // Some encoders pad the end, too.
+        let boundary = self.types.get(datatype).map_or(1, |entry| entry.boundary);
+        let extra = &self.bytes[self.at..];
+        let padding = self.bytes.len() <= self.at.next_multiple_of(boundary) && is_null(extra);
+        if padding { Ok(value) } else { Err(format!("{} bytes are left over", extra.len())) }
+    }
+
+    /// Skips to where a value of this datatype starts.
+    #[inline]
+    fn begin(
+        &mut self,
+        datatype: DatatypeHandle,
+        depth: usize,
+    ) -> Result<(&'a Type, &'a Shape<DatatypeHandle>), String> {
         let (entry, shape) = resolve(self.types, datatype, depth)?;
+        if self.ended {
+            return Err(after_the_end(entry));
+        }
         self.budget = self.budget.checked_sub(1).ok_or("it has more values than bytes for them")?;
         self.take(entry.boundary, 0)?;
+        Ok((entry, shape))
+    }
+
+    fn value(&mut self, datatype: DatatypeHandle, depth: usize) -> Result<Value, String> {
+        let (entry, shape) = self.begin(datatype, depth)?;
         Ok(match shape {
             &Shape::Basic(basic) => self.number(basic)?,
             Shape::Simple(_) if matches!(&*entry.name, ASCII_CHAR | UNICODE_CHAR) => {
-                self.array(datatype, Some(1), depth)?
+                self.array(datatype, Length::Fixed(1), depth)?
             }
             &Shape::Simple(representation) => self.value(representation, depth + 1)?,
-            Shape::Enumerated(..) if *entry.name == *BOOLEAN => {
+            Shape::Enumerated(..) if is_boolean(entry) => {
                 match self.enumerator(datatype, depth)? {
                     (truth @ (0 | 1), _) => Value::Bool(truth == 1),
                     (other, _) => return Err(format!("{other} is neither true nor false")),
@@ -58,21 +81,70 @@ impl<'a> Decoder<'a> {
                 Value::Enumerator(name(listed, number))
             }
             &Shape::Array(element, length) => self.array(element, length, depth)?,
-            Shape::Record(fields) => Value::Record(
-                (fields.iter())
-                    .map(|(name, it)| Ok((name.clone(), self.value(*it, depth + 1)?)))
-                    .collect::<Result<_, String>>()?,
-            ),
-            Shape::Variant { discriminant, alternatives, .. } => {
+            &Shape::Padding { to_eight } => {
+                self.take(if to_eight { 8 } else { 4 }, 0)?;
+                Value::Bytes(Vec::new())
+            }
+            Shape::Record(fields) => self.record(fields, depth + 1)?,
+            Shape::Variant { discriminant, alternatives, framing } => {
                 let (number, listed) = self.enumerator(*discriminant, depth + 1)?;
-                let alternative = select(alternatives, listed, number).map(|it| {
-                    self.take(common_boundary(self.types, alternatives), 0)?;
-                    self.value(it, depth + 1).map(Box::new)
-                });
-                Value::Variant(name(listed, number), alternative.transpose()?)
+                let alternative = match (*framing, select(alternatives, listed, number)) {
+                    (Framing::Plain, None) => None,
+                    (Framing::Plain, Some(datatype)) => {
+                        self.take(common_boundary(self.types, alternatives), 0)?;
+                        Some(self.value(datatype, depth + 1)?)
+                    }
+                    (framing, datatype) => self.framed(framing, datatype, depth + 1)?,
+                };
+                Value::Variant(name(listed, number), alternative.map(Box::new))
             }
             Shape::Foreign(..) => return Err(refusal(entry)),
         })
+    }
+
+    fn record(&mut self, fields: &[Field<DatatypeHandle>], depth: usize) -> Result<Value, String> {
+        let mut record = Vec::new();
+        for Field { name, datatype, length } in fields {
+            let value = match length
+                .as_ref()
+                .and_then(|it| Some((it, open_element(self.types, *datatype)?)))
+            {
+                None => self.value(*datatype, depth)?,
+                Some((formula, element)) => {
+                    self.begin(*datatype, depth)?;
+                    self.array(element, Length::Fixed(evaluate(formula, &record)?), depth)?
+                }
+            };
+            if !is_padding(self.types, *datatype) {
+                record.push((name.clone(), value));
+            }
+        }
+        Ok(Value::Record(record))
+    }
+
+    /// An alternative after its size. One that the model lacks is kept as bytes.
+    fn framed(
+        &mut self,
+        framing: Framing,
+        datatype: Option<DatatypeHandle>,
+        depth: usize,
+    ) -> Result<Option<Value>, String> {
+        let [before, after] = framing.boundaries();
+        let size = self.count(before)?;
+        let frame = self.take(after, size)?;
+        let Some(datatype) = datatype else {
+            return Ok((size > 0).then(|| Value::Bytes(frame.to_vec())));
+        };
+        let (all, end) = (self.bytes, self.at);
+        (self.bytes, self.at) = (&all[..end], end - size);
+        let value = self.whole(datatype, depth)?;
+        (self.bytes, self.at, self.ended) = (all, end, false);
+        Ok(Some(value))
+    }
+
+    fn count(&mut self, boundary: usize) -> Result<usize, String> {
+        let count = self.take(boundary, 4)?.iter().fold(0, |all, &byte| all << 8 | i32::from(byte));
+        count.try_into().map_err(|_| "a count is negative".to_owned())
     }
 
     fn enumerator(
@@ -89,14 +161,46 @@ impl<'a> Decoder<'a> {
     fn array(
         &mut self,
         element: DatatypeHandle,
-        length: Option<u32>,
+        length: Length,
         depth: usize,
     ) -> Result<Value, String> {
-        const COUNT: Basic = Basic { number: Number::Signed, bytes: 4, big_endian: true };
-        let length = match length {
-            Some(length) => length,
-            None => u32::from_value(self.number(COUNT)?).map_err(|_| "a count is negative")?,
-        } as usize;
+        match length {
+            Length::Fixed(count) => self.elements(element, count as usize, depth),
+            Length::Counted => self.count(4).and_then(|count| self.elements(element, count, depth)),
+            Length::Terminated => {
+                let size = terminator(self.types, element, depth + 1)?;
+                let count = self.bytes[self.at..].chunks_exact(size).position(is_null);
+                let elements =
+                    self.elements(element, count.ok_or("no null ends an array")?, depth)?;
+                self.take(1, size).map(|_| elements)
+            }
+            Length::Open => {
+                let elements = self.remaining(element, depth);
+                self.ended = true;
+                elements
+            }
+        }
+    }
+
+    /// As many elements as there are bytes for.
+    fn remaining(&mut self, element: DatatypeHandle, depth: usize) -> Result<Value, String> {
+        let (entry, _) = resolve(self.types, element, depth + 1)?;
+        if matches!(&*entry.name, BYTE | ASCII_CHAR | UNICODE_CHAR) {
+            return self.elements(element, (self.bytes.len() - self.at) / entry.boundary, depth);
+        }
+        let mut elements = Vec::new();
+        while self.at.next_multiple_of(entry.boundary) < self.bytes.len() {
+            elements.push(self.value(element, depth + 1)?);
+        }
+        Ok(Value::Array(elements))
+    }
+
+    fn elements(
+        &mut self,
+        element: DatatypeHandle,
+        length: usize,
+        depth: usize,
+    ) -> Result<Value, String> {
         Ok(match name_of(self.types, element) {
             BYTE => Value::Bytes(self.take(1, length)?.to_vec()),
             ASCII_CHAR => {

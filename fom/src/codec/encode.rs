@@ -1,13 +1,16 @@
 use std::borrow::Cow;
 
-use super::{common_boundary, enumeration, name_of, resolve, select};
+use super::{
+    after_the_end, common_boundary, enumeration, evaluate, is_boolean, is_null, is_padding,
+    name_of, open_element, resolve, select, terminator,
+};
 use crate::{
     DatatypeHandle, Value,
-    datatype::{Basic, Enumerator, Number, Shape},
+    datatype::{Basic, Enumerator, Field, Framing, Length, Number, Shape},
     error::{Result, error},
-    standard::{ASCII_CHAR, BOOLEAN, BYTE, UNICODE_CHAR},
+    standard::{ASCII_CHAR, BYTE, UNICODE_CHAR},
     suggestion,
-    types::Types,
+    types::{Type, Types},
 };
 
 pub(crate) fn encode(
@@ -17,7 +20,7 @@ pub(crate) fn encode(
     bytes: &mut Vec<u8>,
 ) -> Result<()> {
     let start = bytes.len();
-    Encoder { types, bytes, start }.value(datatype, value, 0).map_err(|cause| {
+    Encoder { types, bytes, start, ended: false }.value(datatype, value, 0).map_err(|cause| {
         bytes.truncate(start);
         error!(Encoding, "{cause}")
     })
@@ -27,6 +30,8 @@ struct Encoder<'a> {
     types: &'a Types,
     bytes: &'a mut Vec<u8>,
     start: usize,
+    /// Whether an array has been written whose end only the end of the bytes shows.
+    ended: bool,
 }
 
 impl<'a> Encoder<'a> {
@@ -35,15 +40,29 @@ impl<'a> Encoder<'a> {
         self.bytes.resize(self.start + length, 0);
     }
 
+    /// Pads up to where a value of this datatype starts.
+    #[inline]
+    fn begin(
+        &mut self,
+        datatype: DatatypeHandle,
+        depth: usize,
+    ) -> Result<(&'a Type, &'a Shape<DatatypeHandle>), String> {
+        let (entry, shape) = resolve(self.types, datatype, depth)?;
+        if self.ended {
+            return Err(after_the_end(entry));
+        }
+        self.align(entry.boundary);
+        Ok((entry, shape))
+    }
+
     fn value(
         &mut self,
         datatype: DatatypeHandle,
         value: &Value,
         depth: usize,
     ) -> Result<(), String> {
-        let (entry, shape) = resolve(self.types, datatype, depth)?;
+        let (entry, shape) = self.begin(datatype, depth)?;
         let misfit = || misfit(value, &entry.name);
-        self.align(entry.boundary);
         match (shape, value) {
             (&Shape::Basic(basic), _) => self.number(basic, value).ok_or_else(misfit),
             (&Shape::Simple(representation), _) => {
@@ -53,45 +72,130 @@ impl<'a> Encoder<'a> {
                 };
                 self.value(representation, character.as_ref().map_or(value, |it| &it[0]), depth + 1)
             }
-            (&Shape::Enumerated(representation, _), &Value::Bool(truth))
-                if *entry.name == *BOOLEAN =>
-            {
+            (&Shape::Enumerated(representation, _), &Value::Bool(truth)) if is_boolean(entry) => {
                 self.value(representation, &u8::from(truth).into(), depth + 1)
             }
             (Shape::Enumerated(..), _) => self.enumerator(datatype, value, depth).map(drop),
-            (&Shape::Array(element, length), Value::Bytes(bytes))
-                if name_of(self.types, element) == BYTE =>
-            {
-                self.count(bytes.len(), length, misfit)?;
-                self.bytes.extend_from_slice(bytes);
+            (&Shape::Array(element, length), _) => {
+                self.array(element, length, value, depth, misfit)
+            }
+            (&Shape::Padding { to_eight }, _) => {
+                self.align(if to_eight { 8 } else { 4 });
                 Ok(())
             }
-            (&Shape::Array(element, length), _) => {
-                let elements = elements(value, name_of(self.types, element)).ok_or_else(misfit)?;
-                self.count(elements.len(), length, misfit)?;
-                elements.iter().try_for_each(|it| self.value(element, it, depth + 1))
-            }
             (Shape::Record(fields), Value::Record(given)) => {
-                for (name, datatype) in fields {
-                    let field = value.field(name).ok_or_else(|| format!("`{name}` is missing"))?;
-                    self.value(*datatype, field, depth + 1).map_err(|e| format!("{name}: {e}"))?;
+                let mut used = 0;
+                for field in fields {
+                    let part = value.field(&field.name);
+                    used += usize::from(part.is_some());
+                    self.field(field, part, given, depth + 1)?;
                 }
-                (given.len() == fields.len()).then_some(()).ok_or_else(misfit)
+                (given.len() == used).then_some(()).ok_or_else(misfit)
             }
-            (Shape::Variant { discriminant, alternatives, .. }, Value::Variant(name, given)) => {
+            (Shape::Variant { discriminant, alternatives, framing }, _) => {
+                let (name, given) = match value {
+                    Value::Variant(name, given) => (name, given.as_deref()),
+                    Value::Enumerator(name) => (name, None),
+                    _ => return Err(misfit()),
+                };
                 let name = Value::Enumerator(name.clone());
                 let (number, listed) = self.enumerator(*discriminant, &name, depth + 1)?;
-                match (select(alternatives, listed, number), given) {
-                    (Some(datatype), Some(alternative)) => {
+                match (*framing, select(alternatives, listed, number), given) {
+                    (Framing::Plain, Some(datatype), Some(alternative)) => {
                         self.align(common_boundary(self.types, alternatives));
                         self.value(datatype, alternative, depth + 1)
                     }
-                    (None, None) => Ok(()),
-                    _ => Err(misfit()),
+                    (Framing::Plain, None, None) => Ok(()),
+                    (Framing::Plain, ..) => Err(misfit()),
+                    (framing, datatype, _) => {
+                        self.framed(framing, datatype, given, depth + 1, misfit)
+                    }
                 }
             }
             _ => Err(misfit()),
         }
+    }
+
+    fn field(
+        &mut self,
+        Field { name, datatype, length }: &Field<DatatypeHandle>,
+        value: Option<&Value>,
+        record: &[(String, Value)],
+        depth: usize,
+    ) -> Result<(), String> {
+        let value = match value {
+            Some(value) => value,
+            None if is_padding(self.types, *datatype) => &Value::Bytes(Vec::new()),
+            None => return Err(format!("`{name}` is missing")),
+        };
+        let written = match length
+            .as_ref()
+            .and_then(|it| Some((it, open_element(self.types, *datatype)?)))
+        {
+            None => self.value(*datatype, value, depth),
+            Some((formula, element)) => {
+                let (entry, _) = self.begin(*datatype, depth)?;
+                let misfit =
+                    || format!("{} of the length `{formula:.80}`", misfit(value, &entry.name));
+                self.array(element, Length::Fixed(evaluate(formula, record)?), value, depth, misfit)
+            }
+        };
+        written.map_err(|cause| format!("{name}: {cause}"))
+    }
+
+    /// Writes an alternative after its size. One that the model lacks may be given as bytes.
+    fn framed(
+        &mut self,
+        framing: Framing,
+        datatype: Option<DatatypeHandle>,
+        value: Option<&Value>,
+        depth: usize,
+        misfit: impl Fn() -> String,
+    ) -> Result<(), String> {
+        let [before, after] = framing.boundaries();
+        self.align(before);
+        let size_at = self.bytes.len();
+        self.bytes.extend([0; 4]);
+        self.align(after);
+        let start = self.bytes.len();
+        match (datatype, value) {
+            (Some(datatype), Some(value)) => self.value(datatype, value, depth)?,
+            (None, Some(Value::Bytes(bytes))) => self.bytes.extend_from_slice(bytes),
+            (None, None) => {}
+            _ => return Err(misfit()),
+        }
+        let size = i32::try_from(self.bytes.len() - start).map_err(|_| misfit())?;
+        self.bytes[size_at..][..4].copy_from_slice(&size.to_be_bytes());
+        self.ended = false;
+        Ok(())
+    }
+
+    fn array(
+        &mut self,
+        element: DatatypeHandle,
+        length: Length,
+        value: &Value,
+        depth: usize,
+        misfit: impl Fn() -> String,
+    ) -> Result<(), String> {
+        let (start, name) = (self.bytes.len(), name_of(self.types, element));
+        if let (Value::Bytes(bytes), BYTE) = (value, name) {
+            self.count(bytes.len(), length, &misfit)?;
+            self.bytes.extend_from_slice(bytes);
+        } else {
+            let elements = elements(value, name).ok_or_else(&misfit)?;
+            self.count(elements.len(), length, &misfit)?;
+            elements.iter().try_for_each(|it| self.value(element, it, depth + 1))?;
+        }
+        self.ended |= length == Length::Open;
+        if length == Length::Terminated {
+            let size = terminator(self.types, element, depth + 1)?;
+            if self.bytes[start..].chunks(size).any(is_null) {
+                return Err(format!("{}, which a null would end early", misfit()));
+            }
+            self.bytes.resize(self.bytes.len() + size, 0);
+        }
+        Ok(())
     }
 
     fn enumerator(
@@ -123,14 +227,16 @@ impl<'a> Encoder<'a> {
     fn count(
         &mut self,
         count: usize,
-        fixed: Option<u32>,
+        length: Length,
         misfit: impl Fn() -> String,
     ) -> Result<(), String> {
         let count = i32::try_from(count).map_err(|_| misfit())?;
-        match fixed {
-            None => self.bytes.extend(count.to_be_bytes()),
-            Some(length) if length == count.cast_unsigned() => {}
-            Some(length) => return Err(format!("{}, which has {length}", misfit())),
+        match length {
+            Length::Counted => self.bytes.extend(count.to_be_bytes()),
+            Length::Fixed(length) if length != count.cast_unsigned() => {
+                return Err(format!("{}, which has {length}", misfit()));
+            }
+            _ => {}
         }
         Ok(())
     }

@@ -1,4 +1,4 @@
-//! The standard encodings.
+//! The encodings of the standard and of RPR.
 //!
 //! Each value starts at a multiple of its datatype's boundary, with zeros before it. No padding
 //! follows the last.
@@ -10,8 +10,9 @@ pub(crate) use decode::decode;
 pub(crate) use encode::encode;
 
 use crate::{
-    DatatypeHandle, Limit,
-    datatype::{Alternative, Enumerator, Shape},
+    DatatypeHandle, Limit, Value,
+    datatype::{Alternative, Enumerator, Length, Shape},
+    standard::{BOOLEAN, RPR_BOOLEAN},
     types::{Type, Types},
 };
 
@@ -54,13 +55,62 @@ fn enumeration(
     }
 }
 
+/// How many bytes the terminator of an array of these takes: they have to be scalars.
+fn terminator(types: &Types, element: DatatypeHandle, depth: usize) -> Result<usize, String> {
+    match resolve(types, element, depth)? {
+        (_, Shape::Basic(basic)) => Ok(basic.bytes.into()),
+        (_, &(Shape::Simple(part) | Shape::Enumerated(part, _))) => {
+            terminator(types, part, depth + 1)
+        }
+        (entry, _) => Err(format!("`{}` has no null to end an array with", entry.name)),
+    }
+}
+
+fn is_null(bytes: &[u8]) -> bool {
+    bytes.iter().all(|&byte| byte == 0)
+}
+
+/// The length of a lengthless array, by its formula and the other fields of its record.
+fn evaluate(formula: &str, fields: &[(String, Value)]) -> Result<u32, String> {
+    let factor = |name: &str| {
+        let field = || fields.iter().find(|it| it.0 == name)?.1.exact_integer()?.try_into().ok();
+        name.parse::<u32>().ok().or_else(field)
+    };
+    let product =
+        |term: &str| term.split('*').try_fold(1u32, |all, it| all.checked_mul(factor(it)?));
+    let sum = formula.split('+').try_fold(0u32, |all, it| all.checked_add(product(it)?));
+    sum.ok_or_else(|| format!("`{formula:.80}` gives no length"))
+}
+
+/// The element of a datatype that is a lengthless array.
+fn open_element(types: &Types, datatype: DatatypeHandle) -> Option<DatatypeHandle> {
+    match *types.get(datatype)?.shape.as_deref()? {
+        Shape::Array(element, Length::Open) => Some(element),
+        _ => None,
+    }
+}
+
+fn is_padding(types: &Types, datatype: DatatypeHandle) -> bool {
+    matches!(types.get(datatype).and_then(|it| it.shape.as_deref()), Some(Shape::Padding { .. }))
+}
+
+fn is_boolean(entry: &Type) -> bool {
+    matches!(&*entry.name, BOOLEAN | RPR_BOOLEAN)
+}
+
+/// Why nothing may come after an array that takes all the bytes that remain.
+#[cold]
+fn after_the_end(entry: &Type) -> String {
+    format!("`{}` follows a lengthless array whose length nothing gives", entry.name)
+}
+
 fn name_of(types: &Types, datatype: DatatypeHandle) -> &str {
     types.get(datatype).map_or("", |entry| &entry.name)
 }
 
 /// The datatype of the alternative that a discriminant selects, if there is one. This goes by
 /// value, because a value may have several names.
-fn select(
+pub(crate) fn select(
     alternatives: &[Alternative<DatatypeHandle>],
     listed: &[Enumerator],
     discriminant: i128,

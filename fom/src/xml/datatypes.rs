@@ -1,15 +1,15 @@
 //! The tables of datatypes.
 
-use super::{Element, Reader};
+use super::{Element, Reader, notes::Notes};
 use crate::{
     Datatype, Limit,
-    datatype::{Alternative, Basic, Enumerator, Number, Shape},
+    datatype::{Alternative, Basic, Enumerator, Field, Framing, Length, Number, Shape},
     error::Result,
 };
 
 impl Reader {
     pub(super) fn datatypes(&mut self, root: &Element) -> Result<Vec<Datatype>> {
-        let mut datatypes = Vec::new();
+        let (mut datatypes, notes) = (Vec::new(), Notes::of(root));
         let tables = root.all("dataTypes").flat_map(|tables| &tables.children);
         for element in tables.flat_map(|table| &table.children) {
             let representation = element.field("representation").map(str::to_owned);
@@ -21,7 +21,7 @@ impl Reader {
                     representation.map(|it| Shape::Enumerated(it, enumerators))
                 }
                 "arrayData" => array(element),
-                "fixedRecordData" => record(element),
+                "fixedRecordData" => record(element, &notes),
                 "variantRecordData" => variant(element),
                 _ => continue,
             };
@@ -87,24 +87,36 @@ fn array(element: &Element) -> Option<Shape<String>> {
     let length = match (element.field("encoding"), element.field("cardinality")) {
         // Several dimensions.
         (_, Some(cardinality)) if cardinality.contains(',') => return None,
-        (Some("HLAvariableArray"), _) => None,
-        (None, Some(it)) if it.eq_ignore_ascii_case("Dynamic") || it.starts_with('[') => None,
-        (Some("HLAfixedArray") | None, cardinality) => Some(cardinality?.parse().ok()?),
+        (Some("HLAvariableArray"), _) => Length::Counted,
+        (None, Some(it)) if it.eq_ignore_ascii_case("Dynamic") || it.starts_with('[') => {
+            Length::Counted
+        }
+        (Some("HLAfixedArray") | None, cardinality) => Length::Fixed(cardinality?.parse().ok()?),
+        (Some("RPRnullTerminatedArray"), _) => Length::Terminated,
+        (Some("RPRlengthlessArray"), cardinality) => {
+            cardinality.and_then(|it| it.parse().ok()).map_or(Length::Open, Length::Fixed)
+        }
+        (Some("RPRpaddingTo32Array"), _) => return Some(Shape::Padding { to_eight: false }),
+        (Some("RPRpaddingTo64Array"), _) => return Some(Shape::Padding { to_eight: true }),
         _ => return None,
     };
     Some(Shape::Array(element.field("dataType")?.to_owned(), length))
 }
 
-fn record(element: &Element) -> Option<Shape<String>> {
+fn record(element: &Element, notes: &Notes<'_>) -> Option<Shape<String>> {
     let (Some("HLAfixedRecord") | None) = element.field("encoding") else { return None };
-    let field = |it: &Element| Some((it.text("name")?.into(), it.field("dataType")?.into()));
+    let field = |it: &Element| {
+        let (name, datatype) = (it.text("name")?.into(), it.field("dataType")?.into());
+        Some(Field { name, datatype, length: notes.length(it) })
+    };
     element.all("field").map(field).collect::<Option<_>>().map(Shape::Record)
 }
 
 fn variant(element: &Element) -> Option<Shape<String>> {
-    let extendable = match element.field("encoding") {
-        Some("HLAvariantRecord") | None => false,
-        Some("HLAextendableVariantRecord") => true,
+    let framing = match element.field("encoding") {
+        Some("HLAvariantRecord") | None => Framing::Plain,
+        Some("HLAextendableVariantRecord") => Framing::Extendable,
+        Some("RPRextendedVariantRecord") => Framing::Extended,
         _ => return None,
     };
     let alternatives = Vec::from_iter(element.all("alternative").map(|it| Alternative {
@@ -112,7 +124,7 @@ fn variant(element: &Element) -> Option<Shape<String>> {
         datatype: it.field("dataType").map(str::to_owned),
     }));
     let discriminant = element.field("dataType")?.to_owned();
-    Some(Shape::Variant { discriminant, alternatives, extendable })
+    Some(Shape::Variant { discriminant, alternatives, framing })
 }
 
 fn foreign(element: &Element) -> Shape<String> {

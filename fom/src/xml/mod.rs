@@ -5,6 +5,7 @@ mod classes;
 mod datatypes;
 mod element;
 mod entities;
+mod notes;
 mod tables;
 
 use std::sync::Arc;

@@ -1,6 +1,11 @@
 //! Values of any datatype, and their Rust counterparts.
 
+mod own;
+mod show;
+
 use std::{any::type_name, fmt::Write};
+
+pub use own::Parts;
 
 use crate::error::{Error, Result, error};
 
@@ -8,7 +13,7 @@ use crate::error::{Error, Result, error};
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Value {
-    /// An `HLAboolean`.
+    /// An `HLAboolean` or an `RPRboolean`.
     Bool(bool),
     /// An integer of any size and sign.
     Integer(i128),
@@ -23,9 +28,10 @@ pub enum Value {
     Enumerator(String),
     /// Any other array.
     Array(Vec<Value>),
-    /// A fixed record's fields. They may be given in any order.
+    /// A fixed record's fields. They may be given in any order. RPR's padding arrays are left out.
     Record(Vec<(String, Value)>),
-    /// A variant record's discriminant, and its alternative if that has a datatype.
+    /// A variant record's discriminant, and its alternative if that has a datatype. An
+    /// alternative that the model lacks but whose size is encoded is [`Value::Bytes`].
     Variant(String, Option<Box<Value>>),
 }
 

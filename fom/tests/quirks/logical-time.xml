@@ -1,0 +1,16 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<objectModel xmlns="http://standards.ieee.org/IEEE1516-2025">
+  <objects>
+    <objectClass>
+      <name>HLAobjectRoot</name>
+      <objectClass>
+        <name>Boat</name>
+        <attribute><name>Speed</name><dataType>HLAfloat32BE</dataType></attribute>
+      </objectClass>
+    </objectClass>
+  </objects>
+  <time>
+    <logicalTime><dataType>HLAinteger64Time</dataType></logicalTime>
+    <logicalTimeInterval><dataType>HLAinteger64Time</dataType></logicalTimeInterval>
+  </time>
+</objectModel>

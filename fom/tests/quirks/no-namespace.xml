@@ -1,0 +1,12 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<objectModel>
+  <objects>
+    <objectClass>
+      <name>HLAobjectRoot</name>
+      <objectClass>
+        <name>Boat</name>
+        <attribute><name>Speed</name><dataType>HLAfloat32BE</dataType></attribute>
+      </objectClass>
+    </objectClass>
+  </objects>
+</objectModel>

@@ -1,0 +1,14 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<objectModel xmlns="http://standards.ieee.org/IEEE1516-2010">
+  <objects>
+    <objectClass>
+      <name>HLAobjectRoot</name>
+      <objectClass>
+        <name>Boat</name>
+        <sharing>Publish</sharing>
+        <attribute><name>Draught</name><dataType>HLAfloat32BE</dataType></attribute>
+      </objectClass>
+      <objectClass><name>Boat</name><sharing>Subscribe</sharing></objectClass>
+    </objectClass>
+  </objects>
+</objectModel>

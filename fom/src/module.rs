@@ -10,7 +10,7 @@ use crate::{
     fed,
     management::MANAGEMENT,
     settings::Setting,
-    text::decode_declared,
+    text::{decode_declared, line_ends},
     xml,
 };
 
@@ -156,8 +156,20 @@ impl Module {
         (limits.check(Limit::Module, bytes.len(), "the file"))
             .map_err(|cause| error!(Malformed, "{name}: {cause}"))?;
         let (text, guess) = decode_declared(name, bytes, xml::declared_encoding(bytes))?;
-        let read = if fed::is_fed(&text) { fed::read } else { xml::read };
-        let mut module = read(name, &text, limits)?;
+        let start = text.trim_start();
+        let mut module = match start.chars().next() {
+            Some('<') => xml::read(name, &text, limits)?,
+            Some('(' | ';') => fed::read(name, &text, limits)?,
+            Some(_) => {
+                let line = line_ends(&text.as_bytes()[..text.len() - start.len()]) + 1;
+                let start = String::from_iter(start.chars().take(20));
+                return Err(error!(
+                    Malformed,
+                    "{name}:{line}: neither XML nor FED starts with {start:?}"
+                ));
+            }
+            None => return Err(error!(Malformed, "{name}: the file is empty")),
+        };
         module.warnings.extend(guess);
         Ok(module)
     }

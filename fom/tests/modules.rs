@@ -222,7 +222,9 @@ fn a_bad_file_is_refused_with_its_cause_and_place() {
         (TRAFFIC.replace("Honk", "&honk;"), "f:25: malformed XML"),
         (TRAFFIC.replace("</objectModel>", ""), "f:45: malformed XML: the file ends inside"),
         (format!("{TRAFFIC}\n<objectModel/>"), "f:46: malformed XML: a second root"),
-        (String::new(), "f:1: malformed XML: the file has no elements"),
+        ("<!-- -->".into(), "f:1: malformed XML: the file has no elements"),
+        ("\n\x1b[1m(FED)".into(), r#"f:2: neither XML nor FED starts with "\u{1b}[1m(FED)""#),
+        (" \n".into(), "f: the file is empty"),
     ] {
         let error = Module::parse("f", text.as_bytes()).unwrap_err().to_string();
         assert!(error.starts_with(expected), "{error}");

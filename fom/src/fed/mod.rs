@@ -14,11 +14,6 @@ use crate::{
     standard::{INTERACTION_ROOT, MANAGER, OBJECT_ROOT, PRIVILEGE_TO_DELETE, is_old_name},
 };
 
-/// Whether a text starts as a FED file does: with a form or a comment.
-pub(crate) fn is_fed(text: &str) -> bool {
-    text.trim_start().starts_with(['(', ';'])
-}
-
 pub(crate) fn read(name: &str, text: &str, limits: &Limits) -> Result<Module> {
     let file = name.into();
     let forms = Form::parse(&file, text, limits)?.children;

@@ -75,7 +75,7 @@ fn bad_usage_names_its_cause() {
         ("join atm-mixed switch1 --url nonsense", "the URL lacks"),
         ("serve --listen nowhere", "--listen nowhere"),
         ("fom check no-such.xml", "no-such.xml"),
-        ("fom check Cargo.toml", "Cargo.toml:1: malformed XML"),
+        ("fom check Cargo.toml", "Cargo.toml:1: neither XML nor FED"),
         ("bias no-such.csv", "no-such.csv"),
         ("bench stream --federates 3", "between 2 federates"),
         ("bench lockstep --sync receive", "cannot run in `receive` mode"),

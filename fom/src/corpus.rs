@@ -11,13 +11,13 @@ use crate::{
     types::Types,
 };
 
-struct Set {
-    name: String,
-    modules: Vec<Module>,
+pub(crate) struct Set {
+    pub name: String,
+    pub modules: Vec<Module>,
     counts: Vec<usize>,
 }
 
-fn sets() -> Vec<Set> {
+pub(crate) fn sets() -> Vec<Set> {
     let folder = PathBuf::from(env::var_os("FEDERANT_FOMS").unwrap());
     let table = fs::read_to_string(folder.join("expected.tsv")).unwrap();
     let sets = Vec::from_iter(table.lines().skip(1).map(|row| {
@@ -37,13 +37,13 @@ fn modules(sets: &[Set], name: &str) -> Vec<Module> {
     sets.iter().find(|set| set.name == name).unwrap().modules.clone()
 }
 
-fn merged(modules: &[Module]) -> ObjectModel {
+pub(crate) fn merged(modules: &[Module]) -> ObjectModel {
     let mut model = ObjectModel::new();
     model.merge(modules).unwrap();
     model
 }
 
-struct Random(u64);
+pub(crate) struct Random(pub u64);
 
 impl Random {
     fn below(&mut self, bound: usize) -> usize {
@@ -56,7 +56,7 @@ impl Random {
     }
 
     /// A value as decoding gives it.
-    fn value(&mut self, types: &Types, datatype: DatatypeHandle, depth: usize) -> Value {
+    pub fn value(&mut self, types: &Types, datatype: DatatypeHandle, depth: usize) -> Value {
         let entry = types.get(datatype).unwrap();
         match entry.shape.as_deref().unwrap() {
             Shape::Basic(basic) => match basic.number {

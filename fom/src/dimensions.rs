@@ -42,7 +42,7 @@ pub(crate) struct Dimensions {
     by_name: FxHashMap<String, DimensionHandle>,
 }
 
-fn standard(name: &str) -> Option<&'static Dimension> {
+pub(crate) fn standard(name: &str) -> Option<&'static Dimension> {
     reserving(name)?.dimensions.iter().find(|it| it.name == name)
 }
 

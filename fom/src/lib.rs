@@ -33,11 +33,14 @@ mod handle;
 mod management;
 mod model;
 mod module;
+#[cfg(test)]
+mod round_trip;
 mod settings;
 mod standard;
 mod text;
 mod tree;
 mod types;
+mod union;
 mod value;
 mod xml;
 

@@ -57,6 +57,8 @@ switches! {
     AllowRelaxedDdm
     /// Advisories go by the class that a subscriber knows an object as.
     AdvisoriesUseKnownClass
+    /// Reports of services go to a file, not out as management interactions.
+    SendServiceReportsToFile
 }
 
 /// Where modules disagree the earliest here stands, since it leaves the least behind.
@@ -95,6 +97,25 @@ fn note<K: Ord>(said: &mut BTreeMap<K, Place>, what: K, at: Place) -> bool {
 
 fn is_unlimited(rate: &str) -> bool {
     matches!(rate, "" | "HLAdefault")
+}
+
+/// What holds once all these are merged, each once.
+pub(crate) fn standing(given: &[&Setting]) -> Vec<Setting> {
+    let (mut switches, mut actions, mut rates) = (BTreeMap::new(), Vec::new(), BTreeMap::new());
+    for setting in given {
+        match setting {
+            &&Setting::Switch(switch, on) => *switches.entry(switch).or_default() |= on,
+            Setting::ResignAction(name) => actions.push(name),
+            Setting::UpdateRate(name, _) if is_unlimited(name) => {}
+            Setting::UpdateRate(name, hertz) => _ = rates.entry(name).or_insert(*hertz),
+        }
+    }
+    let is_given = |action: &&str| actions.iter().any(|it| it.eq_ignore_ascii_case(action));
+    let action = RESIGN_ACTIONS.into_iter().find(is_given);
+    (switches.into_iter().map(|(switch, on)| Setting::Switch(switch, on)))
+        .chain(action.map(|it| Setting::ResignAction(it.to_owned())))
+        .chain(rates.into_iter().map(|(name, hertz)| Setting::UpdateRate(name.clone(), hertz)))
+        .collect()
 }
 
 impl Settings {

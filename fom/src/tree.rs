@@ -56,10 +56,7 @@ impl<C: Handle, M: Handle> Tree<C, M> {
     }
 
     fn below_root<'a>(&self, name: &'a str) -> &'a str {
-        match name.strip_prefix(&self.classes[0].name) {
-            Some("") => "",
-            rest => rest.and_then(|rest| rest.strip_prefix('.')).unwrap_or(name),
-        }
+        below_root(&self.classes[0].name, name)
     }
 
     /// The class of this name, made along with its ancestors where they are missing.
@@ -324,6 +321,13 @@ fn united<'a, T: Copy + Ord>(some: &'a [T], more: impl IntoIterator<Item = &'a T
     all.sort_unstable();
     all.dedup();
     all
+}
+
+pub(crate) fn below_root<'a>(root: &str, name: &'a str) -> &'a str {
+    match name.strip_prefix(root) {
+        Some("") => "",
+        rest => rest.and_then(|rest| rest.strip_prefix('.')).unwrap_or(name),
+    }
 }
 
 pub(crate) fn leaf(name: &str) -> &str {

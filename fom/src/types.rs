@@ -204,7 +204,7 @@ impl Types {
 
 /// Extends an enumeration or an extendable variant, or gives a record the notes that its other
 /// definition left out. Returns whether it grew, or what differs.
-fn unite(known: &mut Shape<DatatypeHandle>, new: Shape<DatatypeHandle>) -> Result<bool, String> {
+pub(crate) fn unite<T: Ord>(known: &mut Shape<T>, new: Shape<T>) -> Result<bool, String> {
     match (known, new) {
         (Shape::Enumerated(a, known), Shape::Enumerated(b, new)) if *a == b => {
             extend(known, new, |it| &it.0).map_err(|name| format!("the value of `{name}`"))
@@ -217,7 +217,7 @@ fn unite(known: &mut Shape<DatatypeHandle>, new: Shape<DatatypeHandle>) -> Resul
         (Shape::Record(known), Shape::Record(new)) if known.len() == new.len() => {
             known.iter_mut().zip(new).try_fold(false, |grew, (known, new)| {
                 let lengths = known.length.as_ref().zip(new.length.as_ref());
-                if (&known.name, known.datatype) != (&new.name, new.datatype)
+                if (&known.name, &known.datatype) != (&new.name, &new.datatype)
                     || lengths.is_some_and(|(a, b)| a != b)
                 {
                     return Err(format!("the field `{}`", known.name));

@@ -10,10 +10,10 @@ use crate::{
 
 /// The tags of one of the two class trees, and the name of its root.
 pub(super) struct Tags {
-    table: &'static str,
-    class: &'static str,
-    member: &'static str,
-    root: &'static str,
+    pub table: &'static str,
+    pub class: &'static str,
+    pub member: &'static str,
+    pub root: &'static str,
 }
 
 pub(super) const OBJECTS: Tags =

@@ -7,6 +7,10 @@ use crate::{
     error::Result,
 };
 
+/// What describes a foreign datatype, after its encoding.
+pub(super) const DETAILS: [&str; 3] = ["size", "endian", "cardinality"];
+pub(super) const NO_ENCODING: &str = "none given";
+
 impl Reader {
     pub(super) fn datatypes(&mut self, root: &Element) -> Result<Vec<Datatype>> {
         let (mut datatypes, notes) = (Vec::new(), Notes::of(root));
@@ -128,8 +132,8 @@ fn variant(element: &Element) -> Option<Shape<String>> {
 }
 
 fn foreign(element: &Element) -> Shape<String> {
-    let mut encoding = format!("{:.60}", element.field("encoding").unwrap_or("none given"));
-    for detail in ["size", "endian", "cardinality"] {
+    let mut encoding = format!("{:.60}", element.field("encoding").unwrap_or(NO_ENCODING));
+    for detail in DETAILS {
         if let Some(text) = element.field(detail) {
             encoding += &format!(", {detail} {text:.40}");
         }

@@ -1,5 +1,5 @@
 //! Reading the data interchange format of IEEE 1516-2000, 2010 and 2025. Files in use mix the
-//! editions, so one reader takes the forms of all.
+//! editions, so one reader takes the forms of all. Only 2025 is written.
 
 mod classes;
 mod datatypes;
@@ -7,6 +7,7 @@ mod element;
 mod entities;
 mod notes;
 mod tables;
+mod write;
 
 use std::sync::Arc;
 

@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::Element;
 
-const PREFIX: &str = "RPRlengthlessArrayLength=";
+pub(super) const PREFIX: &str = "RPRlengthlessArrayLength=";
 /// What refers to notes in 2000, 2010 and 2025.
 const REFERENCES: [&str; 4] = ["nameNotes", "dataTypeNotes", "notes", "noteReferences"];
 /// Each field that refers to a note gets a copy.

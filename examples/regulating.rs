@@ -21,5 +21,5 @@ fn main() -> Result<()> {
         federate.update_at(tank, &values, time)?;
         federate.advance_to(time)?;
     }
-    federate.resign_with(ResignAction::KeepObjects)
+    federate.resign_with(ResignAction::UnconditionallyDivestAttributes)
 }

@@ -9,7 +9,7 @@ use std::{
 };
 
 use clap::{Args, Parser, Subcommand};
-use federant_rti::{Server, ServerConfig};
+use federant_rti::{Saves, Server, ServerConfig};
 use federant_sdk::{
     Limit, Limits, Rti,
     blocking::Federate,
@@ -24,6 +24,7 @@ use crate::{
     failure::{Failure, Result, plain},
     interrupts,
     limits::LimitOptions,
+    listen::Listen,
     logging,
     processes::{self, watchdog},
     replicate::Replicate,
@@ -65,6 +66,13 @@ enum Command {
     },
     /// Shows each federate's time and queue, and who waits for whom
     Status(Where),
+    /// Prints or records a federation's traffic, by its declared datatypes
+    Listen {
+        #[command(flatten)]
+        listen: Listen,
+        #[command(flatten)]
+        rti: Where,
+    },
     /// Has a federate lost at once, so that the others go on and its name is free
     Expel {
         federation: String,
@@ -165,6 +173,9 @@ struct Serve {
     /// The certificate's PEM private key
     #[arg(long, value_name = "FILE", requires = "certificate")]
     key: Option<PathBuf>,
+    /// The folder for federations' saves [default: they are kept in memory]
+    #[arg(long, value_name = "FOLDER")]
+    saves: Option<PathBuf>,
     #[command(flatten)]
     limits: LimitOptions,
 }
@@ -216,6 +227,7 @@ fn execute(command: Command, registry: &Registry, output: Output) -> Result<()> 
             outcome.filter(|_| !launched).map_or(Ok(()), |outcome| output.print(&outcome))
         }
         Command::Status(rti) => output.print(&Status::of(rti.find()?)?),
+        Command::Listen { listen, rti } => output.print(&listen.run(rti.find()?, output.json)?),
         Command::Expel { federation, federate, rti } => {
             Federate::expel(&rti.find()?, &federation, &federate, "it was expelled by hand")?;
             output.print_either(&json!({ "expelled": federate }), &"")
@@ -251,6 +263,9 @@ fn serve(options: &Serve, output: Output) -> Result<()> {
         .limits(options.limits.apply(Limits::default())?);
     if let Some(threads) = options.threads {
         config = config.threads(threads.into());
+    }
+    if let Some(folder) = &options.saves {
+        config = config.saves(Saves::in_folder(folder)?);
     }
     if let Some(file) = &options.token_file {
         config = config.token(read(file)?.trim());
@@ -310,4 +325,9 @@ fn check_fom(files: &[PathBuf], limits: Limits, output: Output) -> Result<()> {
     let mut data = serde_json::to_value(counts)?;
     data["warnings"] = warnings.into();
     output.print_either(&data, &text)
+}
+
+#[test]
+fn the_command_line_is_consistent() {
+    <Cli as clap::CommandFactory>::command().debug_assert();
 }

@@ -33,7 +33,9 @@ impl fmt::Display for Failure {
 impl From<federant_sdk::Error> for Failure {
     fn from(error: federant_sdk::Error) -> Self {
         match error.kind() {
-            ErrorKind::InvalidSetting | ErrorKind::InconsistentFom => Self::input(error),
+            ErrorKind::InvalidSetting | ErrorKind::InconsistentFom | ErrorKind::CouldNotRestore => {
+                Self::input(error)
+            }
             _ => Self::run(error),
         }
     }

@@ -9,6 +9,7 @@ mod cli;
 mod failure;
 mod interrupts;
 mod limits;
+mod listen;
 mod logging;
 mod output;
 mod processes;

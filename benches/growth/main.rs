@@ -1,8 +1,9 @@
 //! How costs grow with size and with time: `cargo bench --bench growth`. It reads Linux's `/proc`.
 //!
-//! Arguments after `--` choose among `ratios`, `idle`, `cores`, `stalled` and `memory`.
+//! Arguments after `--` choose among `ratios`, `regions`, `idle`, `cores`, `stalled` and `memory`.
 
 mod process;
+mod regions;
 mod server;
 
 use std::{
@@ -32,8 +33,9 @@ const RATIOS: [(&str, [&str; 2], f64); 5] = [
 fn main() -> Result<()> {
     let chosen = Vec::from_iter(env::args().skip(1).filter(|it| !it.starts_with("--")));
     type Part = fn(&str) -> Result<()>;
-    let parts: [(&str, Part); 5] = [
+    let parts: [(&str, Part); 6] = [
         ("ratios", ratios),
+        ("regions", regions::compare),
         ("idle", server::idle),
         ("cores", server::cores),
         ("stalled", server::stalled),

@@ -6,6 +6,7 @@ use federant_sdk::{
     executor::{Stamp, Ticks},
     report::TRACE_POINTS,
 };
+use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use crate::{
@@ -16,7 +17,7 @@ use crate::{
 };
 
 /// The part of an LP's state that the engine keeps for it.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct State {
     pub random: Random,
     /// When it last sent, and how many it has sent at that time.
@@ -35,7 +36,7 @@ pub(crate) struct Kernel {
     pub effects: Effects,
     /// The stamp of the latest event from the list.
     pub now: Stamp,
-    traces: BTreeMap<String, Vec<Option<f64>>>,
+    pub traces: BTreeMap<String, Vec<Option<f64>>>,
 }
 
 impl Kernel {

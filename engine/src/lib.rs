@@ -53,6 +53,9 @@
 //! the sending LP's name; and then as that sent them. Its random stream comes from the seed and its
 //! name. None of this depends on placement, so the sequential, the `timestamp` and the `optimistic` run
 //! give the same digest and metrics. Under a relaxed mode, an event that comes late is handled at its federate's current time.
+//!
+//! Models take part in their federation's saves without any code of their own, and a run that is
+//! restored ends as the unbroken one does.
 
 mod conservative;
 mod event;
@@ -66,6 +69,7 @@ mod port;
 mod queue;
 mod random;
 mod results;
+mod save;
 mod sequential;
 mod turn;
 mod warp;

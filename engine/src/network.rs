@@ -33,6 +33,9 @@ pub(crate) trait Process: Send + Sync {
     /// About how much memory a duplicate takes.
     fn bytes(&self) -> usize;
     fn has_estimate(&self) -> bool;
+    fn save(&self) -> postcard::Result<Vec<u8>>;
+    /// A model of the same type, in a state that has been saved.
+    fn load(&self, state: &[u8]) -> postcard::Result<Box<dyn Process>>;
     fn run<'a>(&mut self, call: Call<'_>, turn: &'a mut Turn<'a>);
     fn report(&self, metrics: &mut Metrics<'_>);
 }
@@ -49,6 +52,17 @@ impl<M: Model> Process for M {
 
     fn has_estimate(&self) -> bool {
         M::estimate().is_some()
+    }
+
+    fn save(&self) -> postcard::Result<Vec<u8>> {
+        postcard::to_stdvec(self)
+    }
+
+    fn load(&self, state: &[u8]) -> postcard::Result<Box<dyn Process>> {
+        match postcard::take_from_bytes::<M>(state)? {
+            (model, []) => Ok(Box::new(model)),
+            _ => Err(postcard::Error::DeserializeBadEncoding),
+        }
     }
 
     fn run<'a>(&mut self, call: Call<'_>, turn: &'a mut Turn<'a>) {

@@ -4,10 +4,12 @@ use federant_sdk::{
     AttributeValues, Callback, Limit, ObjectHandle, ParameterValues,
     blocking::Federate,
     executor::{Stamp, Traits},
-    fom::{self, AttributeHandle, InteractionClassHandle, Module, ParameterHandle},
+    fom::{
+        self, AttributeHandle, InteractionClassHandle, Module, ObjectClassHandle, ParameterHandle,
+    },
 };
 
-use crate::{Error, Network, event::Mail, turn::Publication};
+use crate::{Error, Network, Object, event::Mail, turn::Publication};
 
 /// Each federate subscribes to a subclass of its own, so an event goes to nobody else.
 const EVENT: &str = "FederantEvent";
@@ -32,6 +34,15 @@ impl Network {
 
 fn inbox(federate: usize) -> String {
     format!("{EVENT}.To{federate}")
+}
+
+fn look_up(
+    federate: &Federate,
+    object: &Object,
+) -> Result<(ObjectClassHandle, Vec<AttributeHandle>), Error> {
+    let class = federate.object_class(&object.class)?;
+    let attributes = object.attributes.iter().map(|name| federate.attribute(class, name));
+    Ok((class, attributes.collect::<Result<_, _>>()?))
 }
 
 pub(crate) struct Port<'a> {
@@ -60,42 +71,56 @@ struct Peer {
 impl<'a> Port<'a> {
     /// Declares, and starts the federate.
     pub fn open(network: &Network, home: usize, federate: &'a mut Federate) -> Result<Self, Error> {
-        let mut inboxes = Vec::new();
         for index in 0..network.federates.len() {
-            inboxes.push(federate.interaction_class(&inbox(index))?);
-            federate.publish_interaction_class(inboxes[index])?;
-        }
-        federate.subscribe_interaction_class(inboxes[home])?;
-        let body = federate.parameter(inboxes[home], BODY)?;
-
-        let mut objects = vec![Vec::new(); network.wirings.len()];
-        for (wiring, objects) in network.wirings.iter().zip(&mut objects) {
-            for object in wiring.objects.iter().filter(|_| wiring.federate == home) {
-                let class = federate.object_class(&object.class)?;
-                let attributes = object.attributes.iter().map(|it| federate.attribute(class, it));
-                let attributes = attributes.collect::<Result<Vec<_>, _>>()?;
-                federate.publish_object_class(class, &attributes)?;
-                objects.push((federate.register_object(class, &object.name)?, attributes));
+            let inbox = federate.interaction_class(&inbox(index))?;
+            federate.publish_interaction_class(inbox)?;
+            if index == home {
+                federate.subscribe_interaction_class(inbox)?;
             }
         }
+        for object in
+            network.wirings.iter().filter(|it| it.federate == home).flat_map(|it| &it.objects)
+        {
+            let (class, attributes) = look_up(federate, object)?;
+            federate.publish_object_class(class, &attributes)?;
+            federate.register_object(class, &object.name)?;
+        }
         federate.start()?;
-        let peer = |(inbox, name): (_, &String)| Peer {
-            inbox,
-            traits: federate.traits_of(name),
-            parcel: Vec::new(),
-            stamp: Stamp::NEVER,
-        };
-        Ok(Self {
-            peers: inboxes.into_iter().zip(&network.federates).map(peer).collect(),
+        let mut port = Self {
+            peers: Vec::new(),
+            objects: Vec::new(),
+            body: ParameterHandle::from_raw(0),
             homes: network.wirings.iter().map(|wiring| wiring.federate).collect(),
             parcel_bytes: PARCEL.min(federate.model().limits().get(Limit::Message) / 2) as usize,
             parameters: ParameterValues::new(),
             attributes: AttributeValues::new(),
             federate,
             home,
-            body,
-            objects,
-        })
+        };
+        port.bind(network).map(|()| port)
+    }
+
+    /// Looks up every handle. A restore can change them.
+    pub fn bind(&mut self, network: &Network) -> Result<(), Error> {
+        let federate = &*self.federate;
+        let peer = |(index, name): (usize, &String)| {
+            let inbox = federate.interaction_class(&inbox(index))?;
+            Ok(Peer {
+                inbox,
+                traits: federate.traits_of(name),
+                parcel: Vec::new(),
+                stamp: Stamp::NEVER,
+            })
+        };
+        let object = |it: &Object| Ok((federate.find_object(&it.name)?, look_up(federate, it)?.1));
+        let objects = network.wirings.iter().map(|wiring| {
+            wiring.objects.iter().filter(|_| wiring.federate == self.home).map(object).collect()
+        });
+        self.objects = objects.collect::<Result<_, Error>>()?;
+        self.peers =
+            network.federates.iter().enumerate().map(peer).collect::<Result<_, Error>>()?;
+        self.body = federate.parameter(self.peers[self.home].inbox, BODY)?;
+        Ok(())
     }
 
     /// For each LP, whether its federate takes speculative messages.

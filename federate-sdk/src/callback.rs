@@ -1,7 +1,9 @@
 use federant_fom::{
     AttributeHandle, InteractionClassHandle, ObjectClassHandle, Order, Transportation,
 };
-use federant_protocol::{FederateHandle, ObjectHandle, Stamp, Time};
+use federant_protocol::{
+    FederateHandle, ObjectHandle, Retraction, Stamp, Time, region::Extent, save::Failure,
+};
 
 use crate::{AttributeValues, ParameterValues};
 
@@ -21,13 +23,75 @@ pub enum Callback {
     /// An interaction has arrived.
     Receive(Interaction),
     /// Somebody asks for the current values of attributes that this federate owns.
+    ProvideUpdate(Attributes),
+    /// A message that this federate has already been handed is void.
+    RequestRetraction(Retraction),
+
+    /// Somebody wants objects of a class that this federate publishes. Like the seven after it,
+    /// this is an advisory, and comes only if its [switch](crate::Member::set_switch) is on.
+    StartRegistration(ObjectClassHandle),
+    /// Nobody does any more.
+    StopRegistration(ObjectClassHandle),
+    /// Somebody wants an interaction class that this federate publishes.
+    TurnInteractionsOn(InteractionClassHandle),
+    /// Nobody does any more.
+    TurnInteractionsOff(InteractionClassHandle),
+    /// Somebody wants updates of these attributes; if a rate is named, no more often than that.
+    TurnUpdatesOn(Attributes, Option<String>),
+    /// Nobody does any more.
+    TurnUpdatesOff(Attributes),
+    /// Updates of these attributes reach this federate from now on.
+    AttributesInScope(Attributes),
+    /// They no longer do.
+    AttributesOutOfScope(Attributes),
+
+    /// Attributes are on offer, and this federate could own them.
+    RequestOwnershipAssumption(Attributes),
+    /// Somebody wants attributes that this federate has offered. It should confirm.
+    RequestDivestitureConfirmation(Attributes),
+    /// Somebody wants attributes that this federate has not offered. It should give them, or deny.
+    RequestOwnershipRelease(Attributes),
+    /// This federate owns these attributes from now on.
+    OwnershipAcquired(Attributes),
+    /// It does not get attributes that it has asked for.
+    OwnershipUnavailable(Attributes),
+    /// It no longer waits for these attributes.
+    AcquisitionCancelled(Attributes),
+
+    /// The federation is saving, and this federate must now save its own state. Until the outcome
+    /// there is no other callback, and other services fail.
     #[non_exhaustive]
-    ProvideUpdate {
-        /// The object.
-        object: ObjectHandle,
-        /// The attributes.
-        attributes: Vec<AttributeHandle>,
+    InitiateSave {
+        /// What the save is called.
+        label: String,
+        /// The time that it was requested for.
+        time: Option<Time>,
     },
+    /// The save is stored.
+    FederationSaved,
+    /// The save has failed. Any earlier one of its label is still there.
+    FederationNotSaved(Failure),
+    /// The federation is restoring. Until the outcome only `InitiateRestore` comes, and other
+    /// services fail.
+    FederationRestoreBegun,
+    /// This federate must now get ready to go on from the state that it has saved.
+    #[non_exhaustive]
+    InitiateRestore {
+        /// What the save is called.
+        label: String,
+        /// This federate's name from then on.
+        name: String,
+        /// Its handle from then on.
+        federate: FederateHandle,
+        /// What it had given to [`save_complete`](crate::Member::save_complete).
+        state: Vec<u8>,
+    },
+    /// Everything is as it was at the save: time, objects, handles, and queued messages.
+    FederationRestored,
+    /// The restore has failed, and has changed nothing.
+    FederationNotRestored(Failure),
+    /// Another federate has made this one resign, through the management object model.
+    Resigned,
 
     /// The federate is now at this time.
     TimeAdvanceGrant(Time),
@@ -80,6 +144,39 @@ pub enum Callback {
     },
 }
 
+impl Callback {
+    /// The failure that it means for a wait which cannot go on until the caller has dealt with it.
+    pub(crate) fn interruption(&self) -> Option<federant_protocol::Error> {
+        use federant_protocol::error;
+        let advice =
+            "take callbacks one by one to do this federate's part, or let `Join::pass_saves` do it";
+        match self {
+            Self::InitiateSave { .. } => {
+                Some(error!(SaveInProgress, "the federation is saving: {advice}"))
+            }
+            Self::FederationRestoreBegun | Self::InitiateRestore { .. } => {
+                Some(error!(RestoreInProgress, "the federation is restoring: {advice}"))
+            }
+            Self::Resigned => {
+                Some(error!(FederateNotExecutionMember, "another has made this federate resign"))
+            }
+            _ => None,
+        }
+    }
+}
+
+/// Some of an object's attributes.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Attributes {
+    /// The object.
+    pub object: ObjectHandle,
+    /// The attributes.
+    pub attributes: Vec<AttributeHandle>,
+    /// The tag that was given to the service which has caused the callback.
+    pub tag: Vec<u8>,
+}
+
 /// An object that has become known.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -90,6 +187,8 @@ pub struct Discovery {
     pub class: ObjectClassHandle,
     /// Its name.
     pub name: String,
+    /// Who has registered it.
+    pub registrar: FederateHandle,
 }
 
 /// New values of an object's attributes.
@@ -120,6 +219,8 @@ pub struct Reflection {
 pub struct Removal {
     /// The object.
     pub object: ObjectHandle,
+    /// The tag that it was deleted with.
+    pub tag: Vec<u8>,
     /// The timestamp, if the sender gave one.
     pub time: Option<Time>,
     /// The order in which it was received.
@@ -148,6 +249,8 @@ pub struct Interaction {
     pub sender: FederateHandle,
     /// How it fared on its way.
     pub receipt: Receipt,
+    /// The object that it is directed at, if it is.
+    pub target: Option<ObjectHandle>,
     pub(crate) stamp: Option<Stamp>,
 }
 
@@ -160,7 +263,7 @@ impl Interaction {
 }
 
 /// How a message fared on its way to this federate.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Receipt {
     /// The message, to [name as a cause](crate::Member::caused_by).
@@ -170,6 +273,11 @@ pub struct Receipt {
     /// Whether it came after its [lifetime](crate::SyncMode::Delta), so that later ones may have
     /// gone ahead of it.
     pub expired: bool,
+    /// If it was sent in timestamp order: what a request to retract it would name.
+    pub retraction: Option<Retraction>,
+    /// The regions that it was sent in, if it was, and if that [switch](crate::Member::set_switch)
+    /// is on.
+    pub regions: Option<Box<[Extent]>>,
 }
 
 /// A message that this federate has received.

@@ -35,6 +35,27 @@ macro_rules! charter_settings {
                 self
             }
 
+            /// Gives the federation the standard's management object model (MOM), as any module
+            /// does that has a class `HLAmanager`. The RTI then has an object for the federation and
+            /// for each federate, and obeys the interactions under `HLAmanager`.
+            ///
+            /// ```
+            /// # use federant_sdk::{Callback, Join, Rti, blocking::Federate};
+            /// # let rti = Rti::embedded(federant_rti::Embedded::new());
+            /// let mut manager = Federate::join(Join::new(rti, "f", "manager").manageable())?;
+            /// let class = manager.object_class("HLAmanager.HLAfederate")?;
+            /// let name = manager.attribute(class, "HLAfederateName")?;
+            /// manager.subscribe_object_class(class, &[name])?;
+            /// manager.request_class_update(class, &[name], b"")?;
+            /// # assert!(matches!(manager.next_callback()?, Callback::Discover(_)));
+            /// let Callback::Reflect(update) = manager.next_callback()? else { panic!() };
+            /// assert_eq!(update.values.get(manager.model(), name)?, Some("manager".to_owned()));
+            /// # Ok::<(), federant_sdk::Error>(())
+            /// ```
+            pub fn manageable(self) -> Self {
+                self.module(Module::management())
+            }
+
             /// Sets how the federation counts time; by default in integers.
             pub fn time_kind(mut self, kind: TimeKind) -> Self {
                 self.charter.time_kind = Some(kind);
@@ -69,11 +90,13 @@ charter_settings!(Join);
 pub struct Join {
     pub(crate) rti: Rti,
     pub(crate) federation: String,
-    pub(crate) name: String,
+    pub(crate) name: Option<String>,
+    pub(crate) federate_type: String,
     pub(crate) charter: Charter,
     pub(crate) create: bool,
     pub(crate) rejoins: bool,
     pub(crate) passes_points: bool,
+    pub(crate) passes_saves: bool,
     pub(crate) fails_on_deadlock: bool,
     pub(crate) lookahead: Option<Time>,
     pub(crate) sync: SyncMode,
@@ -111,7 +134,9 @@ impl Join {
         Self {
             rti,
             federation: federation.into(),
-            name: name.into(),
+            name: Some(name.into()),
+            federate_type: String::new(),
+            passes_saves: false,
             charter: Charter::default(),
             create: true,
             rejoins: false,
@@ -188,7 +213,7 @@ impl Join {
             }
             _ if value.is_empty() => {}
             "FEDERATION" => value.clone_into(&mut self.federation),
-            "NAME" => value.clone_into(&mut self.name),
+            "NAME" => self.name = Some(value.to_owned()),
             "SYNC" => self.sync = parse(value)?,
             "SEED" => self.run.seed = parse(value)?,
             "UNTIL" => self.run.until = Some(parse(value)?),
@@ -239,7 +264,7 @@ impl Join {
         };
         let settings = [
             ("FEDERATION", self.federation.clone()),
-            ("NAME", self.name.clone()),
+            ("NAME", text(self.name.as_ref())),
             ("SYNC", self.sync.to_string()),
             ("SEED", self.run.seed.to_string()),
             ("UNTIL", text(self.run.until)),
@@ -263,6 +288,23 @@ impl Join {
             .chain(knobs)
             .chain(self.rti.url().map(|url| (URL_VARIABLE.to_owned(), url)))
             .collect()
+    }
+
+    /// Leaves the federate's name to the RTI.
+    pub fn unnamed(self) -> Self {
+        Self { name: None, ..self }
+    }
+
+    /// Says what type of federate it is. In a restore, one whose name is not in the save takes the
+    /// place of a saved one of its type.
+    pub fn federate_type(self, federate_type: impl Into<String>) -> Self {
+        Self { federate_type: federate_type.into(), ..self }
+    }
+
+    /// Sets whether the federate has no state of its own, so that its part in every save and restore
+    /// is done for it. It hears only of their outcomes.
+    pub fn pass_saves(self, passes_saves: bool) -> Self {
+        Self { passes_saves, ..self }
     }
 
     /// Sets whether a federation that does not exist is created, as by default, or is an error.

@@ -99,6 +99,20 @@
 //! then shows the [metrics](Member::report_metric) that you report, and the bias between what
 //! you and every other federate held for the same objects.
 //!
+//! # The other services
+//!
+//! Every service of IEEE 1516.1-2025 is here. Each of these has an example:
+//!
+//! | To | Start at |
+//! |---|---|
+//! | Hand attributes to another federate | [`blocking::Federate::acquire`] |
+//! | Hear only of what is nearby | [`Member::create_region`] |
+//! | Save a federation, and go back to it | [`blocking::Federate::request_save`] |
+//! | Take a message back | [`blocking::Federate::retract`] |
+//! | Send only what is wanted | [`Member::set_switch`] |
+//! | Address an object | [`blocking::Federate::send_directed`] |
+//! | Watch and steer other federates | [`Join::manageable`] |
+//!
 //! # Relaxing
 //!
 //! A weaker [`SyncMode`] waits less. A [`Presampler`] gets lookahead from a model's own chances,
@@ -125,6 +139,22 @@ macro_rules! trace_call {
     };
 }
 
+/// Begins a service, by its name in the standard: traces it, notes it for the management object
+/// model, and fails unless the federate is active. `GROUP` is the group of the file's services.
+macro_rules! service {
+    ($ambassador:expr, $name:expr $(, $argument:ident)*) => {
+        service!(@any_time $ambassador, $name $(, $argument)*);
+        $ambassador.check_active()?;
+    };
+    (@any_time $ambassador:expr, $name:expr $(, $argument:ident)*) => {
+        trace_call!($ambassador, $(?$argument,)* "{}", $name);
+        if $ambassador.reports_services() {
+            let arguments = vec![$((stringify!($argument), format!("{:?}", $argument))),*];
+            $ambassador.note_service(GROUP, $name, arguments);
+        }
+    };
+}
+
 mod ambassador;
 mod callback;
 mod handle;
@@ -132,28 +162,38 @@ mod impairment;
 mod join;
 mod mode;
 mod presampling;
+mod subscription;
 mod transport;
 mod values;
 
 pub mod reckoning;
 pub mod report;
 
-pub use ambassador::{Advance, ResignAction};
+pub use ambassador::Advance;
 pub use callback::{
-    Callback, Discovery, Grant, Interaction, MessageId, Receipt, Reflection, Removal,
+    Attributes, Callback, Discovery, Grant, Interaction, MessageId, Receipt, Reflection, Removal,
 };
 pub use federant_fom as fom;
 pub use federant_protocol::{
-    Error, ErrorKind, FederateHandle, Limit, Limits, ObjectHandle, Result, Time, TimeKind,
-    link::Connect, status,
+    Error, ErrorKind, FederateHandle, Limit, Limits, ObjectHandle, RegionHandle, Result,
+    Retraction, Time, TimeKind, link::Connect, management::Opaque, region::Extent,
+    settings::ResignAction, status,
 };
 pub use handle::{Federate, Member};
 pub use impairment::{ClockError, Link};
 pub use join::{Federation, Join};
 pub use mode::SyncMode;
 pub use presampling::Presampler;
+pub use subscription::Subscription;
 pub use transport::Rti;
 pub use values::{AttributeValues, ParameterValues, Values};
+
+/// What a federate can learn of a save or a restore.
+pub mod save {
+    pub use federant_protocol::save::{Failure, FailureReason, SaveStatus, Stage};
+    #[doc(hidden)]
+    pub use federant_protocol::save::{decode, encode};
+}
 
 /// The handle for programs without an async runtime.
 pub mod blocking {
@@ -181,5 +221,5 @@ pub mod executor {
 /// The state machine itself, for programs that are their own network. It may change in any version.
 #[doc(hidden)]
 pub mod machine {
-    pub use crate::ambassador::Ambassador;
+    pub use crate::ambassador::{Address, Ambassador};
 }

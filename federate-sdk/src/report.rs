@@ -11,7 +11,7 @@ use std::{
 use federant_fom::{
     self as fom, InteractionClassHandle, Module, ObjectModel, Order, ParameterHandle,
 };
-use federant_protocol::{Result, error};
+use federant_protocol::{Result, error, message::Subject};
 use serde::{Deserialize, Serialize};
 
 use crate::{Callback, Member, ParameterValues, ambassador::Ambassador};
@@ -213,8 +213,14 @@ impl Collector {
     }
 }
 
-/// The classes that reports are sent as.
-pub(crate) fn module() -> Module {
+/// Whether a message is a report.
+pub(crate) fn is_report(model: &ObjectModel, subject: Subject) -> bool {
+    let Subject::Interaction(class) = subject else { return false };
+    model.interaction_class(class).is_some_and(|info| [VIEWS, SUMMARY].contains(&info.name()))
+}
+
+/// The classes that reports are sent as. A federate that reports brings them by itself.
+pub fn module() -> Module {
     let class =
         |name| fom::Interaction::new(name).order(Order::Receive).parameter(BODY, "HLAopaqueData");
     Module::new("Federant reports")
@@ -234,16 +240,17 @@ impl Channel {
         Ok(Self { class, body: model.find_parameter(class, BODY)? })
     }
 
-    fn send(self, ambassador: &mut Ambassador, report: &impl Serialize) -> Result<()> {
+    /// A restore can change the handles, so they are looked up each time.
+    fn send(name: &str, ambassador: &mut Ambassador, report: &impl Serialize) -> Result<()> {
+        let channel = Self::find(ambassador.model(), name)?;
         let body = postcard::to_stdvec(report).map_err(|e| error!(CouldNotEncode, "{e}"))?;
-        ambassador.send_report(self.class, ParameterValues::new().set_bytes(self.body, &body))
+        ambassador.send_report(channel.class, ParameterValues::new().set_bytes(channel.body, &body))
     }
 }
 
 /// The sending end of reports.
 #[derive(Debug)]
 pub(crate) struct Reporter {
-    channels: Collector,
     /// Whether views wait for the start, before which the collector may not have subscribed.
     waits_for_start: bool,
     next_views: Instant,
@@ -254,13 +261,14 @@ impl Reporter {
         let channels = Collector::find(ambassador.model())?;
         ambassador.publish_interaction(channels.views.class, true)?;
         ambassador.publish_interaction(channels.summary.class, true)?;
-        Ok(Self { channels, waits_for_start, next_views: now })
+        Ok(Self { waits_for_start, next_views: now })
     }
 
     /// Sends views if it is time to. Returns `false` if some must go first and there is no credit.
     pub fn send_views(&mut self, ambassador: &mut Ambassador, now: Instant) -> Result<bool> {
         let full = ambassador.has_full_batch();
-        if (!full && now < self.next_views) || (self.waits_for_start && !ambassador.has_started()) {
+        let is_early = self.waits_for_start && !ambassador.has_started();
+        if (!full && now < self.next_views) || is_early || !ambassador.may_report() {
             return Ok(true);
         }
         if !ambassador.has_credit() {
@@ -270,18 +278,18 @@ impl Reporter {
         while ambassador.has_credit()
             && let Some(batch) = ambassador.poll_views()
         {
-            self.channels.views.send(ambassador, &batch)?;
+            Channel::send(VIEWS, ambassador, &batch)?;
         }
         Ok(true)
     }
 
     /// Sends the last views and the summary.
-    pub fn finish(&self, ambassador: &mut Ambassador, summary: &Summary) -> Result<()> {
+    pub fn finish(self, ambassador: &mut Ambassador, summary: &Summary) -> Result<()> {
         ambassador.finish_views();
         while let Some(batch) = ambassador.poll_views() {
-            self.channels.views.send(ambassador, &batch)?;
+            Channel::send(VIEWS, ambassador, &batch)?;
         }
-        self.channels.summary.send(ambassador, summary)
+        Channel::send(SUMMARY, ambassador, summary)
     }
 }
 

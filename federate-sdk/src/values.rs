@@ -80,7 +80,7 @@ impl<H: Key> Values<H> {
 
     /// Every handle with its encoded value.
     pub fn iter(&self) -> impl Iterator<Item = (H, &[u8])> {
-        let members = self.payload().members().filter(|&(handle, _)| handle != TAG);
+        let members = self.payload().members().filter(|&(handle, _)| handle < payload::REGIONS);
         members.map(|(handle, bytes)| (H::from_raw(handle), bytes))
     }
 

@@ -11,7 +11,7 @@ use federant_analysis::{
     causality::{History, Message, Step, Violations},
 };
 use federant_sdk::{
-    Callback,
+    Callback, ErrorKind,
     blocking::Federate,
     report::{Collector, Record, Report, Summary, ViewBatch},
 };
@@ -92,6 +92,11 @@ pub fn gather(
                 views.iter_mut().for_each(|views| views.history.cut(federate.0));
                 lost.insert(name.clone(), reason);
                 name
+            }
+            (_, Callback::FederationNotRestored(failure)) => {
+                return Err(
+                    federant_sdk::Error::new(ErrorKind::CouldNotRestore, failure.message).into()
+                );
             }
             _ => continue,
         };

@@ -1,6 +1,6 @@
 //! The monitor and the display: federates that only hold replicas of objects.
 
-use federant_sdk::{Advance, Callback, Time, blocking::Federate, fom::ObjectClassHandle};
+use federant_sdk::{Advance, Callback, Time, blocking::Federate, fom::is_management};
 
 use crate::Error;
 
@@ -10,9 +10,12 @@ use crate::Error;
 /// takes updates as they come. Either way the SDK records what it holds.
 pub fn observe(federate: &mut Federate, until: Time) -> Result<(), Error> {
     let model = federate.model();
-    let classes = (1..).map(ObjectClassHandle::from_raw);
-    let classes = classes.map_while(|it| Some((it, model.object_class(it)?.attributes().to_vec())));
-    for (class, attributes) in Vec::from_iter(classes) {
+    let classes = model.object_classes().filter_map(|it| Some((it, model.object_class(it)?)));
+    let classes =
+        classes.filter(|(_, info)| info.parent().is_some() && !is_management(info.name()));
+    for (class, attributes) in
+        Vec::from_iter(classes.map(|(it, info)| (it, info.attributes().to_vec())))
+    {
         federate.subscribe_object_class(class, &attributes)?;
     }
     federate.start()?;

@@ -53,6 +53,7 @@ pub use handle::{
     AttributeHandle, DatatypeHandle, DimensionHandle, InteractionClassHandle, ObjectClassHandle,
     ParameterHandle,
 };
+pub use management::is_management;
 pub use model::{Counts, ObjectModel};
 pub use module::{Attribute, Interaction, Module, Order, Transportation};
 pub use settings::Switch;

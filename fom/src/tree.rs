@@ -264,7 +264,7 @@ impl<C: Handle, M: Handle> Tree<C, M> {
 
     /// The classes and the members, without the root itself and the management classes.
     pub fn counts(&self) -> (usize, usize) {
-        let own = self.classes.iter().filter(|class| class.name.split('.').next() != Some(MANAGER));
+        let own = self.classes.iter().filter(|class| !crate::is_management(&class.name));
         let (classes, members) =
             own.fold((0, 0), |(n, m), class| (n + 1, m + class.declared.len()));
         (classes - 1, members)

@@ -61,8 +61,14 @@ limits! {
     Federations "federations" COUNT 1000, 1..=MANY;
     /// The federates of one federation
     Federates "federates" COUNT 10_000, 1..=MANY;
-    /// The objects of one federation
+    /// The objects of one federation, and likewise its reserved names
     Objects "objects" COUNT 10_000_000, 1..=MANY;
+    /// The regions of one federation
+    Regions "regions" COUNT 1_000_000, 1..=MANY;
+    /// The tag of an ownership service or of a request for values
+    Tag "tag" BYTES 64 * KIB, 0..=MIB;
+    /// One save, and likewise all that an RTI without a folder for them keeps in memory
+    Save "save" BYTES GIB, KIB..=1024 * GIB;
     /// The open synchronization points of one federation
     Points "points" COUNT 1000, 1..=MANY;
     /// The connections that have not joined and are not yet with their federation's thread

@@ -72,6 +72,27 @@ macro_rules! ensure {
     };
 }
 
+impl ErrorKind {
+    /// The name of the exception of IEEE 1516.1-2025 that it stands for. That is `RTIinternalError`
+    /// for the few that concern what the standard does not have.
+    pub fn exception(self) -> String {
+        match self {
+            Self::ProtocolViolation
+            | Self::InvalidSetting
+            | Self::LimitExceeded
+            | Self::TimedOut
+            | Self::Deadlock
+            | Self::NothingPublished
+            | Self::SynchronizationPointLabelNotUnique
+            | Self::CouldNotRestore
+            | Self::LinkNotDeclared
+            | Self::NotInTimeAdvancingState
+            | Self::NotPaced => "RTIinternalError".to_owned(),
+            standard => format!("{standard:?}").replace("Fom", "FOM").replace("Mom", "MOM"),
+        }
+    }
+}
+
 /// The kinds of [`Error`]. Where IEEE 1516.1 has an exception for the case, the kind has its name.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -103,12 +124,33 @@ pub enum ErrorKind {
     FederatesCurrentlyJoined,
     /// Another member has that name.
     FederateNameAlreadyInUse,
+    /// The federate has resigned.
+    FederateNotExecutionMember,
+    /// The federate still owns attributes.
+    FederateOwnsAttributes,
     /// No member has that handle.
     InvalidFederateHandle,
     /// A synchronization point with that label is open.
     SynchronizationPointLabelNotUnique,
     /// No open synchronization point has that label.
     SynchronizationPointLabelNotAnnounced,
+
+    /// The federation is saving.
+    SaveInProgress,
+    /// The federation is not saving.
+    SaveNotInProgress,
+    /// The federate has not been told to save, or has already done so.
+    SaveNotInitiated,
+    /// The federate has not said that it begins to save.
+    FederateHasNotBegunSave,
+    /// The federation is restoring.
+    RestoreInProgress,
+    /// The federation is not restoring.
+    RestoreNotInProgress,
+    /// The federate has not been told to restore, or has already done so.
+    RestoreNotRequested,
+    /// The save is missing, damaged, of a later version, or of other federates.
+    CouldNotRestore,
 
     /// A module's file could not be opened.
     CouldNotOpenFom,
@@ -145,6 +187,49 @@ pub enum ErrorKind {
     AttributeNotOwned,
     /// The federate may not delete the object.
     DeletePrivilegeNotHeld,
+    /// The federate has not reserved the name.
+    ObjectInstanceNameNotReserved,
+    /// No name was given.
+    NameSetWasEmpty,
+    /// The object model has no such update rate.
+    InvalidUpdateRateDesignator,
+
+    /// The federate does not publish the attribute.
+    AttributeNotPublished,
+    /// The federate owns the attribute already.
+    AttributeAlreadyOwned,
+    /// The federate has asked for the attribute already.
+    AttributeAlreadyBeingAcquired,
+    /// The federate has offered the attribute already.
+    AttributeAlreadyBeingDivested,
+    /// The federate has not asked for the attribute.
+    AttributeAcquisitionWasNotRequested,
+    /// The federate has not offered the attribute, or has not been asked to confirm that.
+    AttributeDivestitureWasNotRequested,
+    /// Nobody wants the attribute any more.
+    NoAcquisitionPending,
+    /// The federate has asked for attributes, and has had no answer yet.
+    OwnershipAcquisitionPending,
+
+    /// The object model has no such dimension.
+    InvalidDimensionHandle,
+    /// The region does not exist, or lacks a range, or has never been committed.
+    InvalidRegion,
+    /// The region has a dimension that the class or attribute does not.
+    InvalidRegionContext,
+    /// The range is empty, or goes beyond its dimension.
+    InvalidRangeBound,
+    /// The region does not have the dimension.
+    RegionDoesNotContainSpecifiedDimension,
+    /// The region is still in use.
+    RegionInUseForUpdateOrSubscription,
+    /// The region is another federate's.
+    RegionNotCreatedByThisFederate,
+
+    /// A federate whose services are reported cannot subscribe to such reports.
+    FederateServiceInvocationsAreBeingReportedViaMom,
+    /// A federate that subscribes to reports of services cannot have its own reported.
+    ReportServiceInvocationsAreSubscribed,
 
     /// The receiver has declared who sends to it, and this federate is not among them.
     LinkNotDeclared,
@@ -175,6 +260,10 @@ pub enum ErrorKind {
     AsynchronousDeliveryAlreadyEnabled,
     /// Asynchronous delivery is off.
     AsynchronousDeliveryAlreadyDisabled,
+    /// The federate has sent no such message.
+    InvalidMessageRetractionHandle,
+    /// The message has been retracted already, or its time is too near.
+    MessageCanNoLongerBeRetracted,
     /// The federation has no pace, or its clock has not been started.
     NotPaced,
 }

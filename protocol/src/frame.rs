@@ -328,7 +328,7 @@ mod tests {
         }
 
         #[test]
-        fn arbitrary_bytes_are_a_message_or_an_error(tag in 0..24u8, rest in vec(any::<u8>(), 0..64)) {
+        fn arbitrary_bytes_are_a_message_or_an_error(tag in 0..40u8, rest in vec(any::<u8>(), 0..64)) {
             let frame = [&(rest.len() as u32 + 1).to_le_bytes()[..], &[tag], &rest].concat();
             let mut inbox = Inbox::default();
             inbox.extend(&frame.repeat(2));

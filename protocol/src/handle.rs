@@ -9,9 +9,16 @@ use federant_fom::AttributeHandle;
 use rustc_hash::FxHasher;
 use serde::{Deserialize, Serialize};
 
+use crate::Ticks;
+
 /// A member of a federation. A federation never gives out the same handle twice.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct FederateHandle(#[doc(hidden)] pub u32);
+
+impl FederateHandle {
+    /// The RTI itself, as the owner of the management objects and the sender of their reports.
+    pub const RTI: Self = Self(0);
+}
 
 impl fmt::Display for FederateHandle {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -46,6 +53,32 @@ impl fmt::Display for ObjectHandle {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}.{}", self.registrar, self.serial)
     }
+}
+
+/// A region. Only the federate that has created it can use it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct RegionHandle {
+    #[doc(hidden)]
+    pub creator: FederateHandle,
+    #[doc(hidden)]
+    pub serial: u64,
+}
+
+impl fmt::Display for RegionHandle {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}.{}", self.creator, self.serial)
+    }
+}
+
+/// A message that was sent in timestamp order, by which its sender can retract it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Retraction {
+    #[doc(hidden)]
+    pub time: Ticks,
+    #[doc(hidden)]
+    pub sender: FederateHandle,
+    #[doc(hidden)]
+    pub count: u64,
 }
 
 /// A table of objects. Objects are mostly updated in the order of their registration, so those
@@ -111,6 +144,16 @@ impl AttributeSet {
     pub fn intersection(&self, other: &Self) -> Self {
         self.iter().filter(|&attribute| other.contains(attribute)).collect()
     }
+
+    /// The attributes that are in either set.
+    pub fn union(&self, other: &Self) -> Self {
+        self.iter().chain(other.iter()).collect()
+    }
+
+    /// The attributes that are not in the other set.
+    pub fn difference(&self, other: &Self) -> Self {
+        self.iter().filter(|&attribute| !other.contains(attribute)).collect()
+    }
 }
 
 impl From<Vec<AttributeHandle>> for AttributeSet {
@@ -118,6 +161,12 @@ impl From<Vec<AttributeHandle>> for AttributeSet {
         attributes.sort_unstable();
         attributes.dedup();
         Self(attributes.into())
+    }
+}
+
+impl From<&[AttributeHandle]> for AttributeSet {
+    fn from(attributes: &[AttributeHandle]) -> Self {
+        attributes.to_vec().into()
     }
 }
 

@@ -14,20 +14,26 @@ mod time;
 mod url;
 
 pub mod causal;
+pub mod declarations;
 pub mod frame;
 pub mod link;
 pub mod local;
+pub mod management;
 pub mod message;
+pub mod notice;
 pub mod payload;
 pub mod quic;
+pub mod region;
 pub mod rules;
+pub mod save;
+pub mod settings;
 pub mod status;
 pub mod tuning;
 
 pub use clock::{WallClock, WallTime};
 pub use error::{Error, ErrorKind, Result};
 pub use federant_limits::{Limit, Limits};
-pub use handle::{AttributeSet, FederateHandle, ObjectHandle, ObjectMap};
+pub use handle::{AttributeSet, FederateHandle, ObjectHandle, ObjectMap, RegionHandle, Retraction};
 pub use liveness::Liveness;
 pub use time::{Boundary, Lookahead, Slack, Stamp, Ticks, Time, TimeKind};
 pub use url::{Fingerprint, Route, Trust, Url, local_url_file};

@@ -6,14 +6,21 @@
 
 use std::time::Duration;
 
-use federant_fom::{InteractionClassHandle, Module, ObjectClassHandle};
+use federant_fom::{
+    AttributeHandle, InteractionClassHandle, Module, ObjectClassHandle, Transportation,
+};
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    AttributeSet, Boundary, Error, FederateHandle, Limits, ObjectHandle, Result, Slack, Stamp,
-    Ticks, TimeKind, WallTime,
+    AttributeSet, Boundary, Error, FederateHandle, Limits, ObjectHandle, RegionHandle, Result,
+    Slack, Stamp, Ticks, TimeKind, WallTime,
     causal::{CausalOrder, Duty, Marks, Note, Traced},
+    declarations::{Terms, Topic},
+    notice::Notice,
     payload::Payload,
+    region::Extent,
+    save::{self, Round, SaveStatus},
+    settings::Settings,
     status::FederationStatus,
     tuning,
 };
@@ -36,19 +43,53 @@ pub enum ToRti<'a> {
 
     /// Replaces the attributes that this federate publishes at a class.
     Publish { class: ObjectClassHandle, attributes: AttributeSet },
-    /// Replaces the attributes to which this federate subscribes at a class.
-    Subscribe { class: ObjectClassHandle, attributes: AttributeSet },
     /// Starts or stops publishing an interaction class.
     PublishInteraction { class: InteractionClassHandle, on: bool },
-    /// Starts or stops subscribing to an interaction class.
-    SubscribeInteraction { class: InteractionClassHandle, on: bool },
+    /// Starts or stops publishing interactions that are directed at objects of a class.
+    PublishDirected {
+        class: ObjectClassHandle,
+        interactions: Vec<InteractionClassHandle>,
+        on: bool,
+    },
+    /// Subscribes or, without terms, unsubscribes: in these regions, or in the default one.
+    Subscribe { topics: Vec<Topic>, regions: Option<Vec<RegionHandle>>, terms: Option<Terms> },
+    /// Replaces this federate's settings.
+    Settings(Settings),
 
-    /// Registers an object under its default name.
-    Register { serial: u64, class: ObjectClassHandle },
-    /// An update, a deletion or an interaction.
+    /// Registers an object under its default name, or under one that is reserved.
+    Register(Registration),
+    /// Gives up reserved names.
+    ReleaseNames(Vec<String>),
+    /// An update, a deletion, an interaction or a retraction.
     Send(#[serde(borrow)] Message<'a>),
-    /// Asks the owners for the current values.
-    RequestUpdate { of: Objects, attributes: AttributeSet },
+    /// Asks the owners for the current values: in these regions, or in the default one.
+    RequestUpdate {
+        of: Objects,
+        attributes: AttributeSet,
+        regions: Option<Vec<Extent>>,
+        tag: Vec<u8>,
+    },
+    /// This federate no longer knows an object.
+    Forget(ObjectHandle),
+    /// How this federate sends something from now on, for those who ask.
+    Transport(Cargo, Transportation),
+    /// A step in a transfer of ownership.
+    Deal(Deal, Share),
+
+    /// Commits a region or, without an extent, deletes it.
+    Region { serial: u64, extent: Option<Extent> },
+    /// Adds regions to those in which attributes are updated, or takes them away.
+    Associate {
+        object: ObjectHandle,
+        attributes: AttributeSet,
+        regions: Vec<RegionHandle>,
+        on: bool,
+    },
+
+    /// A step in a save or a restore.
+    Save(Round, save::Act),
+    /// An update of this federate's management object, or a report on it.
+    Manage(Subject, #[serde(borrow)] Payload<'a>),
 
     /// Asks to regulate, with a promise that the RTI may have to raise.
     EnableRegulation { promise: Stamp },
@@ -106,30 +147,24 @@ pub enum ToFederate<'a> {
     /// Answers the oldest open [`Call`], or a request to create or destroy.
     Reply(Result<Answer>),
 
-    /// Another federate has joined.
-    Joined { federate: FederateHandle, name: String },
-    /// Another federate has resigned, or was lost for the reason given.
-    Left { federate: FederateHandle, lost: Option<String> },
+    /// Anything that waits in the federate's queue and is no message.
+    Notice(Notice),
     /// A joiner brought modules. Merging them gives the handles that the RTI has.
     Modules(Vec<Module>),
     /// Everyone on the roster is ready; logical time 0 is at `epoch`.
     /// If it was asked for: what this federate subscribes to and nobody publishes.
     Started { epoch: WallTime, unpublished: Vec<String> },
-    /// A synchronization point includes this federate.
-    Announce { label: String, tag: Vec<u8> },
-    /// Everyone has achieved a synchronization point, those in `failed` without success.
-    Synchronized { label: String, failed: Vec<FederateHandle> },
+    /// A step in a save or a restore.
+    Save(Round, Box<save::Word>),
+    /// What the management object model has changed for the whole federation.
+    Managed(Managed),
 
-    /// An object that this federate knows from now on, as an instance of `class`.
-    Discover { object: ObjectHandle, class: ObjectClassHandle, name: &'a str },
-    /// Another federate's update, deletion or interaction.
+    /// Another federate's message.
     Deliver {
         sender: FederateHandle,
         #[serde(borrow)]
         message: Message<'a>,
     },
-    /// Somebody asks for the current values of an object that this federate owns.
-    ProvideUpdate { object: ObjectHandle, attributes: AttributeSet },
 
     /// The federate regulates from now on, and sends nothing before `promise`.
     Regulating { promise: Stamp },
@@ -180,13 +215,33 @@ pub enum Request {
     Status,
     /// Joins a federation.
     Join {
-        /// The federate's name.
-        name: String,
+        /// Who joins.
+        joiner: Joiner,
         /// What the federate expects of the federation, and the modules that it brings.
         charter: Charter,
         /// Whether to create the federation if it is absent. It then goes with its last member.
         create: bool,
     },
+}
+
+/// What a federate says of itself as it joins.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Joiner {
+    /// Its name, unless the RTI is to choose one.
+    pub name: Option<String>,
+    /// Its type. It may be empty.
+    pub kind: String,
+    /// The name of its host.
+    pub host: String,
+}
+
+/// What the management object model has changed for the whole federation.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Managed {
+    /// Whether anybody subscribes to the federates' management objects.
+    pub watched: bool,
+    /// The auto-provide switch, if it has been adjusted.
+    pub auto_provide: Option<bool>,
 }
 
 /// What a federation is made with. An open setting takes the default, or agrees with any.
@@ -239,7 +294,21 @@ pub struct Welcome {
 #[expect(missing_docs, reason = "the variants' own text covers their fields")]
 pub enum Call {
     /// Registers an object under a name that must be free.
-    Register { serial: u64, class: ObjectClassHandle, name: String },
+    Register(Registration),
+    /// Reserves all of these names for objects, or none.
+    ReserveNames(Vec<String>),
+    /// Gives up those of the attributes that somebody wants; or, if `whole`, all or none.
+    Yield { share: Share, whole: bool },
+    /// Asks who owns these attributes.
+    Owners { object: ObjectHandle, attributes: Vec<AttributeHandle> },
+    /// Asks how a federate sends an interaction class; or an attribute's owner, that attribute.
+    Transportation(FederateHandle, Cargo),
+    /// Schedules a save.
+    Save(save::Plan),
+    /// Begins to restore the save of this label.
+    Restore(String),
+    /// Asks how far each federate is with a save or a restore.
+    SaveStatus,
     /// Opens a synchronization point for these federates, or for all to come if there are none.
     RegisterPoint { label: String, tag: Vec<u8>, among: Vec<FederateHandle> },
     /// Asks who is keeping the federation from starting.
@@ -253,10 +322,70 @@ pub enum Call {
 pub enum Answer {
     /// It is done.
     Done,
-    /// The federates or federations asked for.
+    /// The federates asked for.
     Names(Vec<String>),
+    /// The federations, each with how it counts time.
+    Federations(Vec<(String, TimeKind)>),
+    /// The attributes that have been given up.
+    Yielded(AttributeSet),
+    /// Each attribute's owner, if it has one.
+    Owners(Vec<Option<FederateHandle>>),
+    /// The transportation asked for.
+    Transportation(Transportation),
+    /// Each federate's part in a save or a restore.
+    Saves(Vec<SaveStatus>),
     /// The status asked for.
     Status(Box<FederationStatus>),
+}
+
+/// A new object.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Registration {
+    /// Its number among its registrar's.
+    pub serial: u64,
+    /// Its class.
+    pub class: ObjectClassHandle,
+    /// Its name, if it is not the default one.
+    pub name: Option<String>,
+    /// The regions in which its attributes are updated.
+    pub regions: Vec<(AttributeSet, Vec<RegionHandle>)>,
+}
+
+/// Some of an object's attributes, and the user's tag for what is done with them.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[expect(missing_docs, reason = "the names say it all")]
+pub struct Share {
+    pub object: ObjectHandle,
+    pub attributes: AttributeSet,
+    pub tag: Vec<u8>,
+}
+
+/// What a federate does about a [`Share`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Deal {
+    /// Its owner gives it up, whether anybody wants it or not.
+    Divest,
+    /// Its owner offers it, and keeps it for now.
+    Offer,
+    /// Its owner takes the offer back.
+    Withdraw,
+    /// Its owner refuses those who want it.
+    Deny,
+    /// Another asks its owner for it.
+    Demand,
+    /// Another takes it if it has no owner or is on offer.
+    Accept,
+    /// Another takes its demand back.
+    Cancel,
+}
+
+/// Something whose transportation can be changed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Cargo {
+    /// An attribute of one object.
+    Attribute(ObjectHandle, AttributeHandle),
+    /// An interaction class.
+    Interaction(InteractionClassHandle),
 }
 
 /// One object, or every instance of a class and its subclasses.
@@ -268,7 +397,7 @@ pub enum Objects {
     Class(ObjectClassHandle),
 }
 
-/// An update, a deletion or an interaction.
+/// An update, a deletion, an interaction or a retraction.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Message<'a> {
     /// Which of them it is.
@@ -286,7 +415,7 @@ impl Message<'_> {
     pub fn cost(&self) -> u64 {
         match self.delivery {
             Delivery::BestEffort(_) => 0,
-            _ => self.payload.0.len() as u64 + tuning::MESSAGE_OVERHEAD,
+            _ => tuning::cost(self.payload.0),
         }
     }
 }
@@ -300,6 +429,11 @@ pub enum Subject {
     Delete(ObjectHandle),
     /// An interaction of this class.
     Interaction(InteractionClassHandle),
+    /// The same, directed at an object.
+    Directed(InteractionClassHandle, ObjectHandle),
+    /// The sender's ordered message of this count is void. This one bears the same time, so the
+    /// time rules see to it that it arrives before that is safe.
+    Retraction(u64),
 }
 
 /// The order and transportation of a [`Message`].
@@ -317,7 +451,8 @@ pub enum Delivery {
     Ordered {
         /// When it takes effect.
         stamp: Stamp,
-        /// How many the sender had sent before it. With the sender, this is its identity.
+        /// How many the sender had sent before it. With the sender, this is its identity, which the
+        /// parts of one update share.
         count: u64,
     },
 }

@@ -4,6 +4,8 @@ use serde::{Deserialize, Serialize, Serializer};
 
 /// The handle under which the user's tag travels.
 pub const TAG: u32 = u32::MAX;
+/// The handle under which the regions that a message is sent with travel, as its first member.
+pub const REGIONS: u32 = u32::MAX - 1;
 
 const HEADER: usize = 8;
 
@@ -34,7 +36,14 @@ impl<'a> Payload<'a> {
     /// The handles of the attributes or parameters.
     #[inline]
     pub fn handles(self) -> impl Iterator<Item = u32> {
-        self.members().map(|(handle, _)| handle).filter(|&handle| handle != TAG)
+        self.members().map(|(handle, _)| handle).filter(|&handle| handle < REGIONS)
+    }
+
+    /// The encoded regions, if there are any, and the other members.
+    #[inline]
+    pub fn split_regions(self) -> Option<(&'a [u8], Self)> {
+        let (_, regions) = self.members().next().filter(|&(handle, _)| handle == REGIONS)?;
+        Some((regions, Self(&self.0[HEADER + regions.len()..])))
     }
 }
 
@@ -52,6 +61,14 @@ pub fn append<E>(
     let length = u32::try_from(packed.len() - start - HEADER).unwrap_or(u32::MAX);
     packed[start + 4..start + HEADER].copy_from_slice(&length.to_le_bytes());
     Ok(())
+}
+
+/// Appends a member that is already encoded.
+pub fn append_bytes(packed: &mut Vec<u8>, handle: u32, bytes: &[u8]) {
+    let Ok(()) = append(packed, handle, |packed| {
+        packed.extend_from_slice(bytes);
+        Ok::<_, std::convert::Infallible>(())
+    });
 }
 
 /// Keeps only the members whose handle passes `keep`.

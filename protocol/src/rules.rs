@@ -1,183 +1,51 @@
-//! The rules of declaration and ownership that both ends apply: the SDK to fail at once, without
-//! a round trip, and the RTI because it trusts no SDK.
+//! The checks that both ends make: the SDK to fail at once, without a round trip, and the RTI
+//! because it trusts no SDK.
 
-use std::iter::successors;
+use std::{iter::successors, ops::Range};
 
 use federant_fom::{
-    AttributeHandle, InteractionClassHandle, InteractionClassInfo, ObjectClassHandle,
-    ObjectClassInfo, ObjectModel, ParameterHandle,
+    AttributeHandle, DimensionHandle, DimensionInfo, InteractionClassHandle, InteractionClassInfo,
+    ObjectClassHandle, ObjectClassInfo, ObjectModel, ParameterHandle,
 };
-use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::{AttributeSet, Limit, Limits, ObjectHandle, Result, ensure, error, payload::Payload};
 
-/// What one federate publishes and subscribes to.
-#[derive(Debug, Default)]
-pub struct Declarations {
-    published: FxHashMap<ObjectClassHandle, AttributeSet>,
-    subscribed: FxHashMap<ObjectClassHandle, AttributeSet>,
-    published_interactions: FxHashSet<InteractionClassHandle>,
-    subscribed_interactions: FxHashSet<InteractionClassHandle>,
-}
-
-impl Declarations {
-    /// Replaces the attributes published at a class. Returns whether any was withdrawn.
-    pub fn publish(
-        &mut self,
-        model: &ObjectModel,
-        class: ObjectClassHandle,
-        attributes: AttributeSet,
-    ) -> Result<bool> {
-        let before = replace(&mut self.published, model, class, attributes.clone())?;
-        Ok(before.iter().any(|attribute| !attributes.contains(attribute)))
-    }
-
-    /// Replaces the attributes subscribed to at a class.
-    pub fn subscribe(
-        &mut self,
-        model: &ObjectModel,
-        class: ObjectClassHandle,
-        attributes: AttributeSet,
-    ) -> Result<()> {
-        replace(&mut self.subscribed, model, class, attributes).map(drop)
-    }
-
-    /// Starts or stops publishing an interaction class.
-    pub fn publish_interaction(
-        &mut self,
-        model: &ObjectModel,
-        class: InteractionClassHandle,
-        on: bool,
-    ) -> Result<()> {
-        toggle(&mut self.published_interactions, model, class, on)
-    }
-
-    /// Starts or stops subscribing to an interaction class.
-    pub fn subscribe_interaction(
-        &mut self,
-        model: &ObjectModel,
-        class: InteractionClassHandle,
-        on: bool,
-    ) -> Result<()> {
-        toggle(&mut self.subscribed_interactions, model, class, on)
-    }
-
-    /// Every attribute that is published, with its class.
-    pub fn published_attributes(
-        &self,
-    ) -> impl Iterator<Item = (ObjectClassHandle, AttributeHandle)> {
-        flatten(&self.published)
-    }
-
-    /// Every attribute that is subscribed to, with its class.
-    pub fn subscribed_attributes(
-        &self,
-    ) -> impl Iterator<Item = (ObjectClassHandle, AttributeHandle)> {
-        flatten(&self.subscribed)
-    }
-
-    /// Every interaction class that is published.
-    pub fn published_interactions(&self) -> impl Iterator<Item = InteractionClassHandle> {
-        self.published_interactions.iter().copied()
-    }
-
-    /// Every interaction class that is subscribed to.
-    pub fn subscribed_interactions(&self) -> impl Iterator<Item = InteractionClassHandle> {
-        self.subscribed_interactions.iter().copied()
-    }
-
-    /// The attributes published at exactly this class.
-    pub fn published(&self, class: ObjectClassHandle) -> Option<&AttributeSet> {
-        self.published.get(&class)
-    }
-
-    /// The attributes subscribed to at exactly this class.
-    #[inline]
-    pub fn subscribed(&self, class: ObjectClassHandle) -> Option<&AttributeSet> {
-        self.subscribed.get(&class)
-    }
-
-    /// The attributes that the federate owns of an object that it registers at this class.
-    pub fn check_registration(
-        &self,
-        model: &ObjectModel,
-        class: ObjectClassHandle,
-        name: Option<&str>,
-    ) -> Result<AttributeSet> {
-        let info = object_class(model, class)?;
-        if let Some(name) = name {
-            check_name(model.limits(), "object's name", name)?;
-            let prefix = ObjectHandle::RESERVED_PREFIX;
-            let free = !name.starts_with(prefix);
-            ensure!(free, IllegalName, "names that begin with {prefix}, as {name:?}, are reserved");
-        }
-        let unpublished = || error!(ObjectClassNotPublished, "{} is not published", info.name());
-        self.published(class).cloned().ok_or_else(unpublished)
-    }
-
-    /// Checks that the federate may send this interaction.
-    #[inline]
-    pub fn check_interaction<'a>(
-        &self,
-        model: &'a ObjectModel,
-        class: InteractionClassHandle,
-        payload: Payload<'_>,
-    ) -> Result<&'a InteractionClassInfo> {
-        let info = interaction_class(model, class)?;
-        let published = self.published_interactions.contains(&class);
-        ensure!(published, InteractionClassNotPublished, "{} is not published", info.name());
-        for parameter in payload.handles().map(ParameterHandle::from_raw) {
-            if info.parameters().binary_search(&parameter).is_err() {
-                let name = model.parameter(parameter).map_or("of that handle", |p| p.name());
-                let class = info.name();
-                return Err(error!(
-                    InteractionParameterNotDefined,
-                    "{class} has no parameter {name}"
-                ));
-            }
-        }
-        Ok(info)
-    }
-
-    /// The class as which the federate receives an interaction: the nearest that it subscribes to.
-    #[inline]
-    pub fn received_class(
-        &self,
-        model: &ObjectModel,
-        sent: InteractionClassHandle,
-    ) -> Option<InteractionClassHandle> {
-        interaction_lineage(model, sent).find(|class| self.subscribed_interactions.contains(class))
-    }
-
-    /// The class as which the federate discovers an object: the nearest that it subscribes to,
-    /// provided that somebody owns one of the attributes that it wants there.
-    pub fn discovered_class(
-        &self,
-        model: &ObjectModel,
-        registered: ObjectClassHandle,
-        owned: &AttributeSet,
-    ) -> Option<ObjectClassHandle> {
-        let (class, wanted) = object_lineage(model, registered)
-            .find_map(|class| Some((class, self.subscribed(class)?)))?;
-        wanted.iter().any(|attribute| owned.contains(attribute)).then_some(class)
-    }
-}
-
-/// Checks that a federate which owns `owned` of an object of `class` may send this update.
+/// Checks that a federate which owns `owned` of an object of `class` owns these attributes.
 #[inline]
-pub fn check_update(
+pub fn check_owned(
     model: &ObjectModel,
     class: ObjectClassHandle,
     owned: &AttributeSet,
-    payload: Payload<'_>,
+    mut attributes: impl Iterator<Item = AttributeHandle>,
 ) -> Result<()> {
-    let mut attributes = payload.handles().map(AttributeHandle::from_raw);
     let Some(foreign) = attributes.find(|&attribute| !owned.contains(attribute)) else {
         return Ok(());
     };
     check_attributes(model, class, [foreign])?;
     let (class, attribute) = (object_class(model, class)?.name(), attribute_name(model, foreign));
     Err(error!(AttributeNotOwned, "this federate does not own {attribute} of that {class}"))
+}
+
+/// The attributes of an update.
+#[inline]
+pub fn updated(payload: Payload<'_>) -> impl Iterator<Item = AttributeHandle> {
+    payload.handles().map(AttributeHandle::from_raw)
+}
+
+/// Checks that an interaction class has these parameters.
+#[inline]
+pub fn check_parameters<'a>(
+    model: &'a ObjectModel,
+    class: InteractionClassHandle,
+    payload: Payload<'_>,
+) -> Result<&'a InteractionClassInfo> {
+    let info = interaction_class(model, class)?;
+    let mut parameters = payload.handles().map(ParameterHandle::from_raw);
+    let Some(foreign) = parameters.find(|it| info.parameters().binary_search(it).is_err()) else {
+        return Ok(info);
+    };
+    let name = model.parameter(foreign).map_or("of that handle", |it| it.name());
+    Err(error!(InteractionParameterNotDefined, "{} has no parameter {name}", info.name()))
 }
 
 /// Checks that a class has these attributes.
@@ -210,6 +78,44 @@ pub fn check_name(limits: &Limits, what: &str, name: &str) -> Result<()> {
     Ok(())
 }
 
+/// Checks a name that a federate wants for an object.
+pub fn check_object_name(limits: &Limits, name: &str) -> Result<()> {
+    check_name(limits, "object's name", name)?;
+    let prefix = ObjectHandle::RESERVED_PREFIX;
+    let free = !name.starts_with(prefix);
+    ensure!(free, IllegalName, "names that begin with {prefix}, as {name:?}, are reserved");
+    Ok(())
+}
+
+/// Checks a tag that the RTI may have to keep, or to repeat for many objects.
+pub fn check_tag(limits: &Limits, tag: &[u8]) -> Result<()> {
+    Ok(limits.check(Limit::Tag, tag.len(), "the tag")?)
+}
+
+/// Checks a region's range in a dimension.
+pub fn check_range(
+    model: &ObjectModel,
+    dimension: DimensionHandle,
+    range: &Range<u64>,
+) -> Result<()> {
+    let info = self::dimension(model, dimension)?;
+    let (name, bound) = (info.name(), info.upper_bound());
+    let valid = !range.is_empty() && range.end <= bound;
+    ensure!(valid, InvalidRangeBound, "{range:?} is empty, or not within the 0..{bound} of {name}");
+    Ok(())
+}
+
+/// The dimension that has this handle.
+pub fn dimension(model: &ObjectModel, dimension: DimensionHandle) -> Result<&DimensionInfo> {
+    (model.dimension(dimension))
+        .ok_or_else(|| error!(InvalidDimensionHandle, "no dimension has the handle {dimension}"))
+}
+
+/// The update rate of this name, in hertz; 0 is no limit.
+pub fn update_rate(model: &ObjectModel, name: &str) -> Result<f64> {
+    model.update_rate(name).map_err(|cause| error!(InvalidUpdateRateDesignator, "{cause}"))
+}
+
 /// An object class and its ancestors, nearest first.
 pub fn object_lineage(
     model: &ObjectModel,
@@ -227,13 +133,15 @@ pub fn interaction_lineage(
     successors(Some(class), |&class| model.interaction_class(class)?.parent())
 }
 
-fn object_class(model: &ObjectModel, class: ObjectClassHandle) -> Result<&ObjectClassInfo> {
+/// The object class that has this handle.
+pub fn object_class(model: &ObjectModel, class: ObjectClassHandle) -> Result<&ObjectClassInfo> {
     (model.object_class(class))
         .ok_or_else(|| error!(ObjectClassNotDefined, "no object class has the handle {class}"))
 }
 
+/// The interaction class that has this handle.
 #[inline]
-fn interaction_class(
+pub fn interaction_class(
     model: &ObjectModel,
     class: InteractionClassHandle,
 ) -> Result<&InteractionClassInfo> {
@@ -242,39 +150,7 @@ fn interaction_class(
     })
 }
 
-fn attribute_name(model: &ObjectModel, attribute: AttributeHandle) -> &str {
+/// What an error calls an attribute.
+pub fn attribute_name(model: &ObjectModel, attribute: AttributeHandle) -> &str {
     model.attribute(attribute).map_or("of that handle", |info| info.name())
-}
-
-fn flatten(
-    sets: &FxHashMap<ObjectClassHandle, AttributeSet>,
-) -> impl Iterator<Item = (ObjectClassHandle, AttributeHandle)> {
-    sets.iter().flat_map(|(&class, set)| set.iter().map(move |attribute| (class, attribute)))
-}
-
-fn replace(
-    sets: &mut FxHashMap<ObjectClassHandle, AttributeSet>,
-    model: &ObjectModel,
-    class: ObjectClassHandle,
-    attributes: AttributeSet,
-) -> Result<AttributeSet> {
-    check_attributes(model, class, attributes.iter())?;
-    let before =
-        if attributes.is_empty() { sets.remove(&class) } else { sets.insert(class, attributes) };
-    Ok(before.unwrap_or_default())
-}
-
-fn toggle(
-    set: &mut FxHashSet<InteractionClassHandle>,
-    model: &ObjectModel,
-    class: InteractionClassHandle,
-    on: bool,
-) -> Result<()> {
-    interaction_class(model, class)?;
-    if on {
-        set.insert(class);
-    } else {
-        set.remove(&class);
-    }
-    Ok(())
 }

@@ -28,6 +28,9 @@ pub struct FederationStatus {
 pub struct FederateStatus {
     /// Its name.
     pub name: String,
+    /// The type that it has joined as. It may be empty.
+    #[serde(rename = "type")]
+    pub federate_type: String,
     /// Its synchronization mode.
     pub sync: String,
     /// Its logical time.

@@ -115,6 +115,14 @@ impl TimeKind {
         self.time(Ticks::NEVER)
     }
 
+    /// What IEEE 1516.1 calls it.
+    pub fn standard_name(self) -> &'static str {
+        match self {
+            Self::Integer => "HLAinteger64Time",
+            Self::Float => "HLAfloat64Time",
+        }
+    }
+
     #[doc(hidden)]
     #[inline]
     pub fn last(self) -> Ticks {

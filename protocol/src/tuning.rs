@@ -26,6 +26,16 @@ pub const ANY_FRAME: usize = usize::MAX;
 // A congested receiver must hold more than it has yet to report or to be sent.
 const _: () = assert!(CONGESTION > 2 * CONSUMPTION_STEP + BATCH as u64);
 
+/// How many messages a federate remembers to have handed over before they were safe, in case they
+/// are retracted.
+pub const UNSAFE_MESSAGES: usize = 1 << 16;
+
+/// The credit that it takes to have these bytes queued.
+#[inline]
+pub fn cost(bytes: &[u8]) -> u64 {
+    bytes.len() as u64 + MESSAGE_OVERHEAD
+}
+
 /// The largest frame that an RTI reads: a message or a joiner's modules, and what goes with them.
 pub fn largest_frame(limits: &Limits) -> usize {
     (limits.get(Limit::Message).max(limits.get(Limit::Modules)) + CONGESTION) as usize

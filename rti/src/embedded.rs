@@ -14,7 +14,10 @@ use federant_protocol::{
 };
 use rustc_hash::FxHashMap;
 
-use crate::host::{Host, Session};
+use crate::{
+    Saves,
+    host::{Host, Session},
+};
 
 /// An RTI for the threads and tasks of this process. Clones are the same RTI.
 ///
@@ -45,6 +48,15 @@ impl Embedded {
     /// The same, with these limits.
     pub fn within(limits: Limits) -> Self {
         Self(Arc::new(Mutex::new(Hub { host: Host::new(limits, None), ..Hub::default() })))
+    }
+
+    /// Sets where it keeps the saves of federations that are created from now on.
+    #[must_use]
+    pub fn saves(self, saves: Saves) -> Self {
+        let mut hub = lock(&self.0);
+        hub.host = mem::take(&mut hub.host).saving_to(saves);
+        drop(hub);
+        self
     }
 
     /// Stops the RTI. Every call that is waiting, and every later one, fails with this reason.

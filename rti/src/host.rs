@@ -5,12 +5,12 @@
 //! [`Host::poll_ready`] names.
 
 use std::{
-    collections::{BTreeMap, BTreeSet, VecDeque},
+    collections::{BTreeMap, VecDeque},
     sync::{Arc, Mutex},
 };
 
 use federant_protocol::{
-    Error, FederateHandle, Limit, Limits, Result, VERSION, WallTime, ensure, error,
+    Error, FederateHandle, Limit, Limits, Result, TimeKind, VERSION, WallTime, ensure, error,
     frame::{Inbox, Outbox},
     lock,
     message::{Answer, Delivery, Request, ToFederate, ToRti},
@@ -20,7 +20,10 @@ use rustc_hash::FxHashMap;
 use slab::Slab;
 use subtle::ConstantTimeEq;
 
-use crate::federation::{Federation, Outcome};
+use crate::{
+    Saves,
+    federation::{Federation, Outcome},
+};
 
 /// One connection to a [`Host`]. A closed session's number is used again.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -32,8 +35,9 @@ pub struct Host {
     /// `None` where only this process can connect.
     token: Option<String>,
     limits: Limits,
-    /// The names of its federations, and of its siblings'.
-    directory: Arc<Mutex<BTreeSet<String>>>,
+    saves: Saves,
+    /// Its federations and its siblings', each with how it counts time.
+    directory: Arc<Mutex<BTreeMap<String, TimeKind>>>,
     sessions: Slab<State>,
     members: usize,
     federations: Slab<Hosted>,
@@ -70,9 +74,16 @@ impl Host {
         Self { limits, token, ..Self::default() }
     }
 
+    /// Sets where it keeps saves.
+    #[must_use]
+    pub fn saving_to(self, saves: Saves) -> Self {
+        Self { saves, ..self }
+    }
+
     /// A host for another thread of the same RTI. No federation's name may be used with both.
     pub fn sibling(&self) -> Self {
-        Self { directory: self.directory.clone(), ..Self::new(self.limits, self.token.clone()) }
+        let host = Self::new(self.limits, self.token.clone()).saving_to(self.saves.clone());
+        Self { directory: self.directory.clone(), ..host }
     }
 
     /// Its limits.
@@ -189,16 +200,20 @@ impl Host {
         let mut answer = Answer::Done;
         match request {
             Request::List => {
-                answer = Answer::Names(lock(&self.directory).iter().cloned().collect())
+                answer = Answer::Federations(lock(&self.directory).clone().into_iter().collect())
             }
             Request::Status => {
                 let federation = &self.federations[existing.ok_or_else(absent)?].federation;
-                answer = Answer::Status(Box::new(federation.status(name, now)));
+                answer = Answer::Status(Box::new(federation.status(now)));
             }
             Request::Create(charter) => {
                 let free = existing.is_none();
                 ensure!(free, FederationExecutionAlreadyExists, "the federation {name:?} exists");
-                self.insert(name, Federation::new(&charter, self.limits)?, false)?;
+                self.insert(
+                    name,
+                    Federation::new(name, &charter, self.limits, self.saves.clone())?,
+                    false,
+                )?;
             }
             Request::Destroy => {
                 let index = existing.ok_or_else(absent)?;
@@ -219,14 +234,15 @@ impl Host {
                 self.expel(member, &reason);
                 self.conclude(member, &ToFederate::Refused(error!(NotConnected, "{reason}")));
             }
-            Request::Join { name: federate, charter, create } => {
+            Request::Join { joiner, charter, create } => {
                 let (index, federate) = match existing {
                     Some(index) => {
-                        (index, self.federations[index].federation.join(&federate, &charter, now)?)
+                        (index, self.federations[index].federation.join(joiner, &charter, now)?)
                     }
                     None if create => {
-                        let mut federation = Federation::new(&charter, self.limits)?;
-                        let federate = federation.join(&federate, &charter, now)?;
+                        let mut federation =
+                            Federation::new(name, &charter, self.limits, self.saves.clone())?;
+                        let federate = federation.join(joiner, &charter, now)?;
                         (self.insert(name, federation, true)?, federate)
                     }
                     None => return Err(absent()),
@@ -308,7 +324,7 @@ impl Host {
     fn insert(&mut self, name: &str, federation: Federation, transient: bool) -> Result<usize> {
         let mut directory = lock(&self.directory);
         self.limits.check(Limit::Federations, directory.len() + 1, "the number of federations")?;
-        directory.insert(name.to_owned());
+        directory.insert(name.to_owned(), federation.time_kind());
         let sessions = FxHashMap::default();
         let hosted = Hosted { name: name.to_owned(), federation, sessions, transient };
         let index = self.federations.insert(hosted);
@@ -333,7 +349,12 @@ impl Host {
     pub fn poll_ready(&mut self) -> Option<Session> {
         while let Some(index) = self.stirred.pop() {
             let Hosted { federation, sessions, .. } = &mut self.federations[index];
-            federation.settle();
+            if let Some(renumbering) = federation.settle() {
+                *sessions = renumbering.iter().map(|(old, &new)| (new, sessions[old])).collect();
+                for (&federate, session) in sessions.iter() {
+                    self.sessions[session.0] = State::Joined { federation: index, federate };
+                }
+            }
             let mut overflowing = Vec::new();
             while let Some(federate) = federation.poll_ready() {
                 match federation.check_queue(federate) {

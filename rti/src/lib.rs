@@ -17,11 +17,13 @@
 mod embedded;
 mod federation;
 mod host;
+mod saves;
 mod server;
 mod simulated;
 
 pub use embedded::Embedded;
 pub use federant_protocol::{Error, ErrorKind, Limit, Limits};
+pub use saves::Saves;
 pub use server::{Server, ServerConfig};
 pub use simulated::{Actor, Simulated, SimulatedConfig};
 

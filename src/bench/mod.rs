@@ -6,8 +6,8 @@ mod workloads;
 use std::{collections::BTreeMap, fmt, process::Command, sync::mpsc, thread};
 
 use federant_federates::analyzer;
-use federant_rti::{Embedded, Server};
-use federant_sdk::{Join, Limits, Rti, SyncMode, TimeKind, blocking::Federate};
+use federant_rti::{Embedded, Server, ServerConfig};
+use federant_sdk::{Join, Rti, SyncMode, TimeKind, blocking::Federate};
 use serde::Serialize;
 
 use crate::{
@@ -119,7 +119,7 @@ impl Bench {
                 ));
             }
             transport => transport
-                .serve(Limits::default(), &Default::default())
+                .serve(ServerConfig::default(), &Default::default())
                 .and_then(|(server, rti)| in_processes(plan, &server, rti))?,
         };
         let rate = metrics.remove(RATE).ok_or_else(|| Failure::run("nobody reported a rate"))?;

@@ -142,7 +142,7 @@ impl Player {
         self.parameters.clear();
         let values = self.parameters.set_bytes(self.body, &self.payload);
         Ok(match time {
-            Some(time) => call!(&mut self.handle, send_at(self.next, values, time)),
+            Some(time) => call!(&mut self.handle, send_at(self.next, values, time)).map(drop),
             None => call!(&mut self.handle, send(self.next, values)),
         }?)
     }
@@ -196,6 +196,9 @@ impl Player {
 
     pub async fn resign(mut self) -> Result<()> {
         self.handle.synchronize(DONE).await?;
-        Ok(call!(self.handle, resign_with(federant_sdk::ResignAction::KeepObjects))?)
+        Ok(call!(
+            &mut self.handle,
+            resign_with(federant_sdk::ResignAction::UnconditionallyDivestAttributes)
+        )?)
     }
 }

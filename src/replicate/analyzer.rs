@@ -12,6 +12,7 @@ use std::{
     time::{Duration, Instant},
 };
 
+use federant_rti::ServerConfig;
 use federant_sdk::{Callback, FederateHandle, Limit, Limits};
 
 use super::{
@@ -65,7 +66,7 @@ pub(super) fn run(subject: &Subject, plan: &Plan, goal: &Goal, hosts: &Hosts) ->
         return Err(Failure::Input(format!("--engines is from 1 to {most}, not {launched}")));
     }
     let (began, folder) = (Instant::now(), tempfile::Builder::new().prefix("federant-").tempdir()?);
-    let (server, rti) = Transport::Quic.serve(limits, hosts)?;
+    let (server, rti) = Transport::Quic.serve(ServerConfig::default().limits(limits), hosts)?;
     let wire = Wire::join(rti, ANALYZER)?;
     let url_file =
         UrlFile::write(goal.url_file.clone().unwrap_or(folder.path().join("url")), &server.url())?;

@@ -42,8 +42,7 @@ pub(super) fn launch(
     arrangement: Arrangement,
     transport: Transport,
 ) -> Result<Reports> {
-    let mut venue =
-        Venue::open(transport, scenario, &arrangement.hosts, scenario.members.len() + 1)?;
+    let mut venue = Venue::open(transport, scenario, &arrangement, scenario.members.len() + 1)?;
     let shared = Arc::new(scenario.clone());
     let mut processes = match &venue {
         Venue::Served { server, .. } => {
@@ -157,7 +156,7 @@ fn supervise(
             }
             Ok(Event::Interrupted) => return Err(Failure::run("the run was interrupted")),
             Ok(Event::Gathered(Err(GatherError::Federation(error))))
-                if error.kind() == ErrorKind::Deadlock =>
+                if matches!(error.kind(), ErrorKind::Deadlock | ErrorKind::CouldNotRestore) =>
             {
                 return Err(error.into());
             }

@@ -9,7 +9,7 @@ use federant_federates::{
 use federant_sdk::{Join, ResignAction, Rti, blocking::Federate};
 
 use super::{
-    Recorded,
+    Checkpoints, Recorded,
     outcome::{FINDINGS, RESULTS},
 };
 use crate::{
@@ -36,6 +36,8 @@ pub(crate) struct Arrangement {
     pub queued: bool,
     #[arg(skip)]
     pub hosts: Hosts,
+    #[arg(skip)]
+    pub(super) checkpoints: Checkpoints,
 }
 
 impl Arrangement {
@@ -91,6 +93,7 @@ impl Stage {
             .constrained_peers(self.scenario.members.iter().any(|it| it.sync.is_constrained()))
             .strict_wiring(self.scenario.strict_wiring && member.role != Role::Analyzer)
             .pass_synchronization_points(!member.role.has_own_loop())
+            .pass_saves(matches!(member.role, Role::Observer | Role::Analyzer))
             .rejoin(!self.arrangement.launched);
         let join = member.upstream.iter().fold(join, |join, links| join.upstream(links.clone()));
         member.links.iter().fold(join, |join, (sender, link)| join.link(sender, *link))
@@ -126,7 +129,7 @@ impl Stage {
     pub fn play(&self, member: &Member) -> Result<Reports> {
         let (join, network) = (self.join_as(member), &self.scenario.network);
         let (mut reports, outlives_losses) = (Reports::default(), self.scenario.outlives_losses);
-        let federate = match &member.role {
+        let mut federate = match &member.role {
             Role::Program(program) => program.0(join).map_err(Failure::run)?,
             Role::Engine => {
                 let mut federate = Federate::join(network.join(&member.name, member.sync, join))?;
@@ -157,15 +160,19 @@ impl Stage {
         };
         reports.summaries.push(federate.summary());
         // Replicas that lag behind go on holding its objects.
-        federate.resign_with(ResignAction::KeepObjects)?;
+        federate.resign_with(ResignAction::UnconditionallyDivestAttributes)?;
         Ok(reports)
     }
 
     /// Joins as the launcher, and gathers every report. It is the analyzer if there is no other.
     pub fn gather(&self, started: impl FnOnce()) -> Result<Reports, federant_federates::Error> {
         let mut federate = Federate::join(
-            self.join(LAUNCHER).pass_synchronization_points(true).fail_on_deadlock(true),
+            self.join(LAUNCHER)
+                .pass_synchronization_points(true)
+                .pass_saves(true)
+                .fail_on_deadlock(true),
         )?;
+        self.arrangement.checkpoints.request(&mut federate, &self.scenario)?;
         let analyzes = self.measures_bias() && !self.scenario.has(|role| *role == Role::Analyzer);
         let (names, analysis) = (Vec::from_iter(self.names()), analyzes.then(|| self.analysis()));
         let outlives_losses = self.scenario.outlives_losses;

@@ -1,5 +1,6 @@
 //! The commands `run` and `join`.
 
+mod checkpoints;
 mod launch;
 mod member;
 mod outcome;
@@ -29,6 +30,7 @@ use crate::{
     scenario::{InMode, Mode, Overrides, Role, Scenario},
     views_csv,
 };
+use checkpoints::Checkpoints;
 pub(crate) use member::Arrangement;
 use member::Stage;
 use outcome::RESULTS;
@@ -54,6 +56,8 @@ pub(crate) struct Run {
     #[arg(long, value_name = "FILE.csv")]
     views: Option<PathBuf>,
     #[command(flatten)]
+    checkpoints: Checkpoints,
+    #[command(flatten)]
     hosts: Hosts,
 }
 
@@ -70,6 +74,7 @@ impl Run {
             return Err(Failure::input("--report and --views name the same file"));
         }
         scenario.check_optimism_is_used()?;
+        self.checkpoints.check(&scenario, self.transport)?;
         let is_served = self.transport == Transport::Quic && scenario.mode != Mode::Sequential;
         if !is_served && (self.hosts.slurm || self.hosts.listen.is_some()) {
             return Err(Failure::input("--slurm and --listen are for federates that use quic"));
@@ -83,6 +88,7 @@ impl Run {
         let arrangement =
             Arrangement { queued: self.hosts.slurm, hosts: self.hosts, ..arrangement };
         let again = arrangement.clone();
+        let arrangement = Arrangement { checkpoints: self.checkpoints, ..arrangement };
         let assess = |mut outcome: Outcome| -> Result<Outcome> {
             let Some(reference) = &reference else { return Ok(outcome) };
             outcome.compare(&reference.outcome);

@@ -7,8 +7,9 @@ use std::{
 };
 
 use federant_rti::{Actor, Embedded, Server, ServerConfig, Simulated};
-use federant_sdk::{Limits, Rti};
+use federant_sdk::Rti;
 
+use super::Arrangement;
 use crate::{failure::Result, processes::Hosts, scenario::Scenario};
 
 /// How federates reach the RTI.
@@ -39,11 +40,8 @@ impl Transport {
     }
 
     /// Starts a server for one federation of other processes.
-    pub fn serve(self, limits: Limits, hosts: &Hosts) -> Result<(Server, Rti)> {
-        let config = ServerConfig::default()
-            .listen(hosts.address()?)
-            .limits(limits)
-            .threads(NonZero::<usize>::MIN);
+    pub fn serve(self, config: ServerConfig, hosts: &Hosts) -> Result<(Server, Rti)> {
+        let config = config.listen(hosts.address()?).threads(NonZero::<usize>::MIN);
         let server = Server::start(config.local(self == Self::Local))?;
         let rti = Rti::at(&server.local_url().unwrap_or_else(|| server.url()))?;
         Ok((server, rti))
@@ -71,18 +69,22 @@ impl Venue {
     pub fn open(
         transport: Transport,
         scenario: &Scenario,
-        hosts: &Hosts,
+        arrangement: &Arrangement,
         federates: usize,
     ) -> Result<Self> {
+        let saves = arrangement.checkpoints.store()?;
         Ok(match transport {
-            Transport::Memory => Self::Embedded(Embedded::within(scenario.limits)),
+            Transport::Memory => Self::Embedded(Embedded::within(scenario.limits).saves(saves)),
             Transport::Simulated => {
                 let (rti, actors) =
                     Simulated::new(scenario.simulated.limits(scenario.limits), federates);
                 Self::Simulated(rti, actors.into_iter())
             }
             _ => transport
-                .serve(scenario.limits, hosts)
+                .serve(
+                    ServerConfig::default().limits(scenario.limits).saves(saves),
+                    &arrangement.hosts,
+                )
                 .map(|(it, rti)| Self::Served { server: it.into(), rti })?,
         })
     }

@@ -3,9 +3,11 @@
 mod bad_input;
 mod faults;
 mod files;
+mod listen;
 mod relaxed;
 mod replicate;
 mod runs;
+mod saves;
 mod speculation;
 
 use std::{

@@ -13,13 +13,16 @@ mod tuner;
 use std::time::Instant;
 
 use federant_sdk::{
+    Callback::{self, FederationRestoreBegun, InitiateRestore, InitiateSave},
     SyncMode,
     executor::{Outlook, Speculation, Stamp, Ticks},
 };
 
-use crate::{Error, Results, event::Mail, kernel::Kernel, port::Port};
+use crate::{Error, Results, event::Mail, kernel::Kernel, port::Port, save::Saver};
 pub use optimism::{Cancellation, Checkpoints, Optimism, Risk, Window};
 use timeline::Timeline;
+
+const NO_OUTLOOK: Outlook = Outlook { bound: Stamp::ZERO, limit: Stamp::ZERO };
 
 /// Why a federate has stopped handling events.
 #[derive(Clone, Copy, PartialEq)]
@@ -32,12 +35,23 @@ enum Stop {
     Memory,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+enum State {
+    Running,
+    /// A save or a restore is going on, so nothing may be handled or sent.
+    Halted,
+    /// Another exchange must come before anything is handled.
+    Hurried,
+}
+
 struct Warp<'a> {
     timeline: Timeline,
     port: Port<'a>,
     outlook: Outlook,
     /// After a cancelback: the events before this have had their messages sent already.
     frontier: Stamp,
+    saver: Saver,
+    state: State,
 }
 
 pub(crate) fn run(kernel: Kernel, port: Port<'_>) -> Result<Results, Error> {
@@ -51,11 +65,17 @@ pub(crate) fn run(kernel: Kernel, port: Port<'_>) -> Result<Results, Error> {
     };
     let timeline =
         Timeline::new(kernel, port.speculators(), !port.federate.is_simulated(), distance);
-    let outlook = Outlook { bound: Stamp::ZERO, limit: Stamp::ZERO };
-    let mut warp = Warp { timeline, port, outlook, frontier: Stamp::ZERO };
+    let mut warp = Warp {
+        timeline,
+        port,
+        outlook: NO_OUTLOOK,
+        frontier: Stamp::ZERO,
+        saver: Saver::default(),
+        state: State::Running,
+    };
     let (mut stop, mut worked) = (Stop::Stride, 0);
     while warp.exchange(stop, &mut worked)? {
-        stop = warp.compute()?;
+        stop = if warp.state == State::Running { warp.compute()? } else { Stop::Stride };
     }
     let Warp { timeline: Timeline { kernel, effort, .. }, .. } = warp;
     Ok(Results { effort, ..kernel.finish() })
@@ -97,9 +117,11 @@ impl Warp<'_> {
             stop != Stop::Stride && (stop != Stop::Window || next >= tuner.window_end(bound));
         // What is still held when this federate waits would hold GVT back.
         let ripe = if waits { u64::MAX } else { effort.handled.saturating_sub(tuner.hold) };
-        outbox.post(&mut self.port, [*committed, next], ripe, effort)?;
-        if *committed >= end {
-            return Ok(false);
+        if self.state != State::Halted {
+            outbox.post(&mut self.port, [*committed, next], ripe, effort)?;
+            if *committed >= end {
+                return Ok(false);
+            }
         }
 
         let wanted = match stop {
@@ -119,19 +141,48 @@ impl Warp<'_> {
             waits: waits && !(stop == Stop::Limit && next < end && next < self.outlook.limit),
         };
         let mut callbacks = Vec::new();
-        self.outlook = self.port.federate.speculate(speculation, &mut callbacks)?;
-        let mut mail = Vec::new();
+        let outlook = self.port.federate.speculate(speculation, &mut callbacks)?;
+        self.outlook = outlook.unwrap_or(self.outlook);
+        self.state = match (outlook, callbacks.last()) {
+            (Some(_), _) => State::Running,
+            (_, Some(InitiateSave { .. } | FederationRestoreBegun | InitiateRestore { .. })) => {
+                State::Halted
+            }
+            _ => State::Hurried,
+        };
+        self.take(callbacks).map(|()| true)
+    }
+
+    fn take(&mut self, callbacks: Vec<Callback>) -> Result<(), Error> {
         for callback in callbacks {
+            let timeline = &mut self.timeline;
+            let is_save = matches!(callback, InitiateSave { .. });
+            let serials = if is_save { timeline.serials() } else { Err("") };
+            if let Some(serials) =
+                self.saver.attend(&callback, (&mut timeline.kernel, &mut self.port), serials)?
+            {
+                timeline.restart(serials);
+                (self.frontier, self.outlook) = (Stamp::ZERO, NO_OUTLOOK);
+            }
+            let mut mail = Vec::new();
             self.port.receive(callback, &timeline.kernel.network, |it, _| mail.push(it))?;
+            mail.into_iter().for_each(|mail| self.take_mail(mail));
         }
-        for mail in mail {
-            self.frontier = self.frontier.min(mail.key().stamp());
-            match mail {
-                Mail::Event(event) => timeline.kernel.effects.due.push(event),
-                Mail::Anti(key, serial) => timeline.cancel(key, serial),
+        Ok(())
+    }
+
+    fn take_mail(&mut self, mail: Mail) {
+        self.frontier = self.frontier.min(mail.key().stamp());
+        match mail {
+            Mail::Event(event) => self.timeline.kernel.effects.due.push(event),
+            Mail::Anti(key, serial) => {
+                self.timeline.cancel(key, serial);
+                // On a cycle without delay it would otherwise chase its event at the same speed for ever.
+                if key.time <= self.outlook.bound.time && self.state == State::Running {
+                    self.state = State::Hurried;
+                }
             }
         }
-        Ok(true)
     }
 
     /// Moves the commitment up to GVT, and makes room if that is why the federate has stopped.

@@ -80,6 +80,11 @@ impl Outbox {
             usize::from(matches!(self.withheld.remove(&at), Some(Withheld::Failure(_))));
     }
 
+    pub fn is_empty(&self) -> bool {
+        let is_sent = self.held.is_empty() && self.antis.is_empty();
+        is_sent && self.doubted.is_empty() && self.withheld.is_empty()
+    }
+
     /// The first cause of a speculative message that has not left.
     pub fn first_held(&self) -> Stamp {
         self.held.iter().map(|held| held.cause).min().unwrap_or(Stamp::NEVER)

@@ -19,6 +19,7 @@ use crate::{
     Effort, Error,
     event::{Event, Key},
     kernel::Kernel,
+    save::Serials,
 };
 
 /// One checkpoint in this many is weighed and timed.
@@ -76,6 +77,23 @@ impl Timeline {
         timeline.kernel.site.inspects = true;
         timeline.dispatch(None, Stamp::ZERO, Stamp::ZERO);
         timeline
+    }
+
+    /// What a save needs besides the kernel, unless something could still be undone.
+    pub fn serials(&mut self) -> Result<Serials, &'static str> {
+        self.collect();
+        if self.logs.iter().any(|log| !log.entries.is_empty()) || !self.outbox.is_empty() {
+            return Err("under Time Warp, a save needs a time that no federate has reached");
+        }
+        Ok(Serials { latest: self.serial, cancelled: self.cancelled.iter().copied().collect() })
+    }
+
+    /// Forgets every past, since the kernel has been restored.
+    pub fn restart(&mut self, Serials { latest, cancelled }: Serials) {
+        self.logs.fill_with(Log::default);
+        (self.outbox, self.committed, self.bytes, self.live) = Default::default();
+        (self.serial, self.cancelled) = (latest, cancelled.into_iter().collect());
+        self.tuner = Tuner::new(self.kernel.network.optimism, self.kernel.network.run.kind);
     }
 
     /// The stamp of the next event, or the end of the run.

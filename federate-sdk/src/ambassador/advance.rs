@@ -7,13 +7,17 @@ use federant_protocol::{
     Boundary, Lookahead, Result, Stamp, Ticks, Time, ensure, error,
     message::{Progress, ToRti, Wait},
 };
+use serde::{Deserialize, Serialize};
 
 use super::{
     Ambassador,
+    management::Group,
     queue::{Arrival, Letter},
     roles::{Constraint, Regulation},
 };
 use crate::Callback;
+
+const GROUP: Group = Group::Time;
 
 /// How many messages one window hands over, so that the rest stay under flow control.
 pub(super) const WINDOW_MESSAGES: usize = 4096;
@@ -44,7 +48,7 @@ pub struct Window {
     pub end: Stamp,
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Clock {
     /// The latest grant.
     pub position: Stamp,
@@ -66,13 +70,15 @@ pub(super) struct Clock {
     /// The RTI's latest answer on GALT, and whether a newer one is on its way.
     pub galt: Stamp,
     pub refreshing: bool,
-    /// How many ordered messages have been received, and sent.
-    pub seen: u64,
+    /// How many ordered messages have been sent; and received, since joining or being restored.
     pub sent: u64,
+    #[serde(skip)]
+    pub seen: u64,
+    #[serde(skip)]
     reported: Progress,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(super) struct Pending {
     pub target: Stamp,
     pub boundary: Boundary,
@@ -97,7 +103,7 @@ impl Pending {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) enum Goal {
     /// The target, and nothing less.
     Target,
@@ -122,6 +128,18 @@ impl Ambassador {
         self.timebase.kind.time(self.clock.position.time)
     }
 
+    /// The time that is this long after the federate's.
+    pub fn time_after(&self, interval: Time) -> Result<Time> {
+        let kind = self.timebase.kind;
+        Ok(kind.time(kind.add(self.clock.position.time, kind.ticks(interval)?)))
+    }
+
+    /// The first stamp of a time, if there is one.
+    #[inline]
+    pub fn stamp(&self, time: Option<Time>) -> Result<Option<Stamp>> {
+        time.map(|time| self.timebase.kind.ticks(time).map(Stamp::at)).transpose()
+    }
+
     /// Whether a grant, or the confirmation of a role, is to come.
     pub fn awaits_grant(&self) -> bool {
         self.check_not_advancing().and_then(|()| self.check_roles_settled()).is_err()
@@ -129,14 +147,16 @@ impl Ambassador {
 
     /// Asks for a later time.
     pub fn request_advance(&mut self, advance: Advance, time: Time) -> Result<()> {
-        trace_call!(self, ?advance, %time, "advance");
-        let (goal, boundary) = match advance {
-            Advance::To => (Goal::Target, Boundary::Closed),
-            Advance::ToAvailable => (Goal::Target, Boundary::Open),
-            Advance::NextMessage => (Goal::NextMessage, Boundary::Closed),
-            Advance::NextMessageAvailable => (Goal::NextMessage, Boundary::Open),
-            Advance::FlushQueue => (Goal::Flush, Boundary::Open),
+        let (name, goal, boundary) = match advance {
+            Advance::To => ("timeAdvanceRequest", Goal::Target, Boundary::Closed),
+            Advance::ToAvailable => ("timeAdvanceRequestAvailable", Goal::Target, Boundary::Open),
+            Advance::NextMessage => ("nextMessageRequest", Goal::NextMessage, Boundary::Closed),
+            Advance::NextMessageAvailable => {
+                ("nextMessageRequestAvailable", Goal::NextMessage, Boundary::Open)
+            }
+            Advance::FlushQueue => ("flushQueueRequest", Goal::Flush, Boundary::Open),
         };
+        service!(self, name, time);
         let target = Stamp::at(self.timebase.kind.ticks(time)?);
         self.begin(Pending { target, boundary, goal })?;
         if goal == Goal::Flush && self.is_constrained() {
@@ -148,6 +168,11 @@ impl Ambassador {
     /// Asks for the window that starts at `next` or at an earlier message. The executor has handled
     /// its events up to `now`.
     pub fn request_window(&mut self, now: Stamp, next: Stamp) -> Result<()> {
+        if self.saves.is_halted() {
+            return Ok(());
+        }
+        // A save or a restore may have interrupted the same request.
+        self.clock.pending.take_if(|pending| pending.goal == Goal::Window);
         (self.clock.reached, self.clock.executed) = (self.clock.reached.max(now.time), Some(now));
         let target = next.min(Stamp { time: self.timebase.kind.last(), depth: u32::MAX });
         trace_call!(self, next = %self.timebase.kind.time(target.time), "window");
@@ -164,6 +189,7 @@ impl Ambassador {
             self.timebase.kind.time(pending.target.time),
             self.time()
         );
+        self.count_time();
         (self.clock.pending, self.clock.has_advanced) = (Some(pending), true);
         self.promise_if_certain();
         self.queues.hurry();
@@ -198,6 +224,11 @@ impl Ambassador {
         self.clock.bound.min(self.queues.first_underway())
     }
 
+    /// The first stamp that the wall clock, or a save, keeps this federate from.
+    pub(super) fn limit(&self) -> Stamp {
+        self.wall_bound().min(self.barrier())
+    }
+
     /// Whether the bound and the wall clock allow a step.
     fn may_take(&self, (stamp, need): (Stamp, Stamp)) -> bool {
         (!self.is_constrained() || self.relax(stamp, need) <= self.bound())
@@ -214,6 +245,9 @@ impl Ambassador {
             match pending.goal {
                 Goal::Window | Goal::Speculation { .. } => return None,
                 Goal::Flush if self.is_constrained() && self.clock.refreshing => return None,
+                Goal::Flush if self.is_at_barrier(pending) && self.bound() >= self.barrier() => {
+                    return None;
+                }
                 Goal::Flush => self.start_flushing(pending),
                 Goal::Flushing { remaining: 0, .. } => return Some(self.grant(pending)),
                 Goal::Flushing { remaining, optimistic } => {
@@ -224,7 +258,7 @@ impl Ambassador {
                     }
                 }
                 Goal::Regulation if !self.is_constrained() => return Some(self.grant(pending)),
-                _ if !self.may_take(step) => return None,
+                _ if !self.may_take(step) || self.is_at_barrier(pending) => return None,
                 _ if self.queues.first_stamp() != step.0 => return Some(self.grant(pending)),
                 _ => {
                     let (letter, takes_effect) = self.pop_ordered()?;
@@ -291,7 +325,7 @@ impl Ambassador {
         let now = self.clock.position.time;
         let optimistic = pending.target.time.min(self.queues.first_stamp().time).max(now);
         let bound = if self.is_constrained() { self.bound() } else { Stamp::NEVER };
-        let wall = Ticks(self.wall_bound().time.0.saturating_sub(1));
+        let wall = Ticks(self.limit().time.0.saturating_sub(1));
         let target = Stamp::at(optimistic.min(bound.time).min(wall).max(now));
         let goal = Goal::Flushing { remaining: self.queues.ordered_len(), optimistic };
         self.clock.pending = Some(Pending { target, goal, ..pending });
@@ -312,6 +346,7 @@ impl Ambassador {
     }
 
     pub(super) fn move_to(&mut self, stamp: Stamp, boundary: Boundary) {
+        self.count_time();
         let clock = &mut self.clock;
         clock.position = clock.position.max(stamp);
         clock.reached = clock.reached.max(clock.position.time);
@@ -325,12 +360,12 @@ impl Ambassador {
         let pending = self.clock.pending.filter(|pending| pending.goal == Goal::Window)?;
         callbacks.extend(std::iter::from_fn(|| self.poll_arrival(false)));
         let step @ (start, _) = pending.step(self.queues.first_stamp());
-        if !self.may_take(step) {
+        if !self.may_take(step) || self.is_at_barrier(pending) {
             return None;
         }
         self.move_to(start, Boundary::Exact);
         if !self.is_constrained() {
-            return Some(Window { start, end: self.wall_bound() });
+            return Some(Window { start, end: self.limit() });
         }
         // An executor gets no more messages until it has worked through those that it has, unless
         // it is relaxed and one has come that belongs among them.
@@ -339,12 +374,12 @@ impl Ambassador {
             self.clock.horizon = self.clock.horizon.max(self.clock.window_end);
         }
         self.causality.cause = None;
-        Some(Window { start, end: self.clock.window_end })
+        Some(Window { start, end: self.clock.window_end.min(self.barrier()) })
     }
 
     /// Appends safe messages, and returns the stamp before which that was all of them.
     fn hand_over(&mut self, callbacks: &mut Vec<Callback>) -> Stamp {
-        let limit = self.stretch(self.bound()).min(self.wall_bound());
+        let limit = self.stretch(self.bound()).min(self.limit());
         let (mut count, mut last) = (0, None);
         while let Some(first) = Some(self.queues.first_stamp()).filter(|&first| first < limit)
             && (count < WINDOW_MESSAGES || last == Some(first))
@@ -376,6 +411,7 @@ impl Ambassador {
         let (stamp, need) = pending.step(first);
         let (next, need) = match pending.goal {
             Goal::Speculation { unsent, need, .. } => (unsent, need),
+            _ if self.is_at_barrier(pending) => (pending.target, self.barrier()),
             _ => (pending.target, self.relax(stamp, need)),
         };
         let next = lookahead.map(|interval| (next.min(first), interval));

@@ -23,7 +23,7 @@ use crate::MessageId;
 const SETTLE_EVERY: usize = 64;
 
 /// What came with a message.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct Trace {
     pub label: u64,
     /// 0 unless the federation has a causal receiver.
@@ -69,6 +69,11 @@ pub(super) struct Causality {
 }
 
 impl Causality {
+    /// Forgets every message.
+    pub fn clear(&mut self) {
+        *self = Self { order: self.order, tracing: self.tracing, ..Self::default() };
+    }
+
     pub fn needs_clock(&self) -> bool {
         matches!(self.order, Some(CausalOrder::Delta(_)))
     }

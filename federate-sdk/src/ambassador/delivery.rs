@@ -3,31 +3,38 @@
 //! A message crosses its [link](super::links), passes the [causal order](super::causal), and is
 //! sorted into a [queue](super::queue). Where neither stage has work it goes straight to the last.
 
-use federant_fom::{ObjectClassHandle, Order, Transportation};
+use std::ops::ControlFlow::{Break, Continue};
+
+use federant_fom::{InteractionClassHandle, ObjectClassHandle, Order, Switch, Transportation};
 use federant_protocol::{
-    AttributeSet, ObjectHandle, Stamp,
+    ObjectHandle, Retraction, Stamp,
     message::{Delivery, Subject},
-    tuning,
+    payload::Payload,
+    region::{self, Extent},
 };
 
 use super::{
     Ambassador,
+    management::Tally,
     object::Known,
     queue::{Arrival, Letter, Ordered},
 };
 use crate::{
-    AttributeValues, Callback, Discovery, Interaction, MessageId, ParameterValues, Receipt,
-    Reflection, Removal, report::Record,
+    AttributeValues, Callback, Interaction, MessageId, ParameterValues, Receipt, Reflection,
+    Removal, report::Record,
 };
 
 impl Ambassador {
     /// The next callback that the federate's state allows, if there is one.
     pub fn poll_callback(&mut self) -> Option<Callback> {
         self.causality.cause = None;
-        let callback = self
-            .poll_arrival(true)
-            .or_else(|| self.poll_time())
-            .or_else(|| self.poll_arrival(false));
+        let callback = match self.poll_round() {
+            Break(callback) => callback,
+            Continue(()) => (self.poll_arrival(true).or_else(|| self.poll_time()))
+                .or_else(|| self.poll_arrival(false))
+                // A message that was dropped on the way may have been the last before a save.
+                .or_else(|| self.poll_round().break_value()?),
+        };
         if let Some(callback) = &callback {
             trace_call!(self, ?callback);
         }
@@ -38,32 +45,12 @@ impl Ambassador {
         loop {
             let callback = match self.queues.pop(self.is_receptive(), only_urgent)? {
                 Arrival::Letter(letter) => self.open(letter, None),
-                Arrival::Notice(callback, cost) => {
-                    self.consume(cost);
-                    Some(*callback)
-                }
+                Arrival::Notice(notice) => self.open_notice(*notice),
             };
             if callback.is_some() {
                 return callback;
             }
         }
-    }
-
-    pub(super) fn notify(&mut self, callback: Callback, cost: u64) {
-        self.account.receive(cost);
-        self.queues.push(Arrival::Notice(Box::new(callback), cost));
-        self.queues.hurry();
-    }
-
-    pub(super) fn on_discover(
-        &mut self,
-        object: ObjectHandle,
-        class: ObjectClassHandle,
-        name: &str,
-    ) {
-        self.objects.insert(object, Known::new(class, name.to_owned(), AttributeSet::default()));
-        let discovery = Discovery { object, class, name: name.to_owned() };
-        self.notify(Callback::Discover(discovery), tuning::MESSAGE_OVERHEAD);
     }
 
     #[inline]
@@ -74,7 +61,9 @@ impl Ambassador {
             return;
         }
         if let Subject::Update(object) | Subject::Delete(object) = letter.subject {
-            match self.objects.get_mut(&object).filter(|known| !known.deleted) {
+            // Another owner can still update at a time before that of a deletion.
+            let is_open = |known: &&mut Known| !known.deleted || letter.stamp().is_some();
+            match self.objects.get_mut(&object).filter(is_open) {
                 Some(known) if letter.subject == Subject::Delete(object) => known.deleted = true,
                 Some(known) => known.queued += 1,
                 // A datagram can overtake the discovery, or be overtaken by the deletion.
@@ -105,6 +94,9 @@ impl Ambassador {
 
     #[inline]
     pub(super) fn sort(&mut self, letter: Letter) {
+        if let Subject::Retraction(count) = letter.subject {
+            return self.on_retraction(&letter, count);
+        }
         let (place, count) = match letter.delivery {
             Delivery::Ordered { stamp, count } if self.takes_in_order(stamp) => {
                 (self.place(stamp, &letter), Some(count))
@@ -131,7 +123,12 @@ impl Ambassador {
     /// Drops a message that was underway.
     pub(super) fn discard(&mut self, letter: Letter) {
         self.queues.set_underway(&letter, false);
-        self.settle(&letter);
+        self.drop_letter(&letter);
+    }
+
+    /// Counts a message out that will not be handed over.
+    pub(super) fn drop_letter(&mut self, letter: &Letter) {
+        self.settle(letter);
         if let Subject::Update(object) = letter.subject {
             self.count_out(object);
         }
@@ -139,7 +136,11 @@ impl Ambassador {
 
     /// Makes a letter's callback, unless the federate has lost interest since it was sent.
     /// In timestamp order, it `takes_effect` at its place in the queue.
-    pub(super) fn open(&mut self, letter: Letter, takes_effect: Option<Stamp>) -> Option<Callback> {
+    pub(super) fn open(
+        &mut self,
+        mut letter: Letter,
+        takes_effect: Option<Stamp>,
+    ) -> Option<Callback> {
         if let (Subject::Delete(object), None) = (letter.subject, takes_effect)
             && let Some(known) = self.objects.get_mut(&object).filter(|known| known.queued > 0)
         {
@@ -159,15 +160,23 @@ impl Ambassador {
         let order = if takes_effect.is_some() { Order::Timestamp } else { Order::Receive };
         let mut receipt = self.acknowledge(&letter);
         receipt.lateness = ticks.map_or(0.0, |ticks| self.count_lateness(ticks, takes_effect));
+        receipt.regions = self.take_regions(&mut letter.values);
         let Letter { sender, subject, values, .. } = letter;
-        Some(match subject {
-            Subject::Interaction(sent) => {
-                let class = self.declarations.received_class(&self.model, sent)?;
+        let retraction = receipt.retraction;
+        let callback = match subject {
+            Subject::Interaction(sent) | Subject::Directed(sent, _) => {
+                let (class, target) = self.received_class(sent, subject)?;
                 let mut values = ParameterValues::from_packed(values);
                 if class != sent {
                     let parameters = self.model.interaction_class(class)?.parameters();
                     values.retain(|parameter| parameters.contains(&parameter));
                 }
+                let tally = if target.is_some() {
+                    Tally::DirectedReceived
+                } else {
+                    Tally::InteractionsReceived
+                };
+                self.tally(tally, class.raw(), Some(transportation));
                 let stamp = takes_effect;
                 Callback::Receive(Interaction {
                     class,
@@ -177,12 +186,18 @@ impl Ambassador {
                     transportation,
                     sender,
                     receipt,
+                    target,
                     stamp,
                 })
             }
             Subject::Update(object) => {
                 let (class, values) = self.subscribed_part(object, values)?;
                 self.record_view(object, takes_effect, Some(&values));
+                self.tally_object(
+                    Tally::ReflectionsReceived,
+                    (object, class),
+                    Some(transportation),
+                );
                 Callback::Reflect(Reflection {
                     object,
                     class,
@@ -196,36 +211,71 @@ impl Ambassador {
             }
             Subject::Delete(object) => {
                 self.record_view(object, takes_effect, None);
-                self.objects.remove(&object)?;
-                Callback::Remove(Removal { object, time, order, sender, receipt })
+                let class = self.remove(object).filter(|known| known.is_visible)?.class;
+                self.tally(Tally::Removed, class.raw(), None);
+                let tag = AttributeValues::from_packed(values).tag().to_vec();
+                Callback::Remove(Removal { object, tag, time, order, sender, receipt })
             }
-        })
+            Subject::Retraction(_) => return None,
+        };
+        retraction.into_iter().for_each(|message| self.expose(message));
+        Some(callback)
+    }
+
+    /// The class as which an interaction is received, and the object that it is directed at.
+    #[inline]
+    fn received_class(
+        &self,
+        sent: InteractionClassHandle,
+        subject: Subject,
+    ) -> Option<(InteractionClassHandle, Option<ObjectHandle>)> {
+        let Subject::Directed(_, object) = subject else {
+            return Some((self.declarations.received_class(&self.model, sent)?, None));
+        };
+        let known = self.known(object).ok()?;
+        let target = (known.class, !known.owned.is_empty());
+        Some((self.declarations.received_directed_class(&self.model, sent, target)?, Some(object)))
+    }
+
+    /// Takes the regions off a message's values. They are returned if the federate wants them.
+    #[inline]
+    fn take_regions(&self, packed: &mut Vec<u8>) -> Option<Box<[Extent]>> {
+        let rest = Payload(packed).split_regions()?.1.0.len();
+        let is_wanted = self.settings.has(Switch::ConveyRegionDesignatorSets);
+        let regions = is_wanted.then(|| region::unpack(Payload(packed)).ok().flatten());
+        packed.drain(..packed.len() - rest);
+        regions.flatten().map(Vec::into_boxed_slice)
     }
 
     /// Takes a message into this federate's past, as the one that it is handling.
     #[inline]
     fn acknowledge(&mut self, letter: &Letter) -> Receipt {
         let id = MessageId { sender: letter.sender, label: 0, number: 0 };
-        let Some(trace) = &letter.trace else {
-            return Receipt { id, lateness: 0.0, expired: false };
+        let retraction = match letter.delivery {
+            Delivery::Ordered { stamp, count } => {
+                Some(Retraction { time: stamp.time, sender: id.sender, count })
+            }
+            _ => None,
         };
+        let receipt = Receipt { id, lateness: 0.0, expired: false, retraction, regions: None };
+        let Some(trace) = &letter.trace else { return receipt };
         let id = MessageId { label: trace.label, number: trace.number, ..id };
         self.causality.hear(&trace.past);
         self.causality.cause = Some(id);
         let (sender, label, copy) = (id.sender.0, id.label, trace.is_copy);
         self.record(label, Record::Received { sender, label, copy });
         self.counters.expired += u64::from(trace.expired);
-        Receipt { id, lateness: 0.0, expired: trace.expired }
+        Receipt { id, expired: trace.expired, ..receipt }
     }
 
-    /// Takes an update off its object's count, and returns the object's class.
+    /// Takes an update off its object's count, and returns the object's class if the caller knows it.
     fn count_out(&mut self, object: ObjectHandle) -> Option<ObjectClassHandle> {
         let known = self.objects.get_mut(&object)?;
         known.queued = known.queued.saturating_sub(1);
         if let Some(removal) = known.removal.take_if(|_| known.queued == 0) {
             self.queues.push_first(*removal);
         }
-        Some(known.class)
+        known.is_visible.then_some(known.class)
     }
 
     /// Keeps the values of an update that are subscribed to.

@@ -10,39 +10,40 @@ use federant_protocol::{
     message::{Call, ToRti, Traits},
     payload::Payload,
     rules,
+    settings::ResignAction,
 };
 use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
 
-use super::Ambassador;
-use crate::Callback;
+use super::{Ambassador, Sequel, management::Group};
 
-/// What becomes of a resigning federate's objects.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum ResignAction {
-    /// They are deleted.
-    #[default]
-    DeleteObjects,
-    /// They stay, without an owner, with those who know them.
-    KeepObjects,
-}
+const GROUP: Group = Group::Federation;
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Roster {
     /// Former members too, since their messages may still be queued.
     pub names: FxHashMap<FederateHandle, Arc<str>>,
-    /// Of those that are not plain.
-    pub traits: FxHashMap<FederateHandle, Traits>,
-    present: BTreeSet<FederateHandle>,
-    announced: BTreeSet<String>,
+    pub present: BTreeSet<FederateHandle>,
+    pub announced: BTreeSet<String>,
     /// The labels of the latest points that are complete.
     synchronized: VecDeque<String>,
     /// How many points this federate has achieved, and how many of them are complete.
     pub points: (u64, u64),
-    passes_points: bool,
+    /// Of those that are not plain.
+    #[serde(skip)]
+    pub traits: FxHashMap<FederateHandle, Traits>,
+    #[serde(skip)]
+    pub stay: Stay,
+}
+
+/// What belongs to this membership, and so is no part of a save.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Stay {
+    pub passes_points: bool,
     pub starting: bool,
     started: bool,
     miswiring: Option<Error>,
+    pub has_resigned: bool,
 }
 
 impl Roster {
@@ -79,49 +80,37 @@ impl Ambassador {
         latest.and_then(|it| self.roster.traits.get(it)).copied().unwrap_or_default()
     }
 
-    pub(super) fn on_joined(&mut self, federate: FederateHandle, name: String) {
-        self.roster.names.insert(federate, name.as_str().into());
-        self.roster.present.insert(federate);
-        self.notify(Callback::FederateJoined { federate, name }, 0);
-    }
-
-    pub(super) fn on_left(&mut self, federate: FederateHandle, lost: Option<String>) {
-        self.roster.present.remove(&federate);
-        let name = self.federate_name(federate).unwrap_or_default().to_owned();
-        self.notify_after(federate, Callback::FederateLeft { federate, name, lost });
-    }
-
     /// Says that this federate is ready to start once everyone on the roster is.
     pub fn start(&mut self, roster: Vec<String>, checks_wiring: bool) -> Result<()> {
         trace_call!(self, ?roster, "start");
         let limits = self.model.limits();
         limits.check(Limit::Federates, roster.len(), "the roster")?;
         roster.iter().try_for_each(|name| rules::check_name(limits, "name on the roster", name))?;
-        self.roster.starting = true;
+        self.roster.stay.starting = true;
         self.outbox.push(&ToRti::Start { roster, checks_wiring });
         Ok(())
     }
 
     /// Fails once, if the start has shown a subscription that nobody publishes.
     pub fn check_wiring(&mut self) -> Result<()> {
-        self.roster.miswiring.take().map_or(Ok(()), Err)
+        self.roster.stay.miswiring.take().map_or(Ok(()), Err)
     }
 
     /// Whether the start has come.
     pub fn has_started(&self) -> bool {
-        self.roster.started
+        self.roster.stay.started
     }
 
     pub(super) fn on_started(&mut self, epoch: WallTime, unpublished: &[String]) {
         self.timebase.epoch = Some(epoch);
-        (self.roster.starting, self.roster.started) = (false, true);
-        self.roster.miswiring = (!unpublished.is_empty())
+        (self.roster.stay.starting, self.roster.stay.started) = (false, true);
+        self.roster.stay.miswiring = (!unpublished.is_empty())
             .then(|| error!(NothingPublished, "nobody publishes {}", unpublished.join(", ")));
     }
 
     /// Asks who is keeping the federation from starting. A reply follows.
     pub fn ask_for_absentees(&mut self) {
-        self.call(Call::Absentees, None);
+        self.call(Call::Absentees, Sequel::Nothing);
     }
 
     /// Opens a synchronization point for these members, or for all if there are none. A reply
@@ -132,34 +121,25 @@ impl Ambassador {
         tag: &[u8],
         among: &[FederateHandle],
     ) -> Result<()> {
-        trace_call!(self, label, "register synchronization point");
+        service!(self, "registerFederationSynchronizationPoint", label, tag, among);
         rules::check_name(self.model.limits(), "label", label)?;
         rules::check_size(self.model.limits(), Payload(tag))?;
         let (label, tag, among) = (label.to_owned(), tag.to_owned(), among.to_owned());
-        self.call(Call::RegisterPoint { label, tag, among }, None);
+        self.call(Call::RegisterPoint { label, tag, among }, Sequel::Nothing);
         Ok(())
     }
 
     /// Achieves each point from now on as soon as it is announced.
     pub fn pass_points(&mut self) {
-        self.roster.passes_points = true;
+        self.roster.stay.passes_points = true;
     }
 
-    pub(super) fn on_announce(&mut self, label: String, tag: Vec<u8>) {
-        if self.roster.passes_points {
-            return self.outbox.push(&ToRti::Achieve { label, success: true });
-        }
-        self.roster.announced.insert(label.clone());
-        self.notify(Callback::AnnounceSynchronizationPoint { label, tag }, 0);
-    }
-
-    pub(super) fn on_synchronized(&mut self, label: String, failed: Vec<FederateHandle>) {
+    pub(super) fn on_synchronized(&mut self, label: &str) {
         if self.roster.synchronized.len() as u64 >= self.model.limits().get(Limit::Points) {
             self.roster.synchronized.pop_front();
         }
-        self.roster.synchronized.push_back(label.clone());
-        self.roster.points.1 += u64::from(!self.roster.passes_points);
-        self.notify(Callback::FederationSynchronized { label, failed }, 0);
+        self.roster.synchronized.push_back(label.to_owned());
+        self.roster.points.1 += u64::from(!self.roster.stay.passes_points);
     }
 
     /// Whether a point of this label has been completed, before this federate joined or with it.
@@ -169,7 +149,7 @@ impl Ambassador {
 
     /// Achieves a synchronization point.
     pub fn achieve(&mut self, label: &str, success: bool) -> Result<()> {
-        trace_call!(self, label, success, "achieve");
+        service!(self, "synchronizationPointAchieved", label, success);
         let over = !self.roster.announced.contains(label) && self.is_synchronized(label);
         ensure!(
             !over,
@@ -187,9 +167,50 @@ impl Ambassador {
         Ok(())
     }
 
+    /// Checks that resigning so would leave this federate neither owning an attribute nor waiting
+    /// for one.
+    pub fn check_resignation(&self, action: ResignAction) -> Result<()> {
+        self.check_member()?;
+        for known in self.objects.values().filter(|known| known.is_visible) {
+            let name = &known.name;
+            let waits = known.is_acquiring(|_| true) && !action.cancels();
+            ensure!(
+                !waits,
+                OwnershipAcquisitionPending,
+                "attributes of {name:?} have been asked for"
+            );
+            let goes = action.divests() || (action.deletes() && known.may_delete());
+            ensure!(
+                goes || known.owned.is_empty(),
+                FederateOwnsAttributes,
+                "attributes of {name:?} are still owned"
+            );
+        }
+        Ok(())
+    }
+
     /// Leaves the federation. The reply shows that the RTI has everything sent before.
-    pub fn resign(&mut self, action: ResignAction) {
-        trace_call!(self, ?action, "resign");
-        self.call(Call::Resign { delete_objects: action == ResignAction::DeleteObjects }, None);
+    pub fn resign(&mut self, action: ResignAction) -> Result<()> {
+        self.leave(action, Sequel::Nothing)
+    }
+
+    pub(super) fn leave(&mut self, action: ResignAction, sequel: Sequel) -> Result<()> {
+        service!(@any_time self, "resignFederationExecution", action);
+        self.check_resignation(action)?;
+        // Afterwards the RTI would not listen.
+        self.report_service(None);
+        self.roster.stay.has_resigned = true;
+        self.call(Call::Resign { delete_objects: action.deletes() }, sequel);
+        Ok(())
+    }
+
+    #[inline]
+    pub(super) fn check_member(&self) -> Result<()> {
+        ensure!(
+            !self.roster.stay.has_resigned,
+            FederateNotExecutionMember,
+            "this federate has resigned"
+        );
+        Ok(())
     }
 }

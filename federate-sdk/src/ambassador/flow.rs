@@ -3,6 +3,7 @@
 use federant_protocol::{
     Error, Result,
     message::{Delivery, Message, Stall, ToRti},
+    notice::Notice,
     tuning,
 };
 
@@ -17,6 +18,8 @@ pub(super) struct Account {
     received: u64,
     consumed: u64,
     reported: u64,
+    /// How much of that came with a restore, and so was never counted by the RTI.
+    restored: u64,
     /// Whether the outbox holds a report of consumption, which a sender may be waiting for.
     pub owes_report: bool,
     /// The bytes of best-effort messages queued, which no credit bounds.
@@ -33,6 +36,7 @@ impl Default for Account {
             received: 0,
             consumed: 0,
             reported: 0,
+            restored: 0,
             owes_report: false,
             best_effort: 0,
             stall: None,
@@ -41,6 +45,24 @@ impl Default for Account {
 }
 
 impl Account {
+    /// The account of a federate that is restored with these in its queues.
+    pub fn holding<'a>(
+        letters: impl Iterator<Item = &'a Letter>,
+        notices: impl Iterator<Item = &'a Notice>,
+    ) -> Self {
+        let mut account = Self { received: notices.map(Notice::cost).sum(), ..Self::default() };
+        for letter in letters {
+            account.best_effort += best_effort_size(&letter.message());
+            account.received += letter.message().cost();
+        }
+        Self { restored: account.received, ..account }
+    }
+
+    /// How much has been spent beyond the credit.
+    pub fn overdraft(&self) -> u64 {
+        self.spent.saturating_sub(self.credit)
+    }
+
     pub fn spend(&mut self, cost: u64) {
         self.spent += cost;
     }
@@ -75,7 +97,7 @@ impl Account {
 
 fn best_effort_size(message: &Message<'_>) -> u64 {
     match message.delivery {
-        Delivery::BestEffort(_) => message.payload.0.len() as u64 + tuning::MESSAGE_OVERHEAD,
+        Delivery::BestEffort(_) => tuning::cost(message.payload.0),
         _ => 0,
     }
 }
@@ -115,7 +137,8 @@ impl Ambassador {
 
     fn report_consumption(&mut self) {
         (self.account.reported, self.account.owes_report) = (self.account.consumed, true);
-        self.outbox.push(&ToRti::Consumed(self.account.consumed));
+        self.outbox
+            .push(&ToRti::Consumed(self.account.consumed.saturating_sub(self.account.restored)));
     }
 
     /// Notes that the caller is blocked, and whether it has been for long.

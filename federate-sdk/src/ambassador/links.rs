@@ -2,14 +2,14 @@
 
 use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
-use federant_protocol::{FederateHandle, WallTime, message::Delivery};
+use federant_protocol::{FederateHandle, WallTime, message::Delivery, notice::Notice};
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rustc_hash::FxHashMap;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::{Ambassador, queue::Letter};
-use crate::{Callback, Link};
+use crate::Link;
 
 /// What it takes to notice a loss, besides the round trip.
 const LOSS_DETECTION: Duration = Duration::from_millis(1);
@@ -26,7 +26,7 @@ pub(super) struct Links {
 enum Crossing {
     Letter(Letter),
     /// The word that a sender has left, which follows its last message.
-    Farewell(Callback),
+    Farewell(Notice),
 }
 
 #[derive(Debug)]
@@ -64,6 +64,10 @@ impl Links {
         self.by_sender.is_empty()
     }
 
+    pub fn clear(&mut self) {
+        self.crossing.clear();
+    }
+
     fn cross(&mut self, due: WallTime, crossing: Crossing) {
         self.entered += 1;
         self.crossing.insert((due, self.entered), crossing);
@@ -93,12 +97,12 @@ impl Ambassador {
         }
     }
 
-    pub(super) fn notify_after(&mut self, sender: FederateHandle, farewell: Callback) {
+    pub(super) fn queue_after(&mut self, sender: FederateHandle, farewell: Notice) {
         let is_own =
             |it: &Crossing| matches!(it, Crossing::Letter(letter) if letter.sender == sender);
         match self.links.crossing.iter().rfind(|(_, crossing)| is_own(crossing)) {
             Some((&(due, _), _)) => self.links.cross(due, Crossing::Farewell(farewell)),
-            None => self.notify(farewell, 0),
+            None => self.queue(farewell),
         }
     }
 
@@ -109,7 +113,7 @@ impl Ambassador {
             self.now = due;
             match crossing {
                 Crossing::Letter(letter) => self.order_causally(letter),
-                Crossing::Farewell(farewell) => self.notify(farewell, 0),
+                Crossing::Farewell(farewell) => self.queue(farewell),
             }
         }
     }

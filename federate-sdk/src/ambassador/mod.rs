@@ -12,11 +12,20 @@ mod delivery;
 mod federation;
 mod flow;
 mod links;
+mod management;
+mod notices;
 mod object;
+mod ownership;
 mod pace;
 mod queue;
+mod regions;
 mod relaxation;
+mod retraction;
 mod roles;
+mod save;
+mod saved;
+mod sending;
+mod settings;
 mod speculation;
 mod standing;
 mod views;
@@ -25,16 +34,18 @@ use std::{collections::VecDeque, sync::Arc};
 
 use federant_fom::ObjectModel;
 use federant_protocol::{
-    FederateHandle, ObjectHandle, ObjectMap, Result, Ticks, WallTime, error,
+    AttributeSet, FederateHandle, ObjectHandle, Result, Ticks, WallTime,
+    declarations::Declarations,
+    error,
     frame::{Frame, Inbox, Outbox},
-    message::{Answer, Call, Timebase, ToFederate, ToRti, Welcome},
-    rules::Declarations,
+    message::{Answer, Call, Managed, Timebase, ToFederate, ToRti, Welcome},
+    settings::Settings,
     tuning,
 };
 
-use crate::{Callback, ClockError, report::Counters};
+use crate::{ClockError, report::Counters};
 pub use advance::{Advance, Window};
-pub use federation::ResignAction;
+pub use sending::Address;
 pub use speculation::{Outlook, Speculation};
 pub use standing::Want;
 
@@ -46,8 +57,14 @@ pub struct Ambassador {
     model: Arc<ObjectModel>,
     roster: federation::Roster,
     declarations: Declarations,
-    objects: ObjectMap<object::Known>,
-    next_serial: u64,
+    settings: Settings,
+    managed: Managed,
+    objects: object::Objects,
+    manners: sending::Manners,
+    regions: regions::Regions,
+    retractions: retraction::Retractions,
+    saves: save::Saves,
+    management: Option<Box<management::Management>>,
     clock: advance::Clock,
     relaxation: relaxation::Relaxation,
     links: links::Links,
@@ -55,8 +72,8 @@ pub struct Ambassador {
     queues: queue::Queues,
     account: flow::Account,
     views: Option<Box<views::Recorder>>,
-    /// The calls that the RTI has yet to answer, each with the object that it would register.
-    calls: VecDeque<Option<(ObjectHandle, object::Known)>>,
+    /// The calls that the RTI has yet to answer.
+    calls: VecDeque<Sequel>,
     reply: Option<Result<Answer>>,
     counters: Counters,
     diagnosis: standing::Diagnosis,
@@ -69,6 +86,17 @@ pub struct Ambassador {
     frame: Frame,
 }
 
+/// What is left to do here once a call is answered.
+#[derive(Debug)]
+enum Sequel {
+    Nothing,
+    Register(ObjectHandle, object::Known),
+    Reserve(Vec<String>),
+    Yield(ObjectHandle, AttributeSet),
+    /// Nobody waits for the answer, since another federate has given the order.
+    ResignByOrder,
+}
+
 impl Ambassador {
     /// The state of a federate that has just joined, and goes on with the same outbox.
     pub fn new(welcome: Welcome, outbox: Outbox) -> Result<Self> {
@@ -76,14 +104,20 @@ impl Ambassador {
         for modules in &welcome.modules {
             model.merge(modules)?;
         }
-        Ok(Self {
+        let mut ambassador = Self {
+            settings: Settings::of(&model),
             handle: welcome.federate,
             timebase: welcome.timebase,
             model: Arc::new(model),
             roster: federation::Roster::new(welcome.members, welcome.synchronized),
             declarations: Declarations::default(),
-            objects: ObjectMap::default(),
-            next_serial: welcome.first_serial,
+            managed: Managed::default(),
+            objects: object::Objects::from(welcome.first_serial),
+            manners: sending::Manners::default(),
+            regions: regions::Regions::default(),
+            retractions: retraction::Retractions::default(),
+            saves: save::Saves::default(),
+            management: None,
             clock: advance::Clock::default(),
             relaxation: relaxation::Relaxation::default(),
             links: links::Links::default(),
@@ -100,7 +134,9 @@ impl Ambassador {
             clock_error: ClockError::default(),
             outbox,
             frame: Frame::default(),
-        })
+        };
+        ambassador.follow_model();
+        Ok(ambassador)
     }
 
     /// The federation's object model.
@@ -139,24 +175,20 @@ impl Ambassador {
                 return Err(error!(ProtocolViolation, "the RTI greeted a member"));
             }
             ToFederate::Reply(reply) => self.on_reply(reply),
-            ToFederate::Joined { federate, name } => self.on_joined(federate, name),
-            ToFederate::Left { federate, lost } => self.on_left(federate, lost),
-            ToFederate::Modules(modules) => drop(Arc::make_mut(&mut self.model).merge(&modules)?),
+            ToFederate::Notice(notice) => self.on_notice(notice),
+            ToFederate::Modules(modules) => {
+                Arc::make_mut(&mut self.model).merge(&modules)?;
+                self.follow_model();
+            }
             ToFederate::Started { epoch, unpublished } => self.on_started(epoch, &unpublished),
-            ToFederate::Announce { label, tag } => self.on_announce(label, tag),
-            ToFederate::Synchronized { label, failed } => self.on_synchronized(label, failed),
-            ToFederate::Discover { object, class, name } => self.on_discover(object, class, name),
+            ToFederate::Save(round, word) => self.on_word(round, *word),
+            ToFederate::Managed(managed) => self.managed = managed,
             ToFederate::Deliver { sender, message } => {
                 self.on_deliver(queue::Letter::new(sender, message))
             }
             ToFederate::DeliverTraced(traced) => self.on_deliver(self.unpack(traced.0, traced.1)),
             ToFederate::Tracing(tracing) => self.causality.set_tracing(tracing),
             ToFederate::Traits { federate, traits } => self.on_traits(federate, traits),
-            ToFederate::ProvideUpdate { object, attributes } => {
-                let attributes = attributes.iter().collect();
-                let request = Callback::ProvideUpdate { object, attributes };
-                self.notify(request, tuning::MESSAGE_OVERHEAD);
-            }
             ToFederate::Regulating { promise } => self.on_regulating(promise),
             ToFederate::Constrained => self.on_constrained(),
             ToFederate::Bound(bound) => self.on_bound(bound),
@@ -172,6 +204,9 @@ impl Ambassador {
 
     /// What is to be sent to the RTI, ending in where this federate now stands in time.
     pub fn outbox(&mut self) -> &mut Outbox {
+        if self.managed.watched {
+            self.report_changes();
+        }
         self.report_progress();
         self.report_settled();
         self.account.owes_report = false;
@@ -188,14 +223,22 @@ impl Ambassador {
         self.account.owes_report || self.unsent() >= tuning::BATCH
     }
 
-    fn call(&mut self, call: Call, registers: Option<(ObjectHandle, object::Known)>) {
+    fn call(&mut self, call: Call, sequel: Sequel) {
+        // What the RTI answers can depend on this federate's promise.
+        self.report_progress();
         self.outbox.push(&ToRti::Call(call));
-        self.calls.push_back(registers);
+        self.calls.push_back(sequel);
     }
 
     fn on_reply(&mut self, reply: Result<Answer>) {
-        if let (Some(Some((handle, object))), Ok(_)) = (self.calls.pop_front(), &reply) {
-            self.objects.insert(handle, object);
+        match (self.calls.pop_front(), &reply) {
+            (Some(Sequel::Register(handle, object)), Ok(_)) => self.on_registered(handle, object),
+            (Some(Sequel::Reserve(names)), Ok(_)) => self.objects.reserved.extend(names),
+            (Some(Sequel::Yield(object, offered)), _) => self.on_yielded(object, &offered, &reply),
+            (Some(Sequel::ResignByOrder), _) => {
+                return self.saves.interrupt(crate::Callback::Resigned);
+            }
+            _ => {}
         }
         self.reply = Some(reply);
     }

@@ -1,73 +1,190 @@
-//! Object management, outgoing: registering, updating, deleting and sending.
+//! Object management: the objects that this federate knows, and their names.
 
-use federant_fom::{
-    AttributeHandle, InteractionClassHandle, ObjectClassHandle, Order, Transportation,
-};
+use std::collections::{BTreeMap, BTreeSet};
+
+use federant_fom::{AttributeHandle, ObjectClassHandle};
 use federant_protocol::{
-    AttributeSet, Limit, ObjectHandle, Result, Stamp, ensure, error,
-    message::{Call, Delivery, Message, Objects, Subject, ToRti},
-    payload::Payload,
+    AttributeSet, Limit, ObjectHandle, ObjectMap, RegionHandle, Result, ensure, error,
+    message::{self, Call, Registration, ToRti},
+    region::Associations,
     rules, tuning,
 };
+use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
 
-use super::{Ambassador, queue::Letter};
-use crate::{AttributeValues, ParameterValues};
+use super::{
+    Ambassador, Sequel,
+    management::{Group, Tally},
+    ownership::Dealing,
+    queue::Letter,
+    sending::Manner,
+};
+
+const GROUP: Group = Group::Object;
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(super) struct Objects {
+    table: ObjectMap<Known>,
+    next_serial: u64,
+    pub reserved: BTreeSet<String>,
+    /// Made on first use, since most federates never look an object up by its name.
+    #[serde(skip)]
+    by_name: Option<FxHashMap<String, ObjectHandle>>,
+}
 
 /// An object that this federate has registered or discovered.
-#[derive(Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Known {
     pub class: ObjectClassHandle,
     pub name: String,
-    /// Empty for a replica. Whoever owns any attribute may delete the object.
     pub owned: AttributeSet,
+    /// Whether the caller knows it: it has had the discovery, and has not deleted it.
+    pub is_visible: bool,
     /// Whether its deletion has arrived.
     pub deleted: bool,
     /// How many updates of it are queued, and the removal that is waiting for them.
     pub queued: usize,
     pub removal: Option<Box<Letter>>,
+    pub details: Option<Box<Details>>,
+}
+
+/// What only the less common services need to know of an object.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(super) struct Details {
+    pub dealings: BTreeMap<AttributeHandle, Dealing>,
+    pub associations: Associations,
+    pub manners: BTreeMap<AttributeHandle, Manner>,
 }
 
 impl Known {
+    /// One of which nothing is owned has been discovered, and the caller is yet to hear of it.
     pub fn new(class: ObjectClassHandle, name: String, owned: AttributeSet) -> Self {
-        Self { class, name, owned, deleted: false, queued: 0, removal: None }
+        let is_visible = !owned.is_empty();
+        Self {
+            class,
+            name,
+            owned,
+            is_visible,
+            deleted: false,
+            queued: 0,
+            removal: None,
+            details: None,
+        }
+    }
+
+    pub fn details(&mut self) -> &mut Details {
+        self.details.get_or_insert_default()
+    }
+
+    pub fn may_delete(&self) -> bool {
+        self.owned.contains(AttributeHandle::PRIVILEGE_TO_DELETE)
     }
 }
 
-/// The ways that a message can travel. An update may need all of them.
-#[derive(Clone, Copy, PartialEq)]
-enum Lane {
-    Ordered,
-    Reliable,
-    BestEffort,
+impl From<u64> for Objects {
+    fn from(next_serial: u64) -> Self {
+        Self { next_serial, ..Self::default() }
+    }
+}
+
+impl Objects {
+    #[inline]
+    pub fn get(&self, object: &ObjectHandle) -> Option<&Known> {
+        self.table.get(object)
+    }
+
+    #[inline]
+    pub fn get_mut(&mut self, object: &ObjectHandle) -> Option<&mut Known> {
+        self.table.get_mut(object)
+    }
+
+    pub fn values(&self) -> impl Iterator<Item = &Known> {
+        self.table.values()
+    }
+
+    pub fn select(&self, filter: impl Fn(&Known) -> bool) -> Vec<ObjectHandle> {
+        self.table.iter().filter(|(_, known)| filter(known)).map(|(&object, _)| object).collect()
+    }
+
+    pub fn insert(&mut self, object: ObjectHandle, known: Known) {
+        if let Some(by_name) = &mut self.by_name {
+            by_name.insert(known.name.clone(), object);
+        }
+        self.table.insert(object, known);
+    }
+
+    fn find(&mut self, name: &str) -> Option<ObjectHandle> {
+        let index =
+            || self.table.iter().map(|(&object, known)| (known.name.clone(), object)).collect();
+        self.by_name.get_or_insert_with(index).get(name).copied()
+    }
 }
 
 impl Ambassador {
-    /// Registers an object. With a name, which only the RTI can check, a reply follows.
+    /// Registers an object, some of whose attributes may be updated in regions. With a name, which
+    /// only the RTI can check, a reply follows.
     pub fn register(
         &mut self,
         class: ObjectClassHandle,
         name: Option<&str>,
+        regions: &[(&[AttributeHandle], &[RegionHandle])],
     ) -> Result<ObjectHandle> {
-        trace_call!(self, %class, name, "register");
-        self.model.limits().check(
-            Limit::Objects,
-            self.objects.len() + 1,
-            "the number of objects",
-        )?;
-        let owned = self.declarations.check_registration(&self.model, class, name)?;
-        let serial = self.next_serial;
+        service!(self, "registerObjectInstance", class, name, regions);
+        let (model, count) = (&self.model, self.objects.table.len() + 1);
+        model.limits().check(Limit::Objects, count, "the number of objects")?;
+        name.map(|name| rules::check_object_name(model.limits(), name)).transpose()?;
+        let owned = self.declarations.check_published(model, class)?.clone();
+        let regions =
+            Vec::from_iter(regions.iter().map(|it| (AttributeSet::from(it.0), it.1.to_vec())));
+        let mut associations = Associations::default();
+        for (attributes, regions) in &regions {
+            self.declarations.check_acquisition(model, class, attributes)?;
+            self.extents(regions, rules::object_class(model, class)?.dimensions())?;
+            associations.change(attributes, regions, true);
+        }
+
+        let serial = self.objects.next_serial;
         let handle = ObjectHandle { registrar: self.handle, serial };
-        self.next_serial += 1;
+        self.objects.next_serial += 1;
         self.account.spend(tuning::MESSAGE_OVERHEAD);
-        if let Some(name) = name.map(str::to_owned) {
-            let object = Known::new(class, name.clone(), owned);
-            self.call(Call::Register { serial, class, name }, Some((handle, object)));
+        let default = || handle.default_name(self.federate_name(self.handle).unwrap_or_default());
+        let mut object = Known::new(class, name.map_or_else(default, str::to_owned), owned);
+        if !regions.is_empty() {
+            object.details().associations = associations;
+        }
+        let registration = Registration { serial, class, name: name.map(str::to_owned), regions };
+        if name.is_some() {
+            self.call(Call::Register(registration), Sequel::Register(handle, object));
         } else {
-            let name = handle.default_name(self.federate_name(self.handle).unwrap_or_default());
-            self.objects.insert(handle, Known::new(class, name, owned));
-            self.outbox.push(&ToRti::Register { serial, class });
+            self.outbox.push(&ToRti::Register(registration));
+            self.on_registered(handle, object);
         }
         Ok(handle)
+    }
+
+    pub(super) fn on_registered(&mut self, handle: ObjectHandle, mut object: Known) {
+        let associations = object.details.take().map(|details| details.associations);
+        let (class, owned) = (object.class, object.owned.clone());
+        self.objects.insert(handle, object);
+        associations.into_iter().for_each(|new| self.reassociate(handle, |old| *old = new));
+        self.adopt_manners(handle, class, &owned);
+        self.tally(Tally::Registered, class.raw(), None);
+    }
+
+    /// Forgets an object.
+    pub(super) fn remove(&mut self, object: ObjectHandle) -> Option<Known> {
+        if self.objects.get(&object)?.details.is_some() {
+            self.reassociate(object, |associations| *associations = Associations::default());
+        }
+        let mut known = self.objects.table.remove(&object)?;
+        if let Some(by_name) =
+            self.objects.by_name.as_mut().filter(|it| it.get(&known.name) == Some(&object))
+        {
+            by_name.remove(&known.name);
+        }
+        known.removal.take().inspect(|removal| self.settle(removal));
+        self.untally(object);
+        Some(known)
     }
 
     /// The name of a known object, and the class as which it is known.
@@ -75,151 +192,120 @@ impl Ambassador {
         self.known(object).map(|known| (known.name.as_str(), known.class))
     }
 
-    fn known(&self, object: ObjectHandle) -> Result<&Known> {
+    /// The known object of this name.
+    pub fn find_object(&mut self, name: &str) -> Result<ObjectHandle> {
+        (self.objects.find(name).filter(|&object| self.known(object).is_ok()))
+            .ok_or_else(|| error!(ObjectInstanceNotKnown, "this federate knows no object {name:?}"))
+    }
+
+    #[inline]
+    pub(super) fn known(&self, object: ObjectHandle) -> Result<&Known> {
         let unknown = || error!(ObjectInstanceNotKnown, "this federate knows no object {object}");
-        self.objects.get(&object).ok_or_else(unknown)
+        self.objects.get(&object).filter(|known| known.is_visible).ok_or_else(unknown)
     }
 
-    pub(super) fn divest(&mut self, class: ObjectClassHandle, kept: &AttributeSet) {
-        for object in self.objects.values_mut().filter(|object| object.class == class) {
-            object.owned = object.owned.intersection(kept);
-        }
-    }
-
-    /// Sends an update, as one message for each way in which its attributes travel.
-    pub fn update(
-        &mut self,
+    /// A known object, if it has these attributes.
+    pub(super) fn known_with(
+        &self,
         object: ObjectHandle,
-        values: &AttributeValues,
-        at: Option<Stamp>,
-    ) -> Result<()> {
+        attributes: &[AttributeHandle],
+    ) -> Result<&Known> {
         let known = self.known(object)?;
-        rules::check_update(&self.model, known.class, &known.owned, values.payload())?;
-        rules::check_size(self.model.limits(), values.payload())?;
-        let mut used = [false; 3];
-        for (attribute, _) in values.iter() {
-            used[self.attribute_lane(attribute, at) as usize] = true;
-        }
-        let at = self.check_stamp(at, used[Lane::Ordered as usize])?;
-        let whole = used.iter().filter(|&&used| used).count() == 1;
-        for lane in [Lane::Ordered, Lane::Reliable, Lane::BestEffort] {
-            if whole && used[lane as usize] {
-                self.post(Subject::Update(object), lane, at, values.payload());
-            } else if used[lane as usize] {
-                let mut part = values.clone();
-                part.retain(|attribute| self.attribute_lane(attribute, at) == lane);
-                self.post(Subject::Update(object), lane, at, part.payload());
-            }
-        }
-        self.record_view(object, at, Some(values));
+        rules::check_attributes(&self.model, known.class, attributes.iter().copied())
+            .map(|()| known)
+    }
+
+    /// A known object, if this federate owns these attributes of it.
+    pub(super) fn owned(
+        &self,
+        object: ObjectHandle,
+        attributes: &[AttributeHandle],
+    ) -> Result<&Known> {
+        let known = self.known(object)?;
+        rules::check_owned(&self.model, known.class, &known.owned, attributes.iter().copied())
+            .map(|()| known)
+    }
+
+    /// Forgets an object, which goes on for the others.
+    pub fn delete_locally(&mut self, object: ObjectHandle) -> Result<()> {
+        service!(self, "localDeleteObjectInstance", object);
+        let known @ Known { name, .. } = self.known(object)?;
+        ensure!(
+            !known.is_acquiring(|_| true),
+            OwnershipAcquisitionPending,
+            "attributes of {name:?} have been asked for"
+        );
+        ensure!(
+            known.owned.is_empty(),
+            FederateOwnsAttributes,
+            "attributes of {name:?} are still owned"
+        );
+        self.record_view(object, None, None);
+        self.remove(object);
+        self.outbox.push(&ToRti::Forget(object));
         Ok(())
     }
 
-    /// Sends an interaction.
-    pub fn send(
+    /// Reserves all of these names, or none. A reply follows.
+    pub fn reserve_names(&mut self, names: &[&str]) -> Result<()> {
+        service!(self, "reserveObjectInstanceName", names);
+        ensure!(!names.is_empty(), NameSetWasEmpty, "no name was given");
+        names.iter().try_for_each(|name| rules::check_object_name(self.model.limits(), name))?;
+        self.model.limits().check(
+            Limit::Message,
+            names.iter().map(|it| it.len()).sum(),
+            "the names",
+        )?;
+        let names = Vec::from_iter(names.iter().map(|&name| name.to_owned()));
+        self.call(Call::ReserveNames(names.clone()), Sequel::Reserve(names));
+        Ok(())
+    }
+
+    /// Checks that this federate has reserved a name.
+    pub fn check_reserved(&self, name: &str) -> Result<()> {
+        let is_reserved = self.objects.reserved.contains(name);
+        ensure!(
+            is_reserved,
+            ObjectInstanceNameNotReserved,
+            "this federate has not reserved {name:?}"
+        );
+        Ok(())
+    }
+
+    /// Gives up reserved names.
+    pub fn release_names(&mut self, names: &[&str]) -> Result<()> {
+        service!(self, "releaseObjectInstanceName", names);
+        names.iter().try_for_each(|name| self.check_reserved(name))?;
+        let released = names.iter().filter_map(|&name| self.objects.reserved.take(name));
+        self.outbox.push(&ToRti::ReleaseNames(released.collect()));
+        Ok(())
+    }
+
+    /// Asks the owners for the current values: anywhere, or in these regions.
+    pub fn request_update(
         &mut self,
-        class: InteractionClassHandle,
-        values: &ParameterValues,
-        at: Option<Stamp>,
+        of: message::Objects,
+        attributes: &[AttributeHandle],
+        regions: Option<&[RegionHandle]>,
+        tag: &[u8],
     ) -> Result<()> {
-        let info = self.declarations.check_interaction(&self.model, class, values.payload())?;
-        rules::check_size(self.model.limits(), values.payload())?;
-        let lane = self.lane(info.order(), info.transportation(), at);
-        let at = self.check_stamp(at, lane == Lane::Ordered)?;
-        self.post(Subject::Interaction(class), lane, at, values.payload());
-        Ok(())
-    }
-
-    /// Deletes an object.
-    pub fn delete(&mut self, object: ObjectHandle, at: Option<Stamp>) -> Result<()> {
-        let known = self.known(object)?;
-        ensure!(!known.owned.is_empty(), DeletePrivilegeNotHeld, "{:?} is another's", known.name);
-        let lane = self.lane(Order::Timestamp, Transportation::Reliable, at);
-        let at = self.check_stamp(at, lane == Lane::Ordered)?;
-        self.post(Subject::Delete(object), lane, at, Payload::default());
-        self.record_view(object, at, None);
-        self.objects.remove(&object);
-        Ok(())
-    }
-
-    /// Asks the owners for the current values.
-    pub fn request_update(&mut self, of: Objects, attributes: &[AttributeHandle]) -> Result<()> {
+        service!(self, "requestAttributeValueUpdate", of, attributes, regions, tag);
         let class = match of {
-            Objects::One(object) => self.known(object)?.class,
-            Objects::Class(class) => class,
+            message::Objects::One(object) => self.known(object)?.class,
+            message::Objects::Class(class) => class,
         };
         rules::check_attributes(&self.model, class, attributes.iter().copied())?;
-        self.account.spend(tuning::MESSAGE_OVERHEAD);
-        self.outbox.push(&ToRti::RequestUpdate { of, attributes: attributes.to_vec().into() });
-        Ok(())
-    }
-
-    fn attribute_lane(&self, attribute: AttributeHandle, at: Option<Stamp>) -> Lane {
-        let info = self.model.attribute(attribute);
-        info.map_or(Lane::Reliable, |info| self.lane(info.order(), info.transportation(), at))
-    }
-
-    fn lane(&self, order: Order, transportation: Transportation, at: Option<Stamp>) -> Lane {
-        match (order, transportation) {
-            (Order::Timestamp, _) if at.is_some() && self.is_regulating() => Lane::Ordered,
-            (_, Transportation::BestEffort) => Lane::BestEffort,
-            _ => Lane::Reliable,
-        }
-    }
-
-    fn check_stamp(&self, at: Option<Stamp>, ordered: bool) -> Result<Option<Stamp>> {
-        at.map(|stamp| if ordered { self.keep_promise(stamp) } else { Ok(stamp) }).transpose()
-    }
-
-    fn post(&mut self, subject: Subject, lane: Lane, at: Option<Stamp>, payload: Payload<'_>) {
-        let (time, label) =
-            (at.map(|stamp| stamp.time), self.record_send(at.filter(|_| lane == Lane::Ordered)));
-        trace_call!(
-            self,
-            ?subject,
-            time = time.map(|it| self.timebase.kind.time(it).as_f64()),
-            bytes = payload.0.len(),
-            "send"
-        );
-        let note = self.causality.note(label);
-        // The RTI must get messages in causal order, and must not miss what a note says.
-        let traced = self.causality.tracing || note.as_ref().is_some_and(|it| !it.heard.is_empty());
-        let delivery = match (lane, at) {
-            (Lane::Ordered, Some(stamp)) => {
-                self.clock.sent += 1;
-                Delivery::Ordered { stamp, count: self.clock.sent - 1 }
-            }
-            (Lane::BestEffort, _) if traced => Delivery::Recovered(time),
-            (Lane::BestEffort, _) => Delivery::BestEffort(time),
-            _ => Delivery::Reliable(time),
-        };
-        let message = Message { subject, delivery, payload };
-        self.account.spend(message.cost());
-        let message = match note {
-            Some(note) => ToRti::SendNoted(message, Box::new(note)),
-            None => ToRti::Send(message),
-        };
-        if !matches!(delivery, Delivery::BestEffort(_)) {
-            self.outbox.push(&message);
-        } else if self.outbox.len() as u64 <= tuning::CONGESTION {
-            self.frame.set(&message);
-            self.outbox.push_datagram(&self.frame);
-        } else {
-            self.diagnosis.dropped += 1;
-        }
-    }
-
-    /// Sends a report, which is no part of the history that it reports.
-    pub fn send_report(
-        &mut self,
-        class: InteractionClassHandle,
-        values: &ParameterValues,
-    ) -> Result<()> {
-        let (subject, payload) = (Subject::Interaction(class), values.payload());
-        rules::check_size(self.model.limits(), payload)?;
-        let message = Message { subject, delivery: Delivery::Reliable(None), payload };
-        self.account.spend(message.cost());
-        self.outbox.push(&ToRti::Send(message));
+        rules::check_tag(self.model.limits(), tag)?;
+        let dimensions = rules::object_class(&self.model, class)?.dimensions();
+        let regions = regions.map(|regions| self.extents(regions, dimensions)).transpose()?;
+        let regions = regions.map(|extents| extents.into_iter().cloned().collect());
+        self.account.spend(tuning::cost(tag));
+        self.outbox.push(&ToRti::RequestUpdate {
+            of,
+            attributes: attributes.into(),
+            regions,
+            tag: tag.to_vec(),
+        });
         Ok(())
     }
 }

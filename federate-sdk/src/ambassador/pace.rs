@@ -18,7 +18,10 @@ impl Ambassador {
     /// Whether anything depends on [`set_clock`](Self::set_clock).
     #[inline]
     pub fn needs_clock(&self) -> bool {
-        self.timebase.pace.is_some() || !self.links.are_perfect() || self.causality.needs_clock()
+        self.timebase.pace.is_some()
+            || self.managed.watched
+            || !self.links.are_perfect()
+            || self.causality.needs_clock()
     }
 
     /// Has the federate misread the wall clock.

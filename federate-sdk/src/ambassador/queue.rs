@@ -9,19 +9,22 @@ use std::{
 use federant_protocol::{
     FederateHandle, Stamp,
     message::{Delivery, Message, Subject},
+    notice::Notice,
     payload::Payload,
 };
+use serde::{Deserialize, Serialize};
 
 use super::causal::Trace;
-use crate::Callback;
 
 /// A message that owns its values.
-#[derive(Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Letter {
     pub sender: FederateHandle,
     pub subject: Subject,
     pub delivery: Delivery,
+    #[serde(with = "serde_bytes")]
     pub values: Vec<u8>,
+    #[serde(skip)]
     pub trace: Option<Box<Trace>>,
 }
 
@@ -42,15 +45,15 @@ impl Letter {
     }
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) enum Arrival {
     Letter(Letter),
-    /// A callback that is no message, and so is never withheld; and its cost.
-    Notice(Box<Callback>, u64),
+    /// It is no message, and so is never withheld.
+    Notice(Box<Notice>),
 }
 
 /// A message in timestamp order. The order depends on neither arrival nor joining.
-#[derive(Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Ordered {
     /// Its stamp and 0, except under approximate-causal order.
     pub place: (Stamp, u64),
@@ -66,6 +69,8 @@ impl Ord for Ordered {
             .then_with(|| self.sender_name.cmp(&other.sender_name))
             // One name has two handles if its bearer has left and joined again.
             .then_with(|| (self.letter.sender, self.count).cmp(&(other.letter.sender, other.count)))
+            // The parts of one update have one count.
+            .then_with(|| self.letter.values.cmp(&other.letter.values))
     }
 }
 
@@ -83,7 +88,7 @@ impl PartialEq for Ordered {
 
 impl Eq for Ordered {}
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Queues {
     /// Everything in receive order.
     arrivals: VecDeque<Arrival>,
@@ -93,6 +98,7 @@ pub(super) struct Queues {
     /// Messages that came up while a constrained federate was not advancing.
     withheld: VecDeque<Letter>,
     /// How many ordered messages of each stamp are still in a link, or held for their predecessors.
+    #[serde(skip)]
     underway: BTreeMap<Stamp, usize>,
     ordered: BinaryHeap<Reverse<Ordered>>,
 }
@@ -152,6 +158,38 @@ impl Queues {
 
     pub fn pop_ordered(&mut self) -> Option<Ordered> {
         self.ordered.pop().map(|Reverse(message)| message)
+    }
+
+    pub fn letters(&self) -> impl Iterator<Item = &Letter> {
+        let arrivals = self
+            .arrivals
+            .iter()
+            .filter_map(|it| if let Arrival::Letter(it) = it { Some(it) } else { None });
+        self.withheld.iter().chain(arrivals).chain(self.ordered.iter().map(|it| &it.0.letter))
+    }
+
+    pub fn notices(&self) -> impl Iterator<Item = &Notice> {
+        self.arrivals
+            .iter()
+            .filter_map(|it| if let Arrival::Notice(it) = it { Some(&**it) } else { None })
+    }
+
+    /// Takes out the letters that pass `filter`, each with its place if it has one.
+    pub fn extract(
+        &mut self,
+        filter: impl Fn(&Letter) -> bool,
+    ) -> Vec<(Letter, Option<(Stamp, u64)>)> {
+        let mut taken = Vec::new();
+        let mut keeps = |letter: &Letter, place| {
+            let goes = filter(letter);
+            taken.extend(goes.then(|| (letter.clone(), place)));
+            !goes
+        };
+        self.withheld.retain(|letter| keeps(letter, None));
+        self.arrivals.retain(|it| !matches!(it, Arrival::Letter(letter) if !keeps(letter, None)));
+        self.ordered.retain(|Reverse(it)| keeps(&it.letter, Some(it.place)));
+        self.urgent = self.urgent.min(self.arrivals.len());
+        taken
     }
 
     pub fn ordered_len(&self) -> usize {

@@ -44,6 +44,15 @@ impl Default for Relaxation {
 }
 
 impl Relaxation {
+    pub fn mode(&self) -> SyncMode {
+        self.mode
+    }
+
+    /// Forgets every message and sender.
+    pub fn clear(&mut self) {
+        (self.intervals, self.places, self.queued) = Default::default();
+    }
+
     /// The greatest number up to which none of a sender's messages is in the queue.
     pub fn unqueued(&self, sender: FederateHandle) -> u64 {
         let mut queued = self.queued.range((sender, 0)..=(sender, u64::MAX));

@@ -3,14 +3,18 @@
 use federant_protocol::{
     Boundary, Lookahead, Result, Stamp, Ticks, Time, ensure, error, message::ToRti,
 };
+use serde::{Deserialize, Serialize};
 
 use super::{
     Ambassador,
     advance::{Goal, Pending},
+    management::Group,
 };
 use crate::Callback;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+const GROUP: Group = Group::Time;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(super) enum Regulation {
     #[default]
     Off,
@@ -35,7 +39,7 @@ impl Regulation {
     }
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(super) enum Constraint {
     #[default]
     Off,
@@ -72,7 +76,7 @@ impl Ambassador {
 
     /// Asks to regulate. [`Callback::TimeRegulationEnabled`] follows.
     pub fn enable_regulation(&mut self, lookahead: Time) -> Result<()> {
-        trace_call!(self, %lookahead, "enable regulation");
+        service!(self, "enableTimeRegulation", lookahead);
         ensure!(!self.is_regulating(), TimeRegulationAlreadyEnabled, "already regulating");
         self.check_not_advancing()?;
         self.check_regulation_settled()?;
@@ -110,9 +114,10 @@ impl Ambassador {
 
     /// Stops regulating.
     pub fn disable_regulation(&mut self) -> Result<()> {
-        trace_call!(self, "disable regulation");
+        service!(self, "disableTimeRegulation");
         self.lookahead()?;
         self.clock.regulation = Regulation::Off;
+        self.bury_the_deleted();
         self.outbox.push(&ToRti::DisableRegulation);
         self.report_progress();
         Ok(())
@@ -126,7 +131,7 @@ impl Ambassador {
 
     /// Changes the lookahead. A decrease takes effect as time advances.
     pub fn modify_lookahead(&mut self, lookahead: Time) -> Result<()> {
-        trace_call!(self, %lookahead, "modify lookahead");
+        service!(self, "modifyLookahead", lookahead);
         self.lookahead()?;
         self.check_not_advancing()?;
         let lookahead = self.check_lookahead(lookahead)?;
@@ -188,7 +193,7 @@ impl Ambassador {
 
     /// Asks to be constrained. [`Callback::TimeConstrainedEnabled`] follows.
     pub fn enable_constraint(&mut self) -> Result<()> {
-        trace_call!(self, "enable constraint");
+        service!(self, "enableTimeConstrained");
         ensure!(!self.is_constrained(), TimeConstrainedAlreadyEnabled, "already constrained");
         self.check_not_advancing()?;
         self.check_constraint_settled()?;
@@ -219,7 +224,7 @@ impl Ambassador {
 
     /// Stops being constrained. What was queued in timestamp order comes in receive order.
     pub fn disable_constraint(&mut self) -> Result<()> {
-        trace_call!(self, "disable constraint");
+        service!(self, "disableTimeConstrained");
         ensure!(self.is_constrained(), TimeConstrainedIsNotEnabled, "not constrained");
         self.clock.constraint = Constraint::Off;
         self.demote_before(Stamp::NEVER);
@@ -237,6 +242,10 @@ impl Ambassador {
 
     /// Lets receive-order messages through while a constrained federate is not advancing.
     pub fn set_asynchronous_delivery(&mut self, on: bool) -> Result<()> {
+        service!(
+            self,
+            if on { "enableAsynchronousDelivery" } else { "disableAsynchronousDelivery" }
+        );
         match (std::mem::replace(&mut self.clock.asynchronous, on), on) {
             (true, true) => Err(error!(AsynchronousDeliveryAlreadyEnabled, "it is already on")),
             (false, false) => Err(error!(AsynchronousDeliveryAlreadyDisabled, "it is already off")),
@@ -266,6 +275,13 @@ impl Ambassador {
     pub(super) fn on_recall(&mut self) {
         self.clock.bound = self.clock.bound.min(self.horizon());
         self.outbox.push(&ToRti::Horizon(self.horizon()));
+    }
+
+    /// Asks for GALT and LITS.
+    pub fn query_galt(&mut self) -> Result<()> {
+        service!(self, "queryGALT");
+        self.refresh();
+        Ok(())
     }
 
     /// Asks the RTI for what it holds back, and for GALT.

@@ -49,6 +49,9 @@ impl Ambassador {
     pub fn speculate(&mut self, speculation: Speculation) {
         let Speculation { committed, next, unsent, withheld, need, waits, .. } = speculation;
         trace_call!(self, committed = %self.timebase.kind.time(committed.time), waits, "speculate");
+        if self.saves.is_halted() {
+            return;
+        }
         self.move_to(committed, Boundary::Open);
         let paced = next >= self.wall_bound();
         let goal = Goal::Speculation { unsent, withheld, need, waits, paced };
@@ -57,10 +60,11 @@ impl Ambassador {
 
     /// Appends what has come, and says how far the executor may go, unless it has to wait.
     pub fn poll_outlook(&mut self, callbacks: &mut Vec<Callback>) -> Option<Outlook> {
-        let mut pending = self.clock.pending?;
+        let (mut pending, barrier) = (self.clock.pending?, self.barrier());
         let Goal::Speculation { unsent, withheld, need, waits, paced } = &mut pending.goal else {
             return None;
         };
+        *need = barrier.min(*need);
         let before = callbacks.len();
         callbacks.extend(std::iter::from_fn(|| self.poll_arrival(false)));
 
@@ -77,7 +81,8 @@ impl Ambassador {
             callbacks.extend(self.open_first());
         }
         let (first, wall) = (self.queues.first_stamp(), self.wall_bound());
-        let outlook = Outlook { bound: self.bound().min(first), limit: wall.min(first) };
+        let outlook =
+            Outlook { bound: self.bound().min(first).min(barrier), limit: self.limit().min(first) };
         let done = !*waits
             || callbacks.len() > before
             || outlook.bound >= *need

@@ -50,8 +50,11 @@ impl Ambassador {
     pub fn want(&self) -> Option<Want> {
         let advance = self.clock.pending.map(|pending| (self.clock.reached, pending.target));
         let (points, credit) = (self.roster.points, self.account.exhausted_at());
-        let waits =
-            self.awaits_grant() || self.roster.starting || points.0 > points.1 || credit.is_some();
+        let waits = self.awaits_grant()
+            || self.roster.stay.starting
+            || points.0 > points.1
+            || credit.is_some()
+            || self.saves.is_halted();
         waits.then_some(Want { advance, points, credit })
     }
 

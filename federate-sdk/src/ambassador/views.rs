@@ -4,7 +4,7 @@
 use std::{collections::BTreeMap, mem};
 
 use federant_fom::ObjectModel;
-use federant_protocol::{Limit, ObjectHandle, Result, Stamp, Ticks, TimeKind};
+use federant_protocol::{Limit, ObjectHandle, Result, Retraction, Stamp, Ticks, TimeKind};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Ambassador, object::Known};
@@ -28,7 +28,9 @@ pub(super) struct Recorder {
     messages_sent: u64,
     fields: FxHashMap<String, u32>,
     /// The changes that an earlier one could still precede, by time and then as they were made.
-    ahead: BTreeMap<(Ticks, u64), Change>,
+    /// Each has the message that announced it, if this federate may still retract that.
+    ahead: BTreeMap<(Ticks, u64), (Change, Option<Retraction>)>,
+    origin: Option<Retraction>,
     changes_seen: u64,
     /// No change will be before this.
     watermark: Ticks,
@@ -110,15 +112,21 @@ impl Recorder {
         }
     }
 
+    fn forget_all(&mut self, kind: TimeKind) {
+        let mut objects = Vec::from_iter(self.objects.keys().copied());
+        objects.sort_unstable();
+        objects.into_iter().for_each(|object| self.forget(object, self.watermark, kind));
+    }
+
     fn push(&mut self, time: Ticks, change: Change) {
-        self.ahead.insert((time, self.changes_seen), change);
+        self.ahead.insert((time, self.changes_seen), (change, self.origin));
         self.changes_seen += 1;
     }
 
     fn advance(&mut self, now: Ticks) {
         self.watermark = self.watermark.max(now);
         while let Some(first) = self.ahead.first_entry().filter(|it| it.key().0 <= self.watermark) {
-            self.batch.changes.push(first.remove());
+            self.batch.changes.push(first.remove().0);
         }
     }
 }
@@ -156,6 +164,34 @@ impl Ambassador {
         self.views = Some(views);
     }
 
+    /// The same for a message of this federate's own.
+    #[inline]
+    pub(super) fn record_sent_view(
+        &mut self,
+        object: ObjectHandle,
+        stamp: Option<Stamp>,
+        values: Option<&AttributeValues>,
+        origin: Option<Retraction>,
+    ) {
+        let Some(views) = &mut self.views else { return };
+        views.origin = origin;
+        self.record_view(object, stamp, values);
+        self.views.iter_mut().for_each(|views| views.origin = None);
+    }
+
+    pub(super) fn unrecord_view(&mut self, retracted: Retraction) {
+        self.views.iter_mut().for_each(|views| views.ahead.retain(|_, it| it.1 != Some(retracted)));
+    }
+
+    /// Makes every view unknown from now on, and drops what has been announced.
+    pub(super) fn end_views(&mut self) {
+        if let Some(views) = &mut self.views {
+            views.ahead.clear();
+            views.objects.values_mut().for_each(|(_, latest)| *latest = Ticks::ZERO);
+            views.forget_all(self.timebase.kind);
+        }
+    }
+
     /// Has an object's view be these fields from now on, and no longer follow its updates.
     pub fn give_view(&mut self, object: ObjectHandle, fields: &[(&str, f64)]) -> Result<()> {
         self.object(object)?;
@@ -167,7 +203,7 @@ impl Ambassador {
         let at = (views.watermark, kind);
         if views.given.insert(object) || fields.is_empty() {
             let number = views.object(object, known, at.0, &self.model);
-            views.ahead.retain(|_, change| change.object != number);
+            views.ahead.retain(|_, (change, _)| change.object != number);
             views
                 .push(at.0, Change { time: kind.time(at.0).as_f64(), object: number, field: None });
         }
@@ -196,6 +232,11 @@ impl Ambassador {
         views.messages_sent
     }
 
+    /// Whether views can be sent. During a save or a restore they wait.
+    pub fn may_report(&self) -> bool {
+        !self.saves.is_suspended() && !self.roster.stay.has_resigned
+    }
+
     /// Whether enough has been recorded that it should be sent before anything more is.
     pub fn has_full_batch(&self) -> bool {
         self.views.as_ref().is_some_and(|views| {
@@ -208,9 +249,7 @@ impl Ambassador {
         let (now, kind) = (self.view_time(), self.timebase.kind);
         if let Some(views) = &mut self.views {
             views.advance(now);
-            let mut objects = Vec::from_iter(views.objects.keys().copied());
-            objects.sort_unstable();
-            objects.into_iter().for_each(|object| views.forget(object, views.watermark, kind));
+            views.forget_all(kind);
             views.advance(Ticks::NEVER);
         }
     }

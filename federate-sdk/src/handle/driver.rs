@@ -51,6 +51,11 @@ impl Core {
         self.failure.clone().map_or(Ok(()), Err)
     }
 
+    /// Ends the membership: the link is not used any more, and every service fails so.
+    pub fn end(&mut self, error: Error) {
+        self.failure = Some(error);
+    }
+
     /// Reads, and takes in up to `most` messages. Returns whether there was any.
     fn receive(&mut self, now: Instant, most: usize) -> bool {
         self.driven = now;
@@ -87,6 +92,7 @@ impl Core {
         if !self.simulated {
             self.vigil.keep(&mut self.ambassador, self.blocked.map(|(_, since)| since), now);
         }
+        self.ambassador.report_periodically(|| self.clock.at(now));
         let outbox = self.ambassador.outbox();
         let any = !outbox.is_empty();
         self.failure = self.link.send(outbox, now).err();

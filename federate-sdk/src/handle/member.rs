@@ -1,9 +1,10 @@
 //! The services that never wait.
 
-use std::{fmt::Display, str::FromStr, sync::Arc, time::Instant};
+use std::{collections::VecDeque, fmt::Display, str::FromStr, sync::Arc, time::Instant};
 
 use federant_fom::{
-    AttributeHandle, InteractionClassHandle, ObjectClassHandle, ObjectModel, ParameterHandle,
+    AttributeHandle, DimensionHandle, InteractionClassHandle, ObjectClassHandle, ObjectModel,
+    ParameterHandle, Switch,
 };
 use federant_protocol::{
     FederateHandle, ObjectHandle, Result, Time, TimeKind, ensure, error, message::Traits,
@@ -11,7 +12,7 @@ use federant_protocol::{
 
 use super::driver::Driver;
 use crate::{
-    Advance, MessageId, SyncMode,
+    Advance, Callback, MessageId, ResignAction, SyncMode,
     ambassador::Ambassador,
     join::{Run, knob_key},
     report::{Summary, TRACE_POINTS, peak_memory},
@@ -28,14 +29,16 @@ pub struct Member {
     pub(super) waits_only_for_the_end: bool,
     pub(super) records: bool,
     pub(super) started: Instant,
+    /// What a wait for a grant had gathered when a save or a restore interrupted it.
+    pub(super) untaken: VecDeque<Callback>,
 }
 
 impl Member {
     pub(super) fn act<T>(&self, service: impl FnOnce(&mut Ambassador) -> Result<T>) -> Result<T> {
-        self.driver.act(|core| service(&mut core.ambassador))
+        self.driver.act(|core| core.ambassador.serve(service))
     }
 
-    fn look<T>(&self, query: impl FnOnce(&Ambassador) -> T) -> T {
+    pub(super) fn look<T>(&self, query: impl FnOnce(&Ambassador) -> T) -> T {
         query(&self.driver.lock().ambassador)
     }
 
@@ -74,6 +77,12 @@ impl Member {
     pub fn federate_name(&self, federate: FederateHandle) -> Result<String> {
         self.look(|ambassador| ambassador.federate_name(federate).map(str::to_owned))
             .ok_or_else(|| error!(InvalidFederateHandle, "no federate has the handle {federate}"))
+    }
+
+    /// The member of this name.
+    pub fn find_federate(&self, name: &str) -> Result<FederateHandle> {
+        self.look(|it| it.federates().find(|&federate| it.federate_name(federate) == Some(name)))
+            .ok_or_else(|| error!(NameNotFound, "no member is named {name:?}"))
     }
 
     /// How a member of this name sends and receives.
@@ -127,74 +136,47 @@ impl Member {
         Ok(self.model.find_parameter(class, name)?)
     }
 
-    /// The name of an object that this federate has registered or discovered.
-    pub fn object_name(&self, object: ObjectHandle) -> Result<String> {
-        self.look(|ambassador| ambassador.object(object).map(|(name, _)| name.to_owned()))
-    }
-
-    /// The class as which this federate knows an object.
-    pub fn known_class(&self, object: ObjectHandle) -> Result<ObjectClassHandle> {
-        self.look(|ambassador| ambassador.object(object).map(|(_, class)| class))
+    /// The dimension of this name.
+    pub fn dimension(&self, name: &str) -> Result<DimensionHandle> {
+        Ok(self.model.find_dimension(name)?)
     }
 }
 
-/// Declarations. A subscriber to a class also gets its subclasses, as instances of that class.
+/// Switches. Each starts as the object model says, and is off if that is silent.
 impl Member {
-    /// Publishes attributes of a class, besides those published before. The federate owns them in
-    /// the objects that it then registers.
-    pub fn publish_object_class(
-        &mut self,
-        class: ObjectClassHandle,
-        attributes: &[AttributeHandle],
-    ) -> Result<()> {
-        self.act(|ambassador| ambassador.publish(class, attributes, true))
+    /// Whether a switch is on.
+    pub fn switch(&self, switch: Switch) -> bool {
+        self.look(|ambassador| ambassador.switch(switch))
     }
 
-    /// Stops publishing attributes of a class, and gives them up in its objects.
-    pub fn unpublish_object_class(
-        &mut self,
-        class: ObjectClassHandle,
-        attributes: &[AttributeHandle],
-    ) -> Result<()> {
-        self.act(|ambassador| ambassador.publish(class, attributes, false))
+    /// Sets one of this federate's own switches. An advisory that is turned on first says what is
+    /// wanted, or in scope, at that moment.
+    ///
+    /// ```
+    /// # use federant_sdk::{*, blocking::Federate, fom::{self, Module, Switch}};
+    /// # let rti = Rti::embedded(federant_rti::Embedded::new());
+    /// # let module = Module::new("m").interaction_class(fom::Interaction::new("Ping"));
+    /// # let join = |name| Federate::join(Join::new(rti.clone(), "f", name).module(module.clone()));
+    /// # let (mut listener, mut sender) = (join("listener")?, join("sender")?);
+    /// let ping = sender.interaction_class("Ping")?;
+    /// sender.set_switch(Switch::InteractionRelevanceAdvisory, true)?;
+    /// sender.publish_interaction_class(ping)?;
+    /// listener.subscribe_interaction_class(ping)?;
+    /// assert_eq!(sender.next_callback()?, Callback::TurnInteractionsOn(ping));
+    /// # Ok::<(), Error>(())
+    /// ```
+    pub fn set_switch(&mut self, switch: Switch, on: bool) -> Result<()> {
+        self.act(|ambassador| ambassador.set_switch(switch, on))
     }
 
-    /// Subscribes to attributes of a class, besides those subscribed to before.
-    pub fn subscribe_object_class(
-        &mut self,
-        class: ObjectClassHandle,
-        attributes: &[AttributeHandle],
-    ) -> Result<()> {
-        self.act(|ambassador| ambassador.subscribe(class, attributes, true))
+    /// What is done for this federate if it is lost. Whatever that leaves it, it gives up.
+    pub fn automatic_resign_directive(&self) -> ResignAction {
+        self.look(Ambassador::automatic_resign_directive)
     }
 
-    /// Stops reflecting attributes of a class, even in updates that are already queued.
-    pub fn unsubscribe_object_class(
-        &mut self,
-        class: ObjectClassHandle,
-        attributes: &[AttributeHandle],
-    ) -> Result<()> {
-        self.act(|ambassador| ambassador.subscribe(class, attributes, false))
-    }
-
-    /// Publishes an interaction class.
-    pub fn publish_interaction_class(&mut self, class: InteractionClassHandle) -> Result<()> {
-        self.act(|ambassador| ambassador.publish_interaction(class, true))
-    }
-
-    /// Stops publishing an interaction class.
-    pub fn unpublish_interaction_class(&mut self, class: InteractionClassHandle) -> Result<()> {
-        self.act(|ambassador| ambassador.publish_interaction(class, false))
-    }
-
-    /// Subscribes to an interaction class.
-    pub fn subscribe_interaction_class(&mut self, class: InteractionClassHandle) -> Result<()> {
-        self.act(|ambassador| ambassador.subscribe_interaction(class, true))
-    }
-
-    /// Stops receiving an interaction class, even what is already queued.
-    pub fn unsubscribe_interaction_class(&mut self, class: InteractionClassHandle) -> Result<()> {
-        self.act(|ambassador| ambassador.subscribe_interaction(class, false))
+    /// Sets what is done for this federate if it is lost.
+    pub fn set_automatic_resign_directive(&mut self, action: ResignAction) -> Result<()> {
+        self.act(|ambassador| ambassador.set_automatic_resign_directive(action))
     }
 }
 
@@ -233,7 +215,7 @@ impl Member {
     /// Asks for a later time. The messages up to it follow as callbacks, and then the grant.
     pub fn request_advance(&mut self, advance: Advance, time: impl Into<Time>) -> Result<()> {
         self.driver.act(|core| {
-            core.ambassador.request_advance(advance, time.into())?;
+            core.ambassador.serve(|it| it.request_advance(advance, time.into()))?;
             core.freshen();
             Ok(())
         })

@@ -1,9 +1,16 @@
 //! The async and the blocking handle: one ambassador, one set of services, two ways to wait.
 
+#[macro_use]
+mod services;
+
+mod declarations;
 mod driver;
 mod keeper;
 mod member;
-mod services;
+mod objects;
+mod ownership;
+mod regions;
+mod saves;
 mod vigil;
 mod waiter;
 mod waits;

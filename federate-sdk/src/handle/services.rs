@@ -6,10 +6,9 @@ use std::{
     time::Duration,
 };
 
-use federant_fom::{AttributeHandle, InteractionClassHandle, ObjectClassHandle};
+use federant_fom::InteractionClassHandle;
 use federant_protocol::{
-    FederateHandle, ObjectHandle, Result, Stamp, Time,
-    message::{Objects, Request},
+    FederateHandle, ObjectHandle, Result, Stamp, Time, TimeKind, message::Request,
     status::FederationStatus,
 };
 
@@ -17,7 +16,7 @@ use super::{Federate, Member, Style, blocking, waiter::finish, waits};
 use crate::{
     Advance, AttributeValues, Callback, Federation, Grant, Join, ParameterValues, ResignAction,
     Rti,
-    ambassador::{Ambassador, Outlook, Speculation, Window},
+    ambassador::{Address, Outlook, Speculation, Window},
     executor::Stretch,
 };
 
@@ -26,7 +25,7 @@ macro_rules! services {
         $(#[$attribute:meta])*
         fn $name:ident($member:ident $(, $argument:ident: $type:ty)*) -> $output:ty $body:block
     )*) => {
-        impl Federate {$(
+        impl $crate::Federate {$(
             $(#[$attribute])*
             pub async fn $name(&mut self $(, $argument: $type)*) -> Result<$output> {
                 let $member = &mut self.0;
@@ -34,11 +33,11 @@ macro_rules! services {
             }
         )*}
 
-        impl blocking::Federate {$(
+        impl $crate::blocking::Federate {$(
             $(#[$attribute])*
             pub fn $name(&mut self $(, $argument: $type)*) -> Result<$output> {
                 let $member = &mut self.0;
-                finish(async move $body)
+                $crate::handle::waiter::finish(async move $body)
             }
         )*}
     };
@@ -54,15 +53,28 @@ macro_rules! lifecycle {
                 $run.map(Self)
             }
 
-            /// Resigns, and deletes this federate's objects.
-            pub $($async)? fn resign(self) -> Result<()> {
-                let $future = self.0.report_and_leave(ResignAction::DeleteObjects);
+            /// Resigns: deletes this federate's objects, and gives up whatever else it owns or wants.
+            pub $($async)? fn resign(mut self) -> Result<()> {
+                let $future = self.0.report_and_leave(ResignAction::default());
                 $run
             }
 
-            /// Resigns. It returns once the RTI has everything that this federate has sent.
-            pub $($async)? fn resign_with(self, action: ResignAction) -> Result<()> {
+            /// Resigns, unless the action would leave something owned or wanted. It returns once the
+            /// RTI has everything that this federate has sent. Every later service fails.
+            pub $($async)? fn resign_with(&mut self, action: ResignAction) -> Result<()> {
                 let $future = self.0.report_and_leave(action);
+                $run
+            }
+
+            /// An RTI's federations, each with how it counts time. It needs no joining.
+            pub $($async)? fn federations(rti: &Rti) -> Result<Vec<(String, TimeKind)>> {
+                let $future = waits::federations($style, rti);
+                $run
+            }
+
+            /// Where the members of one federation stand. It needs no joining.
+            pub $($async)? fn federation_status(rti: &Rti, federation: &str) -> Result<FederationStatus> {
+                let $future = waits::federation_status($style, rti, federation);
                 $run
             }
 
@@ -128,65 +140,7 @@ services! {
     fn register_synchronization_point(
         member, label: &str, tag: &[u8], among: &[FederateHandle]
     ) -> () {
-        member.act(|ambassador| ambassador.register_point(label, tag, among))?;
-        member.reply().await
-    }
-
-    /// Registers an object under a name that no other has. That takes a round trip.
-    fn register_object(member, class: ObjectClassHandle, name: &str) -> ObjectHandle {
-        let object = member.spend(|it| it.register(class, Some(name))).await?;
-        member.reply().await.map(|()| object)
-    }
-
-    /// Registers an object without a round trip. Its name is made of this federate's and a count.
-    fn register_unnamed_object(member, class: ObjectClassHandle) -> ObjectHandle {
-        member.spend(|it| it.register(class, None)).await
-    }
-
-    /// Updates attributes, in receive order.
-    fn update(member, object: ObjectHandle, values: &AttributeValues) -> () {
-        member.spend(|it| it.update(object, values, None)).await
-    }
-
-    /// Updates attributes at a time: in timestamp order if the object model says so and this
-    /// federate is regulating, and then no earlier than [`Member::earliest_time`].
-    fn update_at(member, object: ObjectHandle, values: &AttributeValues, time: impl Into<Time>) -> () {
-        let time = time.into();
-        member.spend(|it| it.update(object, values, stamp(it, time)?)).await
-    }
-
-    /// Sends an interaction, in receive order.
-    fn send(member, class: InteractionClassHandle, values: &ParameterValues) -> () {
-        member.spend(|it| it.send(class, values, None)).await
-    }
-
-    /// Sends an interaction at a time, in the order that [`update_at`](Self::update_at) describes.
-    fn send_at(
-        member, class: InteractionClassHandle, values: &ParameterValues, time: impl Into<Time>
-    ) -> () {
-        let time = time.into();
-        member.spend(|it| it.send(class, values, stamp(it, time)?)).await
-    }
-
-    /// Deletes an object, in receive order. Its updates that are still queued are delivered first.
-    fn delete_object(member, object: ObjectHandle) -> () {
-        member.spend(|it| it.delete(object, None)).await
-    }
-
-    /// Deletes an object at a time: in timestamp order if this federate is regulating.
-    fn delete_object_at(member, object: ObjectHandle, time: impl Into<Time>) -> () {
-        let time = time.into();
-        member.spend(|it| it.delete(object, stamp(it, time)?)).await
-    }
-
-    /// Asks an object's owner for the current values of attributes.
-    fn request_update(member, object: ObjectHandle, attributes: &[AttributeHandle]) -> () {
-        member.spend(|it| it.request_update(Objects::One(object), attributes)).await
-    }
-
-    /// Asks for the current values of attributes in every object of a class and its subclasses.
-    fn request_class_update(member, class: ObjectClassHandle, attributes: &[AttributeHandle]) -> () {
-        member.spend(|it| it.request_update(Objects::Class(class), attributes)).await
+        member.ask(|it| it.register_point(label, tag, among)).await.map(drop)
     }
 
     /// Waits for the next callback.
@@ -235,30 +189,27 @@ services! {
     }
 
     /// A next-message request for an executor, which hands over all that is safe beyond the grant.
+    /// There is no window if a callback of a save or a restore comes first.
     #[doc(hidden)]
-    fn next_window(member, done: Stretch, callbacks: &mut Vec<Callback>) -> Window {
+    fn next_window(member, done: Stretch, callbacks: &mut Vec<Callback>) -> Option<Window> {
         member.window(done, callbacks).await
     }
 
     /// Sends, says where a speculating executor stands, and hands over what has come.
     #[doc(hidden)]
-    fn speculate(member, speculation: Speculation, callbacks: &mut Vec<Callback>) -> Outlook {
+    fn speculate(member, speculation: Speculation, callbacks: &mut Vec<Callback>) -> Option<Outlook> {
         member.outlook(speculation, callbacks).await
     }
 
     /// `send_at` with a depth.
     #[doc(hidden)]
     fn send_stamped(member, class: InteractionClassHandle, values: &ParameterValues, at: Stamp) -> () {
-        member.spend(|it| it.send(class, values, Some(at))).await
+        member.spend(|it| it.send(class, values, Address::All, Some(at))).await.map(drop)
     }
 
     /// `update_at` with a depth.
     #[doc(hidden)]
     fn update_stamped(member, object: ObjectHandle, values: &AttributeValues, at: Stamp) -> () {
-        member.spend(|it| it.update(object, values, Some(at))).await
+        member.spend(|it| it.update(object, values, Some(at))).await.map(drop)
     }
-}
-
-fn stamp(ambassador: &Ambassador, time: Time) -> Result<Option<Stamp>> {
-    ambassador.timebase().kind.ticks(time).map(|ticks| Some(Stamp::at(ticks)))
 }

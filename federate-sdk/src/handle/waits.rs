@@ -1,11 +1,16 @@
 //! The ways in which services wait, written once as futures.
 
-use std::{sync::Arc, time::Instant};
+use std::{
+    collections::VecDeque,
+    ops::ControlFlow::{Break, Continue},
+    sync::Arc,
+    time::Instant,
+};
 
-use federant_fom::ObjectModel;
+use federant_fom::{AttributeHandle, ObjectClassHandle, ObjectModel};
 use federant_protocol::{
-    ErrorKind, Result, Time, ensure, error,
-    message::{Answer, Request, Stall},
+    Error, ErrorKind, ObjectHandle, RegionHandle, Result, Time, TimeKind, ensure, error,
+    message::{Answer, Joiner, Request, Stall},
     status::FederationStatus,
 };
 
@@ -32,8 +37,9 @@ impl Member {
         join.links.values().try_for_each(|link| link.check().map(drop))?;
         let reports = join.record_views || !join.run.roster.is_empty();
         join.charter.modules.extend(reports.then(report::module));
-        let Join { name, charter, create, .. } = join;
-        let request = Request::Join { name: name.clone(), charter, create };
+        let Join { name, federate_type: kind, charter, create, .. } = join;
+        let host = rustix::system::uname().nodename().to_string_lossy().into_owned();
+        let request = Request::Join { joiner: Joiner { name, kind, host }, charter, create };
         let mut connection = join.rti.open(style, &join.federation, request, join.rejoins).await?;
         let welcome = connection.welcome.ok_or_else(|| error!(ProtocolViolation, "no welcome"))?;
 
@@ -46,6 +52,9 @@ impl Member {
         if join.passes_points {
             ambassador.pass_points();
         }
+        if join.passes_saves {
+            ambassador.pass_saves();
+        }
         if join.record_views {
             ambassador.record_views();
         }
@@ -53,6 +62,7 @@ impl Member {
         let reporter =
             reports.then(|| Reporter::new(&mut ambassador, has_roster, now)).transpose()?;
         let model = ambassador.model().clone();
+        let name = ambassador.federate_name(ambassador.handle()).unwrap_or_default().to_owned();
         let driver = Driver::new(
             ambassador,
             reporter,
@@ -74,6 +84,7 @@ impl Member {
             waits_only_for_the_end,
             records,
             started: now,
+            untaken: VecDeque::new(),
         };
 
         let declared = member.act(|ambassador| {
@@ -121,22 +132,25 @@ impl Member {
         self.act(|ambassador| ambassador.start(self.run.roster.clone(), self.run.checks_wiring))?;
         let timeout = self.run.start_timeout;
         let limit = timeout.and_then(|timeout| self.now().checked_add(timeout));
-        let model = &mut self.model;
-        let mut started = |core: &mut Core| {
-            follow(model, &core.ambassador);
-            Ok(core.ambassador.has_started().then_some(()))
-        };
-        if self.driver.wait(Stall::Callback, limit, &mut started).await?.is_some() {
+        if self.started_by(limit).await? {
             return Ok(());
         }
         self.driver.lock().ambassador.ask_for_absentees();
-        match self.driver.wait_for(Stall::Callback, |core| core.ambassador.poll_reply()).await? {
+        match self.reply().await? {
             Answer::Names(absent) if !absent.is_empty() => {
                 let (waited, absent) = (timeout.unwrap_or_default(), absent.join(", "));
                 Err(error!(TimedOut, "after {waited:?}, these are not ready to start: {absent}"))
             }
-            _ => self.driver.wait_for(Stall::Callback, started).await,
+            _ => self.started_by(None).await.map(drop),
         }
+    }
+
+    async fn started_by(&mut self, limit: Option<Instant>) -> Result<bool> {
+        let started = |core: &mut Core| {
+            follow(&mut self.model, &core.ambassador);
+            Ok(core.ambassador.has_started().then_some(()))
+        };
+        Ok(self.driver.wait(Stall::Callback, limit, started).await?.is_some())
     }
 
     /// Runs a service that sends, once there is credit for it.
@@ -146,20 +160,50 @@ impl Member {
     ) -> Result<T> {
         let attempt = |core: &mut Core| {
             core.check_connected()?;
-            core.ambassador.poll_credit()?.then(|| service(&mut core.ambassador)).transpose()
+            core.ambassador.poll_credit()?.then(|| core.ambassador.serve(&mut service)).transpose()
         };
         self.driver.wait_for(Stall::Credit, attempt).await
     }
 
     /// Waits for the RTI's answer to the latest service.
-    pub(super) async fn reply(&mut self) -> Result<()> {
-        self.driver.wait_for(Stall::Callback, |core| core.ambassador.poll_reply()).await.map(drop)
+    async fn reply(&mut self) -> Result<Answer> {
+        self.driver.wait_for(Stall::Callback, |core| core.ambassador.poll_reply()).await
+    }
+
+    /// Runs a service that the RTI answers, and waits for that.
+    pub(super) async fn ask(
+        &mut self,
+        service: impl FnOnce(&mut Ambassador) -> Result<()>,
+    ) -> Result<Answer> {
+        self.act(service)?;
+        self.reply().await
+    }
+
+    pub(super) async fn register(
+        &mut self,
+        class: ObjectClassHandle,
+        name: Option<&str>,
+        regions: &[(&[AttributeHandle], &[RegionHandle])],
+    ) -> Result<ObjectHandle> {
+        let object = self.spend(|it| it.register(class, name, regions)).await?;
+        if name.is_some() {
+            self.reply().await?;
+        }
+        Ok(object)
     }
 
     pub(super) async fn callback(&mut self, limit: Option<Instant>) -> Result<Option<Callback>> {
+        if let Some(callback) = self.untaken.pop_front() {
+            return Ok(Some(callback));
+        }
         let next = |core: &mut Core| {
+            let callback = core.ambassador.poll_callback();
             follow(&mut self.model, &core.ambassador);
-            Ok(core.ambassador.poll_callback())
+            if let Some(Callback::FederationRestored) = callback {
+                let name = core.ambassador.federate_name(core.ambassador.handle());
+                name.unwrap_or_default().clone_into(&mut self.summary.federate);
+            }
+            Ok(callback)
         };
         self.driver.wait(Stall::Callback, limit, next).await
     }
@@ -178,40 +222,69 @@ impl Member {
             Some((advance, time)) => self.request_advance(advance, time)?,
             None => self.check_awaits_grant()?,
         }
-        let mut callbacks = Vec::new();
+        let mut callbacks = Vec::from(std::mem::take(&mut self.untaken));
         let granted = |Core { ambassador, .. }: &mut Core| {
             follow(&mut self.model, ambassador);
-            while let Some(callback) = ambassador.poll_callback() {
-                if !ambassador.awaits_grant() {
+            loop {
+                callbacks.last().and_then(Callback::interruption).map_or(Ok(()), Err)?;
+                let Some(callback) = ambassador.poll_callback() else { return Ok(None) };
+                // A restore can take a federate back to where it had asked for nothing.
+                let is_restored = matches!(callback, Callback::FederationRestored);
+                let is_over = !ambassador.awaits_grant();
+                if is_restored || !is_over {
+                    callbacks.push(callback);
+                }
+                if is_over {
                     return Ok(Some(ambassador.time()));
                 }
-                callbacks.push(callback);
             }
-            Ok(None)
         };
-        let time = self.driver.wait_for(Stall::Callback, granted).await?;
-        Ok(Grant { time, callbacks })
+        match self.driver.wait_for(Stall::Callback, granted).await {
+            Ok(time) => Ok(Grant { time, callbacks }),
+            Err(error) => {
+                self.untaken = callbacks.into();
+                Err(error)
+            }
+        }
+    }
+
+    /// An executor's wait, which ends without a result if a callback of a save or a restore comes.
+    async fn wait_as_executor<T>(
+        &mut self,
+        into: &mut Vec<Callback>,
+        mut poll: impl FnMut(&mut Ambassador, &mut Vec<Callback>) -> Option<T>,
+    ) -> Result<Option<T>> {
+        let attempt = |Core { ambassador, .. }: &mut Core| {
+            Ok(match ambassador.poll_round() {
+                Continue(()) => poll(ambassador, into).map(Some),
+                Break(callback) => {
+                    follow(&mut self.model, ambassador);
+                    callback.map(|callback| into.push(callback)).map(|()| None)
+                }
+            })
+        };
+        self.driver.wait_for(Stall::Callback, attempt).await
     }
 
     pub(super) async fn window(
         &mut self,
         done: Stretch,
         into: &mut Vec<Callback>,
-    ) -> Result<Window> {
+    ) -> Result<Option<Window>> {
         self.driver.act(|core| {
             core.link.compute(done.events);
             core.ambassador.request_window(done.now, done.next)?;
             core.freshen();
             Ok(())
         })?;
-        self.driver.wait_for(Stall::Callback, |core| Ok(core.ambassador.poll_window(into))).await
+        self.wait_as_executor(into, Ambassador::poll_window).await
     }
 
     pub(super) async fn outlook(
         &mut self,
         speculation: Speculation,
         into: &mut Vec<Callback>,
-    ) -> Result<Outlook> {
+    ) -> Result<Option<Outlook>> {
         self.driver.act(|core| {
             core.link.compute(speculation.events);
             core.ambassador.speculate(speculation);
@@ -219,15 +292,16 @@ impl Member {
             core.drive(now);
             Ok(())
         })?;
-        self.driver.wait_for(Stall::Callback, |core| Ok(core.ambassador.poll_outlook(into))).await
+        self.wait_as_executor(into, Ambassador::poll_outlook).await
     }
 
     pub(super) async fn galt_and_lits(&mut self) -> Result<(Option<Time>, Option<Time>)> {
-        self.driver.lock().ambassador.refresh();
+        self.act(|ambassador| ambassador.query_galt())?;
         self.driver.wait_for(Stall::Callback, |core| Ok(core.ambassador.poll_galt_and_lits())).await
     }
 
-    pub(super) async fn report_and_leave(self, action: ResignAction) -> Result<()> {
+    pub(super) async fn report_and_leave(&mut self, action: ResignAction) -> Result<()> {
+        self.look(|ambassador| ambassador.check_resignation(action))?;
         let summary = self.summary();
         self.driver.act(|core| match core.reporter.take() {
             Some(reporter) => reporter.finish(&mut core.ambassador, &summary),
@@ -236,10 +310,15 @@ impl Member {
         self.leave(action).await
     }
 
-    async fn leave(mut self, action: ResignAction) -> Result<()> {
-        self.driver.lock().ambassador.resign(action);
-        self.reply().await
+    async fn leave(&mut self, action: ResignAction) -> Result<()> {
+        self.ask(|ambassador| ambassador.resign(action)).await?;
+        self.driver.lock().end(error!(FederateNotExecutionMember, "this federate has resigned"));
+        Ok(())
     }
+}
+
+pub(super) fn unexpected(answer: &impl std::fmt::Debug) -> Error {
+    error!(ProtocolViolation, "the RTI has answered with {answer:?}")
 }
 
 /// Keeps the handle's copy of the object model current, so that reading it takes no lock.
@@ -249,20 +328,31 @@ fn follow(model: &mut Arc<ObjectModel>, ambassador: &Ambassador) {
     }
 }
 
+pub(super) async fn federations(style: Style, rti: &Rti) -> Result<Vec<(String, TimeKind)>> {
+    match rti.open(style, "*", Request::List, false).await?.answer {
+        Some(Answer::Federations(federations)) => Ok(federations),
+        other => Err(unexpected(&other)),
+    }
+}
+
+pub(super) async fn federation_status(
+    style: Style,
+    rti: &Rti,
+    name: &str,
+) -> Result<FederationStatus> {
+    match rti.open(style, name, Request::Status, false).await?.answer {
+        Some(Answer::Status(status)) => Ok(*status),
+        other => Err(unexpected(&other)),
+    }
+}
+
 /// The status of each of an RTI's federations.
 pub(super) async fn status(style: Style, rti: &Rti) -> Result<Vec<FederationStatus>> {
     let mut all = Vec::new();
-    let Some(Answer::Names(names)) = rti.open(style, "*", Request::List, false).await?.answer
-    else {
-        return Err(error!(ProtocolViolation, "no list of federations"));
-    };
-    for name in names {
-        match rti.open(style, &name, Request::Status, false).await.map(|it| it.answer) {
-            Ok(Some(Answer::Status(status))) => all.push(*status),
-            Err(error) if error.kind() != ErrorKind::FederationExecutionDoesNotExist => {
-                return Err(error);
-            }
-            _ => {}
+    for (name, _) in federations(style, rti).await? {
+        match federation_status(style, rti, &name).await {
+            Err(error) if error.kind() == ErrorKind::FederationExecutionDoesNotExist => {}
+            status => all.push(status?),
         }
     }
     Ok(all)

@@ -4,9 +4,11 @@ mod connections;
 mod diagnosis;
 mod flow;
 mod limits;
+mod management;
 mod networks;
 mod objects;
 mod relay;
+mod services;
 
 use std::{thread, time::Duration};
 

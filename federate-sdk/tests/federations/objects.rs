@@ -34,9 +34,9 @@ fn a_subscriber_to_a_superclass_gets_what_that_class_has() {
             matches!(next(&mut other), Callback::Discover(it) if it.class == vehicle && it.name == "beetle")
         );
 
-        other.request_update(object, &inherited).unwrap();
+        other.request_update(object, &inherited, b"").unwrap();
         assert!(
-            matches!(next(&mut owner), Callback::ProvideUpdate { attributes, .. } if attributes == inherited)
+            matches!(next(&mut owner), Callback::ProvideUpdate(it) if it.attributes == inherited)
         );
         owner.update(object, &ones(&owner, &all)).unwrap();
         let mut reflected = Vec::from_iter((0..2).map(|_| match next(&mut other) {

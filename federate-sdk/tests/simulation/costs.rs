@@ -60,7 +60,7 @@ fn a_federation_pays_for_causal_order_only_while_it_has_a_causal_receiver() {
         (net.federates[1].traffic - before) as f64
     };
     assert!(send(&mut net) > plain[1]);
-    net.federates[visitor].ambassador.resign(Default::default());
+    net.federates[visitor].ambassador.resign(Default::default()).unwrap();
     assert_eq!(send(&mut net), plain[1]);
 }
 

@@ -1,10 +1,15 @@
 //! The two state machines together, without sockets, threads or clocks.
 
+mod advisories;
 mod checkers;
 mod costs;
 mod misbehaviour;
 mod network;
+mod ownership;
 mod random;
+mod regions;
+mod retraction;
+mod saves;
 mod scripts;
 
 /// Whatever a peer claims, nothing may take more memory than this.

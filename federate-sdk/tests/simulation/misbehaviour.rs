@@ -3,14 +3,17 @@
 use federant_protocol::{
     Boundary, ErrorKind, FederateHandle, Limits, ObjectHandle, Stamp, Ticks,
     frame::{Inbox, Outbox},
-    message::{Delivery, Message, Progress, Subject, ToFederate, ToRti, Wait},
+    message::{Deal, Delivery, Message, Progress, Share, Subject, ToFederate, ToRti, Wait},
     payload::Payload,
     tuning,
 };
 use federant_sdk::{Advance, TimeKind, fom::InteractionClassHandle};
 use rand::{RngExt, seq::IndexedRandom};
 
-use crate::{network::Network, random};
+use crate::{
+    network::{EXTRA, NOTE, Network},
+    random,
+};
 
 const HONEST: usize = 0;
 const ROGUE: usize = 1;
@@ -32,8 +35,8 @@ fn pair(limits: Limits) -> (Network, ObjectHandle) {
 
 #[test]
 fn the_rti_enforces_publication_ownership_and_lookahead_itself() {
-    let (net, object) = pair(Limits::default());
-    let note = Subject::Interaction(net.federates[ROGUE].class);
+    let (_, object) = pair(Limits::default());
+    let note = Subject::Interaction(NOTE);
     let send = |subject, delivery, payload| {
         ToRti::Send(Message { subject, delivery, payload: Payload(payload) })
     };
@@ -56,6 +59,15 @@ fn the_rti_enforces_publication_ownership_and_lookahead_itself() {
         ),
         (vec![send(Subject::Update(object), plain, &[])], ErrorKind::AttributeNotOwned),
         (vec![send(Subject::Delete(object), plain, &[])], ErrorKind::DeletePrivilegeNotHeld),
+        (
+            vec![ToRti::Deal(
+                Deal::Divest,
+                Share { object, attributes: vec![EXTRA].into(), tag: Vec::new() },
+            )],
+            ErrorKind::AttributeNotOwned,
+        ),
+        (vec![send(Subject::Retraction(0), at(4), &[])], ErrorKind::InvalidLogicalTime),
+        (vec![ToRti::Manage(Subject::Update(object), Payload(&[]))], ErrorKind::ProtocolViolation),
         (vec![send(Subject::Update(unknown), plain, &[])], ErrorKind::ObjectInstanceNotKnown),
         (vec![send(note, at(4), &[])], ErrorKind::InvalidLogicalTime),
         (

@@ -5,22 +5,56 @@ use std::time::Duration;
 use federant_protocol::{
     Error, Limits, VERSION,
     frame::{Inbox, Outbox},
-    message::{Charter, Request, ToFederate, ToRti},
+    message::{Answer, Charter, Joiner, Request, ToFederate, ToRti},
     tuning::ANY_FRAME,
 };
 use federant_rti::machine::{Host, Session};
 use federant_sdk::{
-    AttributeValues, Callback, ObjectHandle, ParameterValues, SyncMode, Time, TimeKind,
+    AttributeValues, Callback, ObjectHandle, ParameterValues, Retraction, Subscription, SyncMode,
+    Time, TimeKind,
     executor::Stamp,
     fom::{
-        Attribute, AttributeHandle, Interaction, InteractionClassHandle, Module, ObjectClassHandle,
+        Attribute, AttributeHandle, DimensionHandle, Interaction, InteractionClassHandle, Module,
+        ObjectClassHandle, Order, Transportation,
     },
-    machine::Ambassador,
+    machine::{Address, Ambassador},
 };
+
+pub const A: usize = 0;
+pub const B: usize = 1;
+pub const C: usize = 2;
+pub const NOTHING: [&str; 0] = [];
+
+/// The kind of the error that a service must fail with.
+#[track_caller]
+pub fn kind<T: std::fmt::Debug>(outcome: Result<T, Error>) -> federant_sdk::ErrorKind {
+    outcome.unwrap_err().kind()
+}
+
+// Handles are given out in the order of declaration.
+pub const THING: ObjectClassHandle = ObjectClassHandle::from_raw(1);
+pub const STATE: AttributeHandle = AttributeHandle::from_raw(1);
+pub const EXTRA: AttributeHandle = AttributeHandle::from_raw(2);
+pub const ROUGH: AttributeHandle = AttributeHandle::from_raw(3);
+pub const NOTE: InteractionClassHandle = InteractionClassHandle::from_raw(1);
+pub const KNOCK: InteractionClassHandle = InteractionClassHandle::from_raw(2);
+pub const X: DimensionHandle = DimensionHandle::from_raw(0);
+pub const Y: DimensionHandle = DimensionHandle::from_raw(1);
+
+fn module() -> Module {
+    let attribute = |name| Attribute::new(name, "HLAoctet").dimensions(["x", "y"]);
+    let rough = attribute("rough").order(Order::Receive).transportation(Transportation::BestEffort);
+    (Module::new("test").dimension("x", 100).dimension("y", 100).update_rate("slow", 10.0))
+        .object_class("Thing", [attribute("state"), attribute("extra"), rough])
+        .interaction_class(Interaction::new("Note").dimensions(["x"]))
+        .interaction_class(Interaction::new("Knock"))
+        .directed_interaction("Thing", "Knock")
+}
 
 pub struct Network {
     pub host: Host,
     pub kind: TimeKind,
+    pub modules: Vec<Module>,
     pub federates: Vec<Federate>,
     now: Duration,
 }
@@ -29,8 +63,8 @@ pub struct Federate {
     pub ambassador: Ambassador,
     /// `None` once it has crashed.
     session: Option<Session>,
-    pub class: InteractionClassHandle,
-    thing: (ObjectClassHandle, AttributeHandle),
+    /// What would retract its latest message.
+    pub latest: Option<Retraction>,
     /// The bytes on their way, and those that have arrived.
     up: (Vec<u8>, Inbox),
     down: (Vec<u8>, Inbox),
@@ -53,27 +87,27 @@ impl Federate {
     /// Sends a number to everybody else, and returns where in its stream the message ends.
     pub fn send(&mut self, number: u64, time: Time) -> federant_sdk::Result<usize> {
         let stamp = self.stamp(time)?;
-        self.ambassador.send(
-            self.class,
-            ParameterValues::new().set_tag(&number.to_le_bytes()),
-            stamp,
-        )?;
+        self.ambassador
+            .send(NOTE, ParameterValues::new().set_tag(&number.to_le_bytes()), Address::All, stamp)
+            .map(|retraction| self.latest = retraction)?;
         Ok(self.transcript.len() + self.ambassador.unsent())
     }
 
     pub fn register(&mut self) -> ObjectHandle {
-        self.ambassador.register(self.thing.0, None).unwrap()
+        self.ambassador.register(THING, None, &[]).unwrap()
     }
 
     pub fn update(&mut self, object: ObjectHandle, time: Time) {
         let stamp = self.stamp(time).unwrap();
         self.ambassador
-            .update(object, AttributeValues::new().set_bytes(self.thing.1, &[1]), stamp)
+            .update(object, AttributeValues::new().set_bytes(STATE, &[1]), stamp)
             .unwrap();
     }
 
     pub fn delete(&mut self, object: ObjectHandle, time: Option<Time>) {
-        self.ambassador.delete(object, time.and_then(|time| self.stamp(time).unwrap())).unwrap();
+        self.ambassador
+            .delete(object, &[], time.and_then(|time| self.stamp(time).unwrap()))
+            .unwrap();
     }
 }
 
@@ -87,7 +121,13 @@ impl Network {
     }
 
     pub fn within(kind: TimeKind, limits: Limits) -> Self {
-        Self { host: Host::new(limits, None), kind, federates: Vec::new(), now: Duration::ZERO }
+        Self {
+            host: Host::new(limits, None),
+            kind,
+            modules: vec![module()],
+            federates: Vec::new(),
+            now: Duration::ZERO,
+        }
     }
 
     pub fn set_clock(&mut self, now: Duration) {
@@ -122,34 +162,38 @@ impl Network {
     }
 
     pub fn join_in(&mut self, name: &str, mode: SyncMode) -> usize {
-        let module =
-            Module::new("test").object_class("Thing", [Attribute::new("state", "HLAoctet")]);
-        let modules = vec![module.interaction_class(Interaction::new("Note"))];
-        let charter = Charter { time_kind: Some(self.kind), modules, ..Charter::default() };
+        self.try_join(name, mode).unwrap()
+    }
+
+    pub fn try_join(&mut self, name: &str, mode: SyncMode) -> Result<usize, Error> {
+        let charter = Charter {
+            time_kind: Some(self.kind),
+            modules: self.modules.clone(),
+            ..Charter::default()
+        };
+        let joiner = Joiner { name: Some(name.into()), ..Joiner::default() };
         let (session, transcript, mut inbox) =
-            self.request(Request::Join { name: name.into(), charter, create: true });
-        let Some((ToFederate::Welcome(welcome), _)) = inbox.pop(ANY_FRAME).unwrap() else {
-            panic!()
+            self.request(Request::Join { joiner, charter, create: true });
+        let welcome = match inbox.pop(ANY_FRAME).unwrap().unwrap().0 {
+            ToFederate::Welcome(welcome) => welcome,
+            ToFederate::Refused(error) => {
+                self.host.close(session, "it is refused");
+                return Err(error);
+            }
+            other => panic!("{other:?}"),
         };
 
         let mut ambassador = Ambassador::new(*welcome, Outbox::default()).unwrap();
         ambassador.set_clock(self.now);
         ambassador.set_mode(mode, None).unwrap();
-        let model = ambassador.model().clone();
-        let (class, thing) = (
-            model.find_interaction_class("Note").unwrap(),
-            model.find_object_class("Thing").unwrap(),
-        );
-        let state = model.find_attribute(thing, "state").unwrap();
-        ambassador.publish_interaction(class, true).unwrap();
-        ambassador.subscribe_interaction(class, true).unwrap();
-        ambassador.publish(thing, &[state], true).unwrap();
-        ambassador.subscribe(thing, &[state], true).unwrap();
+        ambassador.publish_interaction(NOTE, true).unwrap();
+        ambassador.subscribe_interaction(NOTE, &Subscription::new(), true).unwrap();
+        ambassador.publish(THING, &[STATE, EXTRA], true).unwrap();
+        ambassador.subscribe(THING, &[STATE], &Subscription::new(), true).unwrap();
         self.federates.push(Federate {
             ambassador,
             session: Some(session),
-            class,
-            thing: (thing, state),
+            latest: None,
             up: Default::default(),
             down: (Vec::new(), inbox),
             reads: true,
@@ -161,7 +205,7 @@ impl Network {
         let index = self.federates.len() - 1;
         self.write(index);
         self.carry_up(index, usize::MAX);
-        index
+        Ok(index)
     }
 
     /// Ends a federate's connection, with whatever is on its way.
@@ -231,6 +275,88 @@ impl Network {
         })
     }
 
+    pub fn at(&mut self, index: usize) -> &mut Ambassador {
+        &mut self.federates[index].ambassador
+    }
+
+    pub fn settle(&mut self) {
+        while self.round(None) {}
+    }
+
+    /// The RTI's answer to a federate's latest call.
+    pub fn reply(&mut self, index: usize) -> Result<Answer, Error> {
+        self.settle();
+        self.at(index).poll_reply().map(Option::unwrap)
+    }
+
+    /// Runs until nothing more happens, and returns the callbacks that one federate has taken.
+    pub fn take(&mut self, index: usize) -> Vec<Callback> {
+        let callbacks = std::iter::from_fn(|| {
+            loop {
+                self.settle();
+                let callback = self.at(index).poll_callback();
+                if callback.is_some() || !self.round(None) {
+                    return callback;
+                }
+            }
+        });
+        callbacks.filter(|it| !matches!(it, Callback::FederateJoined { .. })).collect()
+    }
+
+    /// The same, each by its name with the attributes that it is about and its tag.
+    pub fn hears(&mut self, index: usize) -> Vec<String> {
+        let callbacks = self.take(index);
+        let model = self.at(index).model();
+        let describe = |callback: &Callback| {
+            use Callback::*;
+            let name = String::from_iter(
+                format!("{callback:?}").chars().take_while(|it| it.is_alphabetic()),
+            );
+            let (attributes, tag) = match callback {
+                ProvideUpdate(it)
+                | TurnUpdatesOn(it, _)
+                | TurnUpdatesOff(it)
+                | AttributesInScope(it)
+                | AttributesOutOfScope(it)
+                | RequestOwnershipAssumption(it)
+                | RequestDivestitureConfirmation(it)
+                | RequestOwnershipRelease(it)
+                | OwnershipAcquired(it)
+                | OwnershipUnavailable(it)
+                | AcquisitionCancelled(it) => (it.attributes.clone(), &it.tag[..]),
+                Reflect(it) => (it.values.iter().map(|it| it.0).collect(), it.values.tag()),
+                Remove(it) => (Vec::new(), &it.tag[..]),
+                _ => (Vec::new(), &[][..]),
+            };
+            let attributes =
+                attributes.iter().map(|&it| format!(" {}", model.attribute(it).unwrap().name()));
+            let tag = (!tag.is_empty()).then(|| format!(" '{}'", String::from_utf8_lossy(tag)));
+            name + &String::from_iter(attributes.chain(tag))
+        };
+        callbacks.iter().map(describe).collect()
+    }
+
+    /// Federates without time roles, who have all discovered an object of the first's.
+    pub fn around_an_object(count: usize) -> (Self, ObjectHandle) {
+        let mut net = Self::new(TimeKind::Integer);
+        ["a", "b", "c"].iter().take(count).for_each(|name| _ = net.join(name));
+        let object = net.federates[0].register();
+        (0..count).for_each(|index| _ = net.take(index));
+        (net, object)
+    }
+
+    /// Updates attributes in receive order.
+    pub fn set(
+        &mut self,
+        index: usize,
+        object: ObjectHandle,
+        attributes: &[AttributeHandle],
+    ) -> Result<(), Error> {
+        let mut values = AttributeValues::new();
+        attributes.iter().for_each(|&attribute| _ = values.set_bytes(attribute, &[1]));
+        self.at(index).update(object, &values, None).map(drop)
+    }
+
     /// Runs until nothing more happens, and describes the callbacks that one federate has taken.
     pub fn callbacks(&mut self, index: usize, deaf: Option<usize>) -> Vec<String> {
         let mut taken = Vec::new();
@@ -241,6 +367,7 @@ impl Network {
                 Some(Callback::Receive(it)) => {
                     format!("#{} at {}", number(&it.values), it.time.unwrap())
                 }
+                Some(Callback::RequestRetraction(_)) => "retraction".to_owned(),
                 Some(Callback::TimeAdvanceGrant(time)) => format!("grant {time}"),
                 Some(Callback::FlushQueueGrant { time, optimistic, .. }) => {
                     format!("grant {time} of {optimistic}")

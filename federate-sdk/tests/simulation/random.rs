@@ -1,17 +1,22 @@
-//! Fault simulation: random federations of every mode, role and service, with zero lookahead, joins,
-//! resignations, crashes, partitions and slow links.
+//! Fault simulation: random federations of every mode, role and service, with zero lookahead,
+//! transfers of ownership, retractions, regions and saves; and with joins, resignations, crashes,
+//! partitions and slow links.
 //!
 //! `FEDERANT_SEEDS` sets how many seeds are run, or which: `100000`, or `4711..4712`.
 
 use std::{collections::BTreeSet, ops::Range, time::Duration};
 
-use federant_sdk::{Advance, Link, ObjectHandle, ResignAction, SyncMode, Time, TimeKind};
+use federant_protocol::message::Deal;
+use federant_sdk::{
+    Advance, AttributeValues, Callback, Link, ObjectHandle, ResignAction, Retraction, Subscription,
+    SyncMode, Time, TimeKind,
+};
 use rand::{RngExt, SeedableRng, seq::IndexedRandom};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::{
-    checkers::{Delivery, Order, Progress},
-    network::Network,
+    checkers::{Delivery, Order, Ownership, Progress},
+    network::{EXTRA, Network, STATE, THING, X},
 };
 
 const ADVANCES: [Advance; 5] = [
@@ -42,7 +47,12 @@ struct Member {
     order: Order,
     delivery: Delivery,
     progress: Progress,
+    ownership: Ownership,
     objects: Vec<ObjectHandle>,
+    /// Its latest message, if that could be retracted; and those that it has.
+    latest: Option<(u64, Retraction)>,
+    retracted: Vec<Retraction>,
+    saves: usize,
     /// Its messages, each with how far its stream must have come for the RTI to have it.
     sent: Vec<(u64, usize)>,
     cut_off_until: Duration,
@@ -81,7 +91,8 @@ impl World {
             6 => (SyncMode::Delta(Duration::from_millis(50)), 0.0),
             _ => (SyncMode::Timestamp, 0.0),
         };
-        let who = self.network.join_in(&name, mode);
+        let Ok(who) = self.network.try_join(&name, mode) else { return };
+        self.network.at(who).pass_saves();
         for sender in self.members.iter().flatten().filter(|_| self.random.random_ratio(1, 4)) {
             let link = Link::new().jitter(Duration::from_millis(200));
             self.network.federates[who].ambassador.set_link(&sender.name, link, 0);
@@ -101,12 +112,13 @@ impl World {
             self.network.crash(who);
             self.vacant.push(member.name);
         } else {
-            federate.ambassador.resign(ResignAction::default());
+            federate.ambassador.resign(ResignAction::default()).unwrap();
         }
         for other in self.others(who) {
             other.progress.expected.insert(handle, crashes);
             let unsent = member.sent.iter().filter(|&&(_, end)| crashes && end > carried);
             unsent.for_each(|&(message, _)| other.delivery.cancel(message));
+            other.delivery.retracted.retain(|it| !(crashes && member.retracted.contains(it)));
         }
     }
 
@@ -118,6 +130,12 @@ impl World {
         member.order.observe(&callback, |number| self.sent[number as usize]);
         member.delivery.observe(&callback);
         member.progress.observe(&callback);
+        member.ownership.observe(&callback);
+        member.saves += usize::from(callback == Callback::FederationSaved);
+        for (_, other) in self.members.iter().enumerate().filter(|&(other, _)| other != who) {
+            let both = other.as_ref().zip(self.members[who].as_ref());
+            both.inspect(|(other, member)| member.ownership.check_beside(&other.ownership));
+        }
         true
     }
 
@@ -133,11 +151,61 @@ impl World {
         let (number, federate) = (self.sent.len() as u64, &mut self.network.federates[who]);
         let Some(member) = &mut self.members[who] else { return };
         member.sent.push((number, federate.send(number, time).unwrap()));
+        member.latest = federate.latest.map(|retraction| (number, retraction));
         self.sent.push(member.order.regulating);
         self.others(who).for_each(|other| other.delivery.expect(number));
     }
 
+    fn retract(&mut self, who: usize) {
+        let Some(member) = &mut self.members[who] else { return };
+        let Some((number, retraction)) = member.latest.take() else { return };
+        if self.network.at(who).retract(retraction).is_ok() {
+            member.retracted.push(retraction);
+            self.others(who).for_each(|other| other.delivery.retract(number, retraction));
+        }
+    }
+
+    /// Tries any step in the transfer of any object's attribute `extra`, or updates it.
+    fn deal(&mut self, who: usize) {
+        use Deal::*;
+        let (Some(member), ambassador) = (&mut self.members[who], self.network.at(who)) else {
+            return;
+        };
+        let objects = [member.delivery.replicas(), member.objects.clone()].concat();
+        let Some(&object) = objects.choose(&mut self.random) else { return };
+        let ownership = &mut member.ownership;
+        match [Divest, Offer, Withdraw, Deny, Demand, Demand, Accept, Cancel]
+            .get(self.random.random_range(0..11))
+        {
+            Some(&deal) if ambassador.deal(deal, object, &[EXTRA], b"").is_ok() => match deal {
+                Demand | Accept => _ = ownership.wanted.insert(object),
+                Divest => assert!(ownership.owned.remove(&object)),
+                _ => {}
+            },
+            Some(_) => {}
+            None => {
+                let sent =
+                    ambassador.update(object, AttributeValues::new().set_bytes(EXTRA, &[1]), None);
+                assert_eq!(sent.is_ok(), ownership.owned.contains(&object));
+            }
+        }
+    }
+
+    /// Subscribes in a region as well, so that routing is selective. That must change nothing.
+    fn look_around(&mut self, who: usize) {
+        let at = self.random.random_range(0..90);
+        let region = [self.network.region(who, &[(X, at..at + 10)])];
+        let ambassador = self.network.at(who);
+        ambassador.subscribe(THING, &[STATE], &Subscription::new().regions(&region), true).unwrap();
+        for &object in self.members[who].iter().flat_map(|member| &member.objects) {
+            ambassador.associate(object, &[STATE], &region, true).unwrap();
+        }
+    }
+
     fn achieve(&mut self, who: usize) -> bool {
+        if !self.network.at(who).may_report() {
+            return false;
+        }
         let label = self.members[who].as_mut().and_then(|it| it.progress.announced.pop_first());
         label
             .map(|label| self.network.federates[who].ambassador.achieve(&label, true).unwrap())
@@ -156,7 +224,8 @@ impl World {
         let (bytes, short, long) =
             (self.random.random_range(1..160), self.interval(2), self.interval(8));
         let (action, advance) =
-            (self.random.random_range(0..1000), *ADVANCES.choose(&mut self.random).unwrap());
+            (self.random.random_range(0..1114), *ADVANCES.choose(&mut self.random).unwrap());
+        let is_active = self.network.at(who).may_report();
         let federate = &mut self.network.federates[who];
         let ambassador = &mut federate.ambassador;
         let soon =
@@ -173,20 +242,23 @@ impl World {
             (470..473, Some(member)) => {
                 member.cut_off_until = self.now + Duration::from_millis(2 * bytes as u64)
             }
+            (473..760, _) if !is_active => {}
             (473..476, _) => {
                 ambassador.register_point(&format!("{:?}", self.now), &[], &[]).unwrap()
             }
             (476..484, _) => _ = self.achieve(who),
-            (484..490, Some(member)) => member.objects.push(federate.register()),
+            (484..490, Some(member)) => {
+                member.objects.push(federate.register());
+                member.ownership.owned.extend(member.objects.last());
+            }
             (490..502, Some(member)) => {
                 member.objects.iter().for_each(|&it| federate.update(it, soon))
             }
             (502..506, Some(member)) => {
-                member
-                    .objects
-                    .pop()
-                    .into_iter()
-                    .for_each(|it| federate.delete(it, (bytes % 2 == 0).then_some(soon)));
+                if let Some(object) = member.objects.pop() {
+                    federate.delete(object, (bytes % 2 == 0).then_some(soon));
+                    member.ownership.forget(object);
+                }
             }
             (506..535, _) => _ = ambassador.enable_regulation(short.into()),
             (535..565, _) => _ = ambassador.enable_constraint(),
@@ -204,6 +276,12 @@ impl World {
                 let time = member.order.time + long;
                 self.request(who, advance, time.into());
             }
+            (1000.., _) if !is_active => {}
+            (1000..1080, _) => self.deal(who),
+            (1080..1110, _) => self.retract(who),
+            (1110..1112, _) => self.look_around(who),
+            (1112, _) => ambassador.request_save("now", None, None).unwrap(),
+            (1113, _) => ambassador.request_save("soon", Some(soon), None).unwrap(),
             _ => _ = self.take_callback(who),
         }
     }
@@ -216,9 +294,16 @@ impl World {
             for who in 0..self.members.len() {
                 let ambassador = &mut self.network.federates[who].ambassador;
                 let (idle, arrived) = (!ambassador.awaits_grant(), ambassador.time() == end);
+                let member = self.members[who].as_mut().filter(|_| ambassador.may_report());
+                let is_active = member.is_some();
+                for object in
+                    member.map(|it| std::mem::take(&mut it.ownership.owned)).unwrap_or_default()
+                {
+                    ambassador.deal(Deal::Divest, object, &[EXTRA], b"").unwrap();
+                }
                 if idle && arrived {
                     let _ = ambassador.set_asynchronous_delivery(true);
-                } else if idle && self.members[who].is_some() {
+                } else if idle && is_active {
                     self.request(who, [Advance::NextMessage, Advance::To][who % 3 / 2], end);
                     active = true;
                 }
@@ -230,6 +315,8 @@ impl World {
             let objects = BTreeSet::from_iter(self.others(who).flat_map(|it| it.objects.clone()));
             let Some(member) = &self.members[who] else { continue };
             member.progress.finish(end);
+            member.ownership.finish();
+            assert!(self.network.at(who).may_report(), "a save never ends");
             member.delivery.finish(&objects);
         }
     }
@@ -244,18 +331,25 @@ pub fn seeds() -> Range<u64> {
 
 #[test]
 fn nothing_arrives_in_the_past_nothing_is_lost_or_doubled_and_nothing_deadlocks() {
-    let mut ordered = 0;
+    let mut totals = [0; 4];
     for seed in seeds() {
         let run = std::panic::catch_unwind(|| {
             let mut world = World::new(seed);
-            (0..1500).for_each(|_| world.step());
+            (0..1700).for_each(|_| world.step());
             world.finish();
-            world.members.iter().flatten().map(|member| member.order.ordered).sum::<usize>()
+            let counts = |it: &Member| {
+                [it.order.ordered, it.ownership.acquired, it.retracted.len(), it.saves]
+            };
+            Vec::from_iter(world.members.iter().flatten().map(counts))
         });
-        ordered += run.unwrap_or_else(|_| panic!("FEDERANT_SEEDS={seed}..{} fails", seed + 1));
+        for counts in run.unwrap_or_else(|_| panic!("FEDERANT_SEEDS={seed}..{} fails", seed + 1)) {
+            totals = std::array::from_fn(|it| totals[it] + counts[it]);
+        }
     }
+    let runs = seeds().count();
+    let is_exercised = totals[0] > 5 * runs && totals.iter().all(|&total| total > runs / 4);
     assert!(
-        seeds().count() < 100 || ordered > 5 * seeds().count(),
-        "the runs must exercise timestamp order"
+        runs < 100 || is_exercised,
+        "too few messages in order, transfers, retractions or saves: {totals:?}"
     );
 }

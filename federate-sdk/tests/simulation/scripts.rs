@@ -4,21 +4,15 @@ use federant_protocol::message::Stall;
 use federant_sdk::{
     Advance::{self, FlushQueue, NextMessage, NextMessageAvailable, To, ToAvailable},
     ErrorKind, Time, TimeKind,
-    machine::Ambassador,
 };
 use rand::{RngExt, SeedableRng, seq::SliceRandom};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use crate::network::Network;
-
-const A: usize = 0;
-const B: usize = 1;
-const C: usize = 2;
-const NOTHING: [&str; 0] = [];
+use crate::network::{A, B, C, NOTHING, Network};
 
 impl Network {
     /// Regulating and constrained federates with these lookaheads.
-    fn strict<T: Into<Time> + Copy>(kind: TimeKind, lookaheads: &[T]) -> Self {
+    pub fn strict<T: Into<Time> + Copy>(kind: TimeKind, lookaheads: &[T]) -> Self {
         let mut network = Self::new(kind);
         for (name, &lookahead) in ["a", "b", "c"].into_iter().zip(lookaheads) {
             network.join_strict(name, lookahead);
@@ -26,7 +20,7 @@ impl Network {
         network
     }
 
-    fn join_strict(&mut self, name: &str, lookahead: impl Into<Time>) -> usize {
+    pub fn join_strict(&mut self, name: &str, lookahead: impl Into<Time>) -> usize {
         let index = self.join(name);
         self.at(index).enable_regulation(lookahead.into()).unwrap();
         self.at(index).enable_constraint().unwrap();
@@ -34,16 +28,12 @@ impl Network {
         index
     }
 
-    fn at(&mut self, index: usize) -> &mut Ambassador {
-        &mut self.federates[index].ambassador
-    }
-
-    fn ask(&mut self, index: usize, advance: Advance, time: impl Into<Time>) -> &mut Self {
+    pub fn ask(&mut self, index: usize, advance: Advance, time: impl Into<Time>) -> &mut Self {
         self.at(index).request_advance(advance, time.into()).unwrap();
         self
     }
 
-    fn send(&mut self, index: usize, number: u64, time: impl Into<Time>) -> &mut Self {
+    pub fn send(&mut self, index: usize, number: u64, time: impl Into<Time>) -> &mut Self {
         self.federates[index].send(number, time.into()).unwrap();
         self
     }
@@ -54,7 +44,7 @@ impl Network {
         error.to_string()
     }
 
-    fn gets(&mut self, index: usize) -> Vec<String> {
+    pub fn gets(&mut self, index: usize) -> Vec<String> {
         self.callbacks(index, None)
     }
 

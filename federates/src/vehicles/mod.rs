@@ -150,7 +150,7 @@ impl Simulator {
         }
         let (mut values, time) = (ParameterValues::new(), timestamp(&self.federate)?);
         values.set_tag(&clock(&self.federate).to_be_bytes());
-        self.federate.send_at(self.events[self.part as usize], &values, time)
+        self.federate.send_at(self.events[self.part as usize], &values, time).map(drop)
     }
 }
 

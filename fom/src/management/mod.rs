@@ -60,3 +60,8 @@ fn classes(table: &str) -> Vec<Class> {
     }
     classes
 }
+
+/// Whether a class of this qualified name is one of the management classes.
+pub fn is_management(class: &str) -> bool {
+    class.split('.').next() == Some(crate::standard::MANAGER)
+}

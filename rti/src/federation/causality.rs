@@ -20,7 +20,7 @@ use super::Federation;
 #[derive(Debug, Default)]
 pub(super) struct Causality {
     /// The number of the latest message, and when it came.
-    number: u64,
+    pub number: u64,
     pub now: WallTime,
     /// For each federate and sender: the latest message in its past, and since which of its own.
     pasts: BTreeMap<FederateHandle, BTreeMap<FederateHandle, (u64, u64)>>,
@@ -102,7 +102,25 @@ impl Causes {
     }
 }
 
+impl Ledger {
+    fn new(order: CausalOrder) -> Self {
+        match order {
+            CausalOrder::Critical => Self::Causes(Causes::default()),
+            order => Self::Predecessors(Predecessors { order, open: BTreeMap::new() }),
+        }
+    }
+}
+
 impl Causality {
+    /// Starts afresh with the same receivers. No message of a save waits for a predecessor.
+    pub fn restore(&mut self, number: u64, new: impl Fn(FederateHandle) -> FederateHandle) {
+        let ledgers = self.ledgers.iter().map(|(&receiver, ledger)| match ledger {
+            Ledger::Causes(_) => (new(receiver), Ledger::new(CausalOrder::Critical)),
+            Ledger::Predecessors(it) => (new(receiver), Ledger::new(it.order)),
+        });
+        *self = Self { number, ledgers: ledgers.collect(), ..Self::default() };
+    }
+
     pub fn is_tracing(&self) -> bool {
         !self.ledgers.is_empty()
     }
@@ -235,11 +253,7 @@ impl Federation {
         let causality = &mut self.causality;
         let (first, new) = (!causality.is_tracing(), !causality.ledgers.contains_key(&from));
         ensure!(new, ProtocolViolation, "a causal order was chosen twice");
-        let ledger = match order {
-            CausalOrder::Critical => Ledger::Causes(Causes::default()),
-            order => Ledger::Predecessors(Predecessors { order, open: BTreeMap::new() }),
-        };
-        causality.ledgers.insert(from, ledger);
+        causality.ledgers.insert(from, Ledger::new(order));
         if first {
             self.members.broadcast(&ToFederate::Tracing(true));
         }

@@ -3,12 +3,14 @@
 use std::collections::BTreeSet;
 
 use federant_fom::{InteractionClassHandle, ObjectClassHandle, ObjectModel};
-use federant_protocol::{AttributeSet, FederateHandle, Result, rules};
+use federant_protocol::{
+    AttributeSet, FederateHandle, RegionHandle, Result,
+    declarations::{Declarations, Terms, Topic},
+    rules,
+};
 use rustc_hash::FxHashMap;
 
 use super::Federation;
-
-pub(super) use federant_protocol::rules::Declarations;
 
 /// The subscriptions by class, so that routing never looks at a federate that is not interested.
 #[derive(Debug, Default)]
@@ -17,6 +19,9 @@ pub(super) struct Subscribers {
     interactions: FxHashMap<InteractionClassHandle, BTreeSet<FederateHandle>>,
     /// The subscribers of an interaction class or of its ancestors, worked out on first use.
     audiences: FxHashMap<InteractionClassHandle, Vec<FederateHandle>>,
+    /// Whether a class is not enough to tell who gets a message, since a subscription has had a
+    /// region or a rate, or their evaluation is delayed.
+    pub is_selective: bool,
 }
 
 impl Subscribers {
@@ -43,6 +48,25 @@ impl Subscribers {
         })
     }
 
+    /// Brings the entry of a federate under one topic's class up to date.
+    pub fn enter(&mut self, federate: FederateHandle, declarations: &Declarations, topic: Topic) {
+        let (subscribers, on) = match topic {
+            Topic::Attribute(class, _) => {
+                (self.objects.entry(class).or_default(), declarations.subscribed(class).is_some())
+            }
+            Topic::Interaction(class) => {
+                self.audiences.clear();
+                (self.interactions.entry(class).or_default(), declarations.is_subscribed(topic))
+            }
+            Topic::Directed(..) => return,
+        };
+        if on {
+            subscribers.insert(federate);
+        } else {
+            subscribers.remove(&federate);
+        }
+    }
+
     pub fn forget(&mut self, federate: FederateHandle) {
         for subscribers in self.objects.values_mut().chain(self.interactions.values_mut()) {
             subscribers.remove(&federate);
@@ -59,24 +83,14 @@ impl Federation {
         attributes: AttributeSet,
     ) -> Result<()> {
         let declarations = &mut self.members[from].declarations;
-        let withdrawn = declarations.publish(&self.model, class, attributes.clone())?;
-        if withdrawn {
-            self.objects.divest(from, class, &attributes);
+        let before = declarations.publish(&self.model, class, attributes.clone())?;
+        let (withdrawn, added) = (before.difference(&attributes), attributes.difference(&before));
+        self.advisories.are_stale = true;
+        for object in self.objects.select(|object| object.known_as(from) == Some(class)) {
+            // A federate owns no attribute that it does not publish.
+            self.abandon(from, object, |attribute| withdrawn.contains(attribute));
+            self.repeat_offers(from, object, &added);
         }
-        Ok(())
-    }
-
-    pub(super) fn subscribe(
-        &mut self,
-        from: FederateHandle,
-        class: ObjectClassHandle,
-        attributes: AttributeSet,
-    ) -> Result<()> {
-        let on = !attributes.is_empty();
-        self.members[from].declarations.subscribe(&self.model, class, attributes)?;
-        toggle(self.subscribers.objects.entry(class).or_default(), from, on);
-        // Dropping a subscription can uncover one to a superclass, so both ways may discover.
-        self.discover_existing(from);
         Ok(())
     }
 
@@ -86,26 +100,35 @@ impl Federation {
         class: InteractionClassHandle,
         on: bool,
     ) -> Result<()> {
+        self.advisories.are_stale = true;
         self.members[from].declarations.publish_interaction(&self.model, class, on)
     }
 
-    pub(super) fn subscribe_interaction(
+    pub(super) fn subscribe(
         &mut self,
         from: FederateHandle,
-        class: InteractionClassHandle,
-        on: bool,
+        topics: &[Topic],
+        regions: Option<&[RegionHandle]>,
+        terms: Option<&Terms>,
     ) -> Result<()> {
-        self.members[from].declarations.subscribe_interaction(&self.model, class, on)?;
-        toggle(self.subscribers.interactions.entry(class).or_default(), from, on);
-        self.subscribers.audiences.clear();
-        Ok(())
-    }
-}
+        self.check_regions(from, regions.unwrap_or_default())?;
+        let declarations = &mut self.members[from].declarations;
+        let changed = declarations.subscribe(&self.model, topics, regions, terms)?;
+        topics.iter().for_each(|&topic| self.subscribers.enter(from, declarations, topic));
+        self.subscribers.is_selective |=
+            regions.is_some() || terms.is_some_and(|terms| !terms.rate.is_empty());
+        self.advisories.are_stale = true;
+        regions.into_iter().flatten().for_each(|&region| self.index_region(region));
 
-fn toggle(set: &mut BTreeSet<FederateHandle>, federate: FederateHandle, on: bool) {
-    if on {
-        set.insert(federate);
-    } else {
-        set.remove(&federate);
+        if topics.iter().any(|topic| matches!(topic, Topic::Attribute(..))) {
+            // Dropping a subscription can uncover one to a superclass, so both ways may discover.
+            let objects = match regions.filter(|_| !changed && !self.advisories.reach_owners()) {
+                Some(regions) => self.regions.objects_near(regions),
+                None => self.objects.select(|_| true),
+            };
+            objects.into_iter().for_each(|object| self.review_for(from, object));
+            self.manage_watchers();
+        }
+        Ok(())
     }
 }

@@ -10,6 +10,7 @@ use std::collections::BTreeSet;
 use federant_protocol::{
     FederateHandle, Limit, Result, ensure, error,
     message::{Stall, ToFederate},
+    save::Stage,
     tuning,
 };
 
@@ -35,7 +36,7 @@ impl Default for Account {
 }
 
 impl Account {
-    pub fn owe(&mut self, cost: u64) {
+    fn owe(&mut self, cost: u64) {
         self.delivered += cost;
     }
 
@@ -90,7 +91,7 @@ impl Federation {
     pub(super) fn charge(&mut self, sender: FederateHandle, receiver: FederateHandle, cost: u64) {
         let account = &mut self.members[receiver].account;
         account.owe(cost);
-        if cost > 0 && account.is_congested() {
+        if cost > 0 && account.is_congested() && sender != FederateHandle::RTI {
             let held_by = &mut self.members[sender].account.held_by;
             if !held_by.contains(&receiver) {
                 held_by.push(receiver);
@@ -152,6 +153,9 @@ impl Federation {
 
     /// Whether `receiver` is blocked, and stays so for as long as `sender` does.
     fn depends_on(&self, receiver: FederateHandle, sender: FederateHandle) -> bool {
+        if self.members[receiver].stage != Stage::Active {
+            return true;
+        }
         if !is_blocked(&self.members[receiver]) {
             return false;
         }

@@ -1,46 +1,70 @@
 //! The table of members, and the way to their outboxes.
 
 use std::{
-    collections::VecDeque,
+    collections::{BTreeMap, VecDeque},
     ops::{Index, IndexMut},
 };
 
+use federant_fom::{InteractionClassHandle, Transportation};
 use federant_protocol::{
     FederateHandle,
+    declarations::Declarations,
     frame::{Frame, Outbox},
     message::ToFederate,
+    save::Stage,
+    settings::Settings,
 };
 use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
 
-use super::{declaration::Declarations, flow::Account, status::Record, time::Clock};
+use super::{advisories::Advised, flow::Account, status::Record, time::Clock};
 
 #[derive(Debug, Default)]
 pub(super) struct Member {
     pub name: String,
+    pub host: String,
     pub declarations: Declarations,
+    pub profile: Profile,
     pub clock: Clock,
     pub account: Account,
     pub record: Record,
-    /// The least serial number that the member may give its next object.
-    pub next_serial: u64,
+    pub stage: Stage,
+    /// Whether what it says still comes from the state that a restore has replaced.
+    pub is_outdated: bool,
     pub outbox: Outbox,
     ready: bool,
+}
+
+/// What else a save keeps of a member, besides its name, its declarations and its time.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(super) struct Profile {
+    pub kind: String,
+    /// The names of the modules that it has brought.
+    pub modules: Vec<String>,
+    pub settings: Settings,
+    pub advised: Advised,
+    /// Of the interaction classes that it does not send as the object model says.
+    pub transportations: BTreeMap<InteractionClassHandle, Transportation>,
+    /// The least serial number that it may give its next object.
+    pub next_serial: u64,
 }
 
 #[derive(Debug, Default)]
 pub(super) struct Members {
     table: FxHashMap<FederateHandle, Box<Member>>,
     ready: VecDeque<FederateHandle>,
-    joins: u32,
+    pub joins: u32,
 }
 
 impl Members {
     /// Returns `None` once the handles have run out.
-    pub fn insert(&mut self, name: String, next_serial: u64) -> Option<FederateHandle> {
-        self.joins = self.joins.checked_add(1)?;
-        let handle = FederateHandle(self.joins);
-        self.table.insert(handle, Box::new(Member { name, next_serial, ..Member::default() }));
-        Some(handle)
+    pub fn next_handle(&self) -> Option<FederateHandle> {
+        self.joins.checked_add(1).map(FederateHandle)
+    }
+
+    pub fn insert(&mut self, handle: FederateHandle, mut member: Box<Member>) {
+        (self.joins, member.ready) = (self.joins.max(handle.0), false);
+        self.table.insert(handle, member);
     }
 
     pub fn remove(&mut self, handle: FederateHandle) -> Box<Member> {

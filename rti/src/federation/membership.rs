@@ -2,22 +2,29 @@
 
 use std::{fmt::Debug, time::Duration};
 
-use federant_fom::{Module, ObjectModel};
+use federant_fom::{Module, ObjectModel, Switch};
 use federant_protocol::{
     FederateHandle, Limit, Limits, Result, WallTime, ensure, error,
     frame::Outbox,
-    message::{Charter, Timebase, ToFederate, Welcome},
+    message::{Charter, Joiner, Timebase, ToFederate, Welcome},
+    notice::Notice,
     rules,
+    settings::Settings,
 };
 
-use super::Federation;
+use super::{
+    Federation,
+    members::{Member, Profile},
+    save::Saves,
+};
+use crate::Saves as Store;
 
 impl Federation {
     pub(crate) fn find_member(&self, name: &str) -> Option<FederateHandle> {
         self.members.iter().find(|(_, member)| member.name == name).map(|(handle, _)| handle)
     }
 
-    pub(crate) fn new(charter: &Charter, limits: Limits) -> Result<Self> {
+    pub(crate) fn new(name: &str, charter: &Charter, limits: Limits, store: Store) -> Result<Self> {
         let timebase = Timebase {
             kind: charter.time_kind.unwrap_or_default(),
             unit: charter.unit.unwrap_or(Duration::from_secs(1)),
@@ -30,7 +37,13 @@ impl Federation {
             ensure!(valid, InvalidSetting, "the pace must be a positive number, not {pace}");
         }
         let mut federation = Self {
+            name: name.to_owned(),
             timebase,
+            speaker: FederateHandle::RTI,
+            advisories: Default::default(),
+            regions: Default::default(),
+            saves: Saves::new(store),
+            management: Default::default(),
             model: ObjectModel::within(limits),
             modules: Vec::new(),
             modules_size: 0,
@@ -53,11 +66,20 @@ impl Federation {
 
     pub(crate) fn join(
         &mut self,
-        name: &str,
+        joiner: Joiner,
         charter: &Charter,
         now: WallTime,
     ) -> Result<FederateHandle> {
-        let limits = *self.model.limits();
+        self.saves.check_idle()?;
+        let (limits, Joiner { name, kind, host }) = (*self.model.limits(), joiner);
+        let federate = (self.members.next_handle())
+            .ok_or_else(|| error!(LimitExceeded, "the federation has run out of handles"))?;
+        let name = &name.unwrap_or_else(|| format!("HLAfederate{federate}"));
+        for (what, text) in [("federate's type", &kind), ("host's name", &host)] {
+            if !text.is_empty() {
+                rules::check_name(&limits, what, text)?;
+            }
+        }
         rules::check_name(&limits, "federate's name", name)?;
         let taken = self.member_names().any(|member| member == name);
         ensure!(!taken, FederateNameAlreadyInUse, "a federate named {name:?} has already joined");
@@ -73,12 +95,20 @@ impl Federation {
 
         let first_serial = self.objects.first_serial(name);
         let others = self.members.select(|_| true);
-        let federate = (self.members.insert(name.to_owned(), first_serial))
-            .ok_or_else(|| error!(LimitExceeded, "the federation has run out of handles"))?;
-        (self.members[federate].record.active, self.changed) = (now, now);
-        for &other in &others {
-            self.members.tell(other, &ToFederate::Joined { federate, name: name.to_owned() });
-        }
+        self.members
+            .broadcast(&ToFederate::Notice(Notice::Joined { federate, name: name.clone() }));
+        let mut member = Box::<Member>::default();
+        (member.name, member.host) = (name.clone(), host);
+        member.profile = Profile {
+            kind,
+            modules: charter.modules.iter().map(|it| it.name().to_owned()).collect(),
+            settings: Settings::of(&self.model),
+            next_serial: first_serial,
+            ..Profile::default()
+        };
+        (member.record.active, self.changed, self.speaker) = (now, now, FederateHandle::RTI);
+        self.advisories.count(&member.profile.settings, true);
+        self.members.insert(federate, member);
         let named = |member: FederateHandle| (member, self.members[member].name.clone());
         let welcome = Welcome {
             federate,
@@ -96,15 +126,23 @@ impl Federation {
         if self.causality.is_tracing() {
             self.members.tell(federate, &ToFederate::Tracing(true));
         }
+        self.announce_save(federate);
+        self.manage_joiner(federate);
         Ok(federate)
     }
 
     fn add_modules(&mut self, modules: &[Module]) -> Result<()> {
         let known = |module: &Module| self.modules.iter().flatten().any(|known| known == module);
         let new: Vec<_> = modules.iter().filter(|module| !known(module)).cloned().collect();
-        if new.is_empty() {
-            return Ok(());
+        if !new.is_empty() {
+            self.merge(new)?;
+            self.subscribers.is_selective |= self.model.switch(Switch::DelaySubscriptionEvaluation);
+            self.manage_modules()?;
         }
+        Ok(())
+    }
+
+    pub(super) fn merge(&mut self, new: Vec<Module>) -> Result<()> {
         let mut encoded = Outbox::default();
         encoded.push(&new);
         let size = self.modules_size + encoded.len();
@@ -119,7 +157,9 @@ impl Federation {
 
     /// Removes a federate that did not resign, and returns what was still to be sent to it.
     pub(crate) fn lose(&mut self, federate: FederateHandle, reason: &str) -> Outbox {
-        self.remove(federate, true, Some(reason.to_owned()))
+        self.report_loss(federate, reason);
+        let deletes = self.members[federate].profile.settings.on_loss.deletes();
+        self.remove(federate, deletes, Some(reason.to_owned()))
     }
 
     /// The one way out, whether by resignation or by loss.
@@ -129,19 +169,24 @@ impl Federation {
         delete_objects: bool,
         lost: Option<String>,
     ) -> Outbox {
-        self.leave_objects(federate, delete_objects);
+        self.speaker = FederateHandle::RTI;
+        self.leave_round(federate, lost.is_some());
         self.subscribers.forget(federate);
+        self.leave_objects(federate, delete_objects);
+        self.leave_regions(federate);
         self.leave_time(federate);
         self.flow.forget(federate);
         self.leave_causality(federate);
         let member = self.members.remove(federate);
+        self.advisories.count(&member.profile.settings, false);
         self.relink();
         match &lost {
             Some(reason) => tracing::warn!("federate {:?} is lost: {reason}", member.name),
             None => tracing::debug!("federate {:?} has resigned", member.name),
         }
-        self.members.broadcast(&ToFederate::Left { federate, lost });
+        self.members.broadcast(&ToFederate::Notice(Notice::Left { federate, lost }));
         self.leave_points(federate);
+        self.manage_leaver(federate);
         member.outbox
     }
 }

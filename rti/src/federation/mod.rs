@@ -6,16 +6,25 @@
 //! Each service group has a file, and keeps its own part of the federation and of each member.
 //! The federation trusts no SDK: a message that breaks a rule is an error, which expels its sender.
 
+mod advisories;
 mod causality;
 mod declaration;
 mod flow;
+mod management;
 mod members;
 mod membership;
+mod names;
 mod object;
+mod ownership;
 mod paths;
 mod ranking;
+mod regions;
 mod regulation;
+mod restore;
+mod retraction;
 mod routing;
+mod save;
+mod scope;
 mod status;
 mod synchronization;
 mod time;
@@ -24,16 +33,18 @@ mod wiring;
 
 use federant_fom::{Module, ObjectModel};
 use federant_protocol::{
-    FederateHandle, Result, WallTime, error,
+    FederateHandle, Result, TimeKind, WallTime, error,
     frame::{Frame, Outbox},
     message::{Answer, Call, Timebase, ToFederate, ToRti},
     rules,
 };
 
 use members::Members;
+pub(crate) use restore::Renumbering;
 
 #[derive(Debug)]
 pub(crate) struct Federation {
+    name: String,
     timebase: Timebase,
     model: ObjectModel,
     /// What the model was merged from, batch by batch, so that joiners can repeat it.
@@ -42,12 +53,18 @@ pub(crate) struct Federation {
     members: Members,
     points: synchronization::Points,
     subscribers: declaration::Subscribers,
+    advisories: advisories::Advisories,
     objects: object::Objects,
+    regions: regions::Regions,
+    saves: save::Saves,
+    management: management::Management,
     bounds: time::Bounds,
     paths: paths::Paths,
     admission: regulation::Admission,
     flow: flow::Flow,
     causality: causality::Causality,
+    /// The member whose message is being handled. It answers for the notices that follow.
+    speaker: FederateHandle,
     /// When a member last said anything but an inquiry.
     changed: WallTime,
     /// The message being routed, and its receivers; kept for their allocations.
@@ -71,13 +88,17 @@ impl Federation {
         now: WallTime,
     ) -> Result<Outcome> {
         tracing::trace!(target: "federant::messages", federate = self.members[from].name, ?message);
-        if !matches!(message, ToRti::Inquire(_)) {
+        let member = &mut self.members[from];
+        if !matches!(message, ToRti::Inquire(_) | ToRti::Manage(..)) {
             self.changed = now;
+            if !matches!(message, ToRti::Stalled(_) | ToRti::Horizon(_)) {
+                (member.record.active, member.record.blamed) = (now, false);
+            }
         }
-        if !matches!(message, ToRti::Inquire(_) | ToRti::Stalled(_) | ToRti::Horizon(_)) {
-            let record = &mut self.members[from].record;
-            (record.active, record.blamed) = (now, false);
+        if member.is_outdated && !matches!(message, ToRti::Save(..) | ToRti::Call(_)) {
+            return Ok(Outcome::Stays);
         }
+        self.speaker = from;
         match message {
             ToRti::Hello { .. } | ToRti::Request(_) => {
                 return Err(error!(ProtocolViolation, "a member sent a greeting"));
@@ -88,17 +109,34 @@ impl Federation {
             }
             ToRti::Achieve { label, success } => self.achieve(from, &label, success)?,
             ToRti::Publish { class, attributes } => self.publish(from, class, attributes)?,
-            ToRti::Subscribe { class, attributes } => self.subscribe(from, class, attributes)?,
             ToRti::PublishInteraction { class, on } => self.publish_interaction(from, class, on)?,
-            ToRti::SubscribeInteraction { class, on } => {
-                self.subscribe_interaction(from, class, on)?;
+            ToRti::PublishDirected { class, interactions, on } => {
+                let declarations = &mut self.members[from].declarations;
+                declarations.publish_directed(&self.model, class, &interactions, on)?;
             }
-            ToRti::Register { serial, class } => self.register(from, serial, class, None)?,
+            ToRti::Subscribe { topics, regions, terms } => {
+                self.subscribe(from, &topics, regions.as_deref(), terms.as_ref())?;
+            }
+            ToRti::Settings(settings) => self.change_settings(from, settings),
+            ToRti::Register(registration) => self.register(from, registration)?,
+            ToRti::ReleaseNames(names) => self.objects.names.release(from, &names),
             ToRti::Send(message) => self.route(from, message, None, now)?,
             ToRti::SendNoted(message, note) => self.route(from, message, Some(&note), now)?,
-            ToRti::RequestUpdate { of, attributes } => {
-                self.request_update(from, of, &attributes)?
+            ToRti::RequestUpdate { of, attributes, regions, tag } => {
+                self.request_update(from, of, &attributes, regions.as_deref(), &tag)?;
             }
+            ToRti::Forget(object) => self.forget(from, object),
+            ToRti::Transport(cargo, transportation) => {
+                self.transport(from, cargo, transportation)?
+            }
+            ToRti::Deal(deal, share) => self.deal(from, deal, &share)?,
+            ToRti::Region { serial, extent } => self.commit_region(from, serial, extent)?,
+            ToRti::Associate { object, attributes, regions, on } => {
+                self.associate(from, object, &attributes, &regions, on)?;
+                self.review(object);
+            }
+            ToRti::Save(round, act) => self.take_step(from, round, act)?,
+            ToRti::Manage(subject, payload) => self.relay_report(from, subject, payload)?,
             ToRti::EnableRegulation { promise } => self.apply_to_regulate(from, promise)?,
             ToRti::DisableRegulation => self.disable_regulation(from),
             ToRti::Constrain(on) => self.constrain(from, on)?,
@@ -126,9 +164,20 @@ impl Federation {
     fn call(&mut self, from: FederateHandle, call: Call) -> Outcome {
         let done = |()| Answer::Done;
         let reply = match call {
-            Call::Register { serial, class, name } => {
-                self.register(from, serial, class, Some(name)).map(done)
+            Call::Register(registration) => self.register(from, registration).map(done),
+            Call::ReserveNames(names) => self.reserve_names(from, names).map(done),
+            Call::Yield { share, whole } => {
+                self.yield_share(from, &share, whole).map(Answer::Yielded)
             }
+            Call::Owners { object, attributes } => {
+                self.owners(object, &attributes).map(Answer::Owners)
+            }
+            Call::Transportation(of, cargo) => {
+                self.transportation(of, cargo).map(Answer::Transportation)
+            }
+            Call::Save(plan) => self.request_save(plan).map(done),
+            Call::Restore(label) => self.request_restore(&label).map(done),
+            Call::SaveStatus => Ok(Answer::Saves(self.save_status())),
             Call::RegisterPoint { label, tag, among } => {
                 self.register_point(label, tag, among).map(done)
             }
@@ -143,13 +192,25 @@ impl Federation {
         Outcome::Stays
     }
 
-    /// Draws the consequences of a batch of messages: new regulators, bounds and credit.
-    pub(crate) fn settle(&mut self) {
+    /// Draws the consequences of a batch of messages: advisories, new regulators, bounds, the next
+    /// step of a save, and credit. If a restore has changed the members' handles, it returns them.
+    pub(crate) fn settle(&mut self) -> Option<Renumbering> {
+        self.speaker = FederateHandle::RTI;
+        self.bury_the_deleted();
+        self.advise_publishers();
         self.admit_regulators();
+        let mut renumbering = None;
         if !self.admission.is_recalling() {
             self.issue_bounds();
+            renumbering = self.advance_round();
         }
+        self.announce_saves();
         self.release_credit();
+        renumbering
+    }
+
+    pub(crate) fn time_kind(&self) -> TimeKind {
+        self.timebase.kind
     }
 
     /// The next member whose outbox should be written now.

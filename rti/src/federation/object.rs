@@ -1,34 +1,86 @@
-//! Object management: which objects exist, who knows them, and whom a message concerns.
+//! Object management: which objects exist, who owns their attributes, and who knows them.
 
-use federant_fom::{AttributeHandle, ObjectClassHandle};
+use std::collections::BTreeMap;
+
+use federant_fom::{AttributeHandle, ObjectClassHandle, Transportation};
 use federant_protocol::{
-    AttributeSet, FederateHandle, Limit, ObjectHandle, ObjectMap, Result, ensure, error,
-    message::{self, Delivery, Message, Subject, ToFederate},
+    AttributeSet, FederateHandle, Limit, ObjectHandle, ObjectMap, Result, WallTime, ensure, error,
+    message::{self, Cargo, Delivery, Message, Registration, Subject, ToFederate},
+    notice::{News, Notice},
     payload::Payload,
+    region::{Associations, Extent},
     rules, tuning,
 };
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
+use smallvec::{SmallVec, smallvec};
 
-use super::Federation;
+use super::{Federation, names::Names, ownership::Transfer, retraction::Graves};
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Objects {
-    table: ObjectMap<Object>,
-    /// The names that federates chose. Default names cannot collide.
-    names: FxHashSet<String>,
+    pub table: ObjectMap<Object>,
+    pub names: Names,
+    pub graves: Graves,
     /// Where a federate's serial numbers stopped, if objects of its outlive it.
     left_behind: FxHashMap<String, u64>,
 }
 
-#[derive(Debug)]
-struct Object {
-    class: ObjectClassHandle,
-    name: String,
-    /// Who may delete it, and owns `owned`.
-    owner: Option<FederateHandle>,
-    owned: AttributeSet,
-    /// Who has discovered it, and as what.
-    replicas: Vec<(FederateHandle, ObjectClassHandle)>,
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Object {
+    pub class: ObjectClassHandle,
+    pub name: String,
+    /// Who owns what. No set is empty, and no attribute is in two.
+    pub owners: SmallVec<[(FederateHandle, AttributeSet); 1]>,
+    /// Who has registered or discovered it, and as what.
+    pub holders: Vec<(FederateHandle, ObjectClassHandle)>,
+    /// Whether it has been deleted at a time that has yet to come.
+    pub is_doomed: bool,
+    pub details: Option<Box<Details>>,
+}
+
+/// What only the less common services need to know of an object.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(super) struct Details {
+    pub transfers: BTreeMap<AttributeHandle, Transfer>,
+    pub associations: Associations,
+    /// Of the attributes that their owners do not send as the object model says.
+    pub transportations: BTreeMap<AttributeHandle, Transportation>,
+    /// What holders have been advised is in their scope.
+    pub scopes: BTreeMap<FederateHandle, AttributeSet>,
+    /// What owners have been advised is wanted, and at which rate.
+    pub relevance: BTreeMap<AttributeHandle, String>,
+    /// When a holder with a limit on its rate may next be sent an attribute.
+    #[serde(skip)]
+    pub due: BTreeMap<(FederateHandle, AttributeHandle), WallTime>,
+}
+
+impl Object {
+    pub fn new(
+        class: ObjectClassHandle,
+        name: String,
+        owner: (FederateHandle, AttributeSet),
+    ) -> Self {
+        let holders = Vec::from_iter((owner.0 != FederateHandle::RTI).then_some((owner.0, class)));
+        Self { class, name, owners: smallvec![owner], holders, is_doomed: false, details: None }
+    }
+
+    pub fn details(&mut self) -> &mut Details {
+        self.details.get_or_insert_default()
+    }
+
+    pub fn known_as(&self, federate: FederateHandle) -> Option<ObjectClassHandle> {
+        self.holders.iter().find(|&&(holder, _)| holder == federate).map(|&(_, class)| class)
+    }
+
+    #[inline]
+    pub fn owned_by(&self, federate: FederateHandle) -> Option<&AttributeSet> {
+        self.owners.iter().find(|(owner, _)| *owner == federate).map(|(_, owned)| owned)
+    }
+
+    pub fn owner(&self, attribute: AttributeHandle) -> Option<FederateHandle> {
+        self.owners.iter().find(|(_, owned)| owned.contains(attribute)).map(|&(owner, _)| owner)
+    }
 }
 
 impl Objects {
@@ -40,141 +92,101 @@ impl Objects {
         self.left_behind.get(federate).copied().unwrap_or(0)
     }
 
-    /// A federate owns no attribute that it does not publish.
-    pub fn divest(&mut self, owner: FederateHandle, class: ObjectClassHandle, kept: &AttributeSet) {
-        for object in self.table.values_mut() {
-            if object.owner == Some(owner) && object.class == class {
-                object.owned = object.owned.intersection(kept);
-                object.owner = object.owner.filter(|_| !kept.is_empty());
-            }
-        }
-    }
-
     /// The objects that pass `filter`, in the order in which each federate registered them.
-    fn select(&self, filter: impl Fn(&Object) -> bool) -> Vec<ObjectHandle> {
+    pub fn select(&self, filter: impl Fn(&Object) -> bool) -> Vec<ObjectHandle> {
         let passing = self.table.iter().filter(|(_, object)| filter(object));
         let mut handles: Vec<_> = passing.map(|(&handle, _)| handle).collect();
         handles.sort_unstable();
         handles
     }
 
-    fn get(&self, object: ObjectHandle) -> Result<&Object> {
+    pub fn get(&self, object: ObjectHandle) -> Result<&Object> {
         let unknown = || error!(ObjectInstanceNotKnown, "there is no object {object}");
         self.table.get(&object).ok_or_else(unknown)
     }
 }
 
 impl Federation {
-    pub(super) fn register(
+    /// Tells a member something, at the cost of the one who has caused that.
+    pub(super) fn notify(&mut self, to: FederateHandle, notice: Notice) {
+        self.charge(self.speaker, to, notice.cost());
+        self.members.tell(to, &ToFederate::Notice(notice));
+    }
+
+    /// The same about some attributes, unless there is none.
+    pub(super) fn notify_of(
         &mut self,
-        from: FederateHandle,
-        serial: u64,
-        class: ObjectClassHandle,
-        name: Option<String>,
-    ) -> Result<()> {
+        to: FederateHandle,
+        (object, attributes): (ObjectHandle, AttributeSet),
+        news: News,
+        tag: &[u8],
+    ) {
+        if !attributes.is_empty() {
+            self.notify(to, Notice::Attributes { object, attributes, news, tag: tag.to_vec() });
+        }
+    }
+
+    pub(super) fn register(&mut self, from: FederateHandle, new: Registration) -> Result<()> {
+        let Registration { serial, class, name, regions } = new;
         self.spend(from, tuning::MESSAGE_OVERHEAD)?;
-        let member = &mut self.members[from];
-        let fresh = (member.next_serial..u64::MAX).contains(&serial);
+        let next_serial = &mut self.members[from].profile.next_serial;
+        let fresh = (*next_serial..u64::MAX).contains(&serial);
         ensure!(fresh, ProtocolViolation, "the serial number {serial} has been used");
-        member.next_serial = serial + 1;
-        let owned = member.declarations.check_registration(&self.model, class, name.as_deref())?;
-        self.model.limits().check(
-            Limit::Objects,
-            self.objects.table.len() + 1,
-            "the number of objects",
-        )?;
+        *next_serial = serial + 1;
+        let owned = self.members[from].declarations.check_published(&self.model, class)?.clone();
+        for (attributes, regions) in &regions {
+            rules::check_owned(&self.model, class, &owned, attributes.iter())?;
+            self.check_regions(from, regions)?;
+        }
+        let count = self.objects.count() + 1;
+        self.model.limits().check(Limit::Objects, count, "the number of objects")?;
         if let Some(name) = &name {
-            let free = self.objects.names.insert(name.clone());
-            ensure!(free, ObjectInstanceNameInUse, "an object named {name:?} exists");
+            rules::check_object_name(self.model.limits(), name)?;
+            self.bury_the_deleted();
+            self.objects.names.take(from, name)?;
         }
         let handle = ObjectHandle { registrar: from, serial };
-        let name = name.unwrap_or_else(|| handle.default_name(&member.name));
-        let object = Object { class, name, owner: Some(from), owned, replicas: Vec::new() };
-        self.objects.table.insert(handle, object);
-        for subscriber in self.subscribers.of_objects(&self.model, class) {
-            if subscriber != from && self.discover(subscriber, handle) {
-                self.charge(from, subscriber, tuning::MESSAGE_OVERHEAD);
-            }
+        let name = name.unwrap_or_else(|| handle.default_name(&self.members[from].name));
+        self.objects.table.insert(handle, Object::new(class, name, (from, owned)));
+        for (attributes, regions) in &regions {
+            self.associate(from, handle, attributes, regions, true)?;
         }
+        self.review(handle);
         Ok(())
     }
 
-    /// Catches a subscriber up. Every later update follows on the same stream, so the list and the
-    /// live feed meet without a gap or an overlap.
-    pub(super) fn discover_existing(&mut self, subscriber: FederateHandle) {
-        let unknown = self.objects.select(|object| {
-            object.owner != Some(subscriber)
-                && object.replicas.iter().all(|&(holder, _)| holder != subscriber)
-        });
-        for object in unknown {
-            if object.registrar != subscriber && self.discover(subscriber, object) {
-                self.members[subscriber].account.owe(tuning::MESSAGE_OVERHEAD);
-            }
-        }
-    }
-
-    fn discover(&mut self, subscriber: FederateHandle, handle: ObjectHandle) -> bool {
-        let Some(object) = self.objects.table.get_mut(&handle) else { return false };
-        let declarations = &self.members[subscriber].declarations;
-        let Some(class) = declarations.discovered_class(&self.model, object.class, &object.owned)
-        else {
-            return false;
-        };
-        object.replicas.push((subscriber, class));
-        let discovery = ToFederate::Discover { object: handle, class, name: &object.name };
-        self.members.tell(subscriber, &discovery);
-        true
-    }
-
-    pub(super) fn find_receivers(
-        &mut self,
-        from: FederateHandle,
-        message: Message<'_>,
-    ) -> Result<()> {
-        self.receivers.clear();
-        match message.subject {
-            Subject::Interaction(class) => {
-                let declarations = &self.members[from].declarations;
-                declarations.check_interaction(&self.model, class, message.payload)?;
-                let audience = self.subscribers.of_interactions(&self.model, class);
-                self.receivers.extend(audience.iter().filter(|&&receiver| receiver != from));
-            }
-            Subject::Update(handle) => {
-                let object = self.objects.get(handle)?;
-                let owns = object.owner == Some(from);
-                ensure!(owns, AttributeNotOwned, "{:?} is not this federate's", object.name);
-                rules::check_update(&self.model, object.class, &object.owned, message.payload)?;
-                let updated = || message.payload.handles().map(AttributeHandle::from_raw);
-                for &(holder, class) in &object.replicas {
-                    let wanted = self.members[holder].declarations.subscribed(class);
-                    if wanted.is_some_and(|wanted| updated().any(|it| wanted.contains(it))) {
-                        self.receivers.push(holder);
-                    }
-                }
-            }
-            Subject::Delete(handle) => {
-                let object = self.objects.get(handle)?;
-                let reliable = !matches!(message.delivery, Delivery::BestEffort(_));
-                let allowed = reliable && object.owner == Some(from);
-                ensure!(
-                    allowed,
-                    DeletePrivilegeNotHeld,
-                    "{:?} is not this federate's",
-                    object.name
-                );
-                self.delete(handle);
-            }
-        }
-        Ok(())
-    }
-
-    /// Forgets an object, and makes its holders the receivers of the next message.
-    fn delete(&mut self, handle: ObjectHandle) {
-        self.receivers.clear();
+    /// Forgets an object for good.
+    pub(super) fn bury(&mut self, handle: ObjectHandle) {
+        self.reassociate(handle, |associations| *associations = Associations::default());
         if let Some(object) = self.objects.table.remove(&handle) {
-            self.objects.names.remove(&object.name);
-            self.receivers.extend(object.replicas.iter().map(|&(holder, _)| holder));
+            self.objects.names.give_back(&object.name);
         }
+    }
+
+    /// Deletes an object in receive order, in the name of a federate that has not said so itself.
+    pub(super) fn delete_for(&mut self, federate: FederateHandle, handle: ObjectHandle) {
+        let Some(object) = self.objects.table.get(&handle) else { return };
+        let holders = object.holders.iter().map(|&(holder, _)| holder);
+        self.receivers = holders.filter(|&holder| holder != federate).collect();
+        self.bury(handle);
+        let (subject, delivery) = (Subject::Delete(handle), Delivery::Reliable(None));
+        self.forward(federate, Message { subject, delivery, payload: Payload::default() }, None);
+    }
+
+    /// A local deletion. The federate discovers the object again as soon as it is in its scope.
+    pub(super) fn forget(&mut self, from: FederateHandle, handle: ObjectHandle) {
+        self.drop_holder(from, handle);
+        self.review_for(from, handle);
+    }
+
+    fn drop_holder(&mut self, federate: FederateHandle, handle: ObjectHandle) {
+        let Some(object) = self.objects.table.get_mut(&handle) else { return };
+        object.holders.retain(|&(holder, _)| holder != federate);
+        if let Some(details) = &mut object.details {
+            details.scopes.remove(&federate);
+            details.due.retain(|&(holder, _), _| holder != federate);
+        }
+        self.abandon(federate, handle, |_| true);
     }
 
     pub(super) fn request_update(
@@ -182,8 +194,11 @@ impl Federation {
         from: FederateHandle,
         of: message::Objects,
         wanted: &AttributeSet,
+        regions: Option<&[Extent]>,
+        tag: &[u8],
     ) -> Result<()> {
-        self.spend(from, tuning::MESSAGE_OVERHEAD)?;
+        rules::check_tag(self.model.limits(), tag)?;
+        self.spend(from, tuning::cost(tag))?;
         let handles = match of {
             message::Objects::One(object) => vec![object],
             message::Objects::Class(class) => self.objects.select(|object| {
@@ -193,38 +208,94 @@ impl Federation {
         for handle in handles {
             // The object may have been deleted while the request was on its way.
             let Some(object) = self.objects.table.get(&handle) else { continue };
-            let attributes = object.owned.intersection(wanted);
-            if let Some(owner) = object.owner.filter(|&it| it != from && !attributes.is_empty()) {
-                self.members.tell(owner, &ToFederate::ProvideUpdate { object: handle, attributes });
-                self.charge(from, owner, tuning::MESSAGE_OVERHEAD);
+            let overlaps = |attribute: &AttributeHandle| {
+                let both = self.regions.extents_of(object, *attribute).zip(regions);
+                both.is_none_or(|(own, asked)| {
+                    own.iter().any(|a| asked.iter().any(|b| a.overlaps(b)))
+                })
+            };
+            let wanted = wanted.iter().filter(overlaps).collect();
+            self.ask_owners(from, handle, &wanted, tag);
+        }
+        Ok(())
+    }
+
+    /// Asks the other owners of these attributes for their values.
+    pub(super) fn ask_owners(
+        &mut self,
+        asker: FederateHandle,
+        handle: ObjectHandle,
+        wanted: &AttributeSet,
+        tag: &[u8],
+    ) {
+        let owners = self.objects.table.get(&handle).map(|it| it.owners.clone());
+        for (owner, owned) in owners.into_iter().flatten().filter(|(owner, _)| *owner != asker) {
+            match owned.intersection(wanted) {
+                attributes if owner == FederateHandle::RTI => self.provide(handle, attributes),
+                attributes => self.notify_of(owner, (handle, attributes), News::Provide, tag),
+            }
+        }
+    }
+
+    pub(super) fn transport(
+        &mut self,
+        from: FederateHandle,
+        cargo: Cargo,
+        transportation: Transportation,
+    ) -> Result<()> {
+        match cargo {
+            Cargo::Interaction(class) => {
+                rules::interaction_class(&self.model, class)?;
+                self.members[from].profile.transportations.insert(class, transportation);
+            }
+            Cargo::Attribute(object, attribute) => {
+                let object = self.objects.table.get_mut(&object);
+                if let Some(object) = object.filter(|it| it.owner(attribute) == Some(from)) {
+                    object.details().transportations.insert(attribute, transportation);
+                }
             }
         }
         Ok(())
     }
 
+    pub(super) fn transportation(
+        &self,
+        of: FederateHandle,
+        cargo: Cargo,
+    ) -> Result<Transportation> {
+        let (changed, declared) = match cargo {
+            Cargo::Interaction(class) => {
+                let absent = || error!(InvalidFederateHandle, "federate {of} is not a member");
+                let changed =
+                    self.members.get(of).ok_or_else(absent)?.profile.transportations.get(&class);
+                (changed, Some(rules::interaction_class(&self.model, class)?.transportation()))
+            }
+            Cargo::Attribute(object, attribute) => {
+                let details = self.objects.get(object)?.details.as_ref();
+                let declared = self.model.attribute(attribute).map(|info| info.transportation());
+                (details.and_then(|it| it.transportations.get(&attribute)), declared)
+            }
+        };
+        Ok(changed.copied().or(declared).unwrap_or(Transportation::Reliable))
+    }
+
     pub(super) fn leave_objects(&mut self, federate: FederateHandle, delete: bool) {
-        if delete {
-            for handle in self.objects.select(|object| object.owner == Some(federate)) {
-                self.delete(handle);
-                let (subject, delivery) = (Subject::Delete(handle), Delivery::Reliable(None));
-                self.forward(
-                    federate,
-                    Message { subject, delivery, payload: Payload::default() },
-                    None,
-                );
-            }
-        }
+        self.objects.names.release_all(federate);
         let mut outlived = false;
-        for (handle, object) in &mut self.objects.table {
-            object.replicas.retain(|&(holder, _)| holder != federate);
-            if object.owner == Some(federate) {
-                (object.owner, object.owned) = (None, AttributeSet::default());
+        for handle in self.objects.select(|_| true) {
+            let object = &self.objects.table[&handle];
+            let may_delete = object.owner(AttributeHandle::PRIVILEGE_TO_DELETE) == Some(federate);
+            if delete && may_delete && !object.is_doomed {
+                self.delete_for(federate, handle);
+                continue;
             }
+            self.drop_holder(federate, handle);
+            self.advise_owners(handle);
             outlived |= handle.registrar == federate;
         }
         if outlived {
             let member = &self.members[federate];
-            self.objects.left_behind.insert(member.name.clone(), member.next_serial);
+            self.objects.left_behind.insert(member.name.clone(), member.profile.next_serial);
         }
     }
 }

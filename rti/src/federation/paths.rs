@@ -48,6 +48,17 @@ impl Paths {
         self.bounds.get(&federate).map_or(Stamp::NEVER, |&(bound, _)| bound)
     }
 
+    /// Whether a federate of this name may send to a receiver.
+    pub fn leads(&self, sender: &str, receiver: FederateHandle) -> bool {
+        self.upstream.get(&receiver).is_none_or(|links| links.contains_key(sender))
+    }
+
+    pub fn renumber(&mut self, new: impl Fn(FederateHandle) -> FederateHandle) {
+        let upstream = std::mem::take(&mut self.upstream);
+        self.upstream = upstream.into_iter().map(|(it, links)| (new(it), links)).collect();
+        self.bounds.clear();
+    }
+
     /// The sender that a federate's bound is due to.
     pub fn binding(&self, federate: FederateHandle) -> Option<FederateHandle> {
         self.bounds.get(&federate).map(|&(_, sender)| sender)

@@ -30,7 +30,7 @@ pub(super) struct Record {
 struct Wait(String, Vec<FederateHandle>);
 
 impl Federation {
-    pub(crate) fn status(&self, name: &str, now: WallTime) -> FederationStatus {
+    pub(crate) fn status(&self, now: WallTime) -> FederationStatus {
         let mut members = self.members.select(|_| true);
         members.sort_by_key(|&member| &self.members[member].name);
         let published = self.publications();
@@ -43,7 +43,7 @@ impl Federation {
             })
         });
         let mut status = FederationStatus::default();
-        (status.name, status.objects) = (name.to_owned(), self.objects.count());
+        (status.name, status.objects) = (self.name.clone(), self.objects.count());
         status.federates =
             members.iter().map(|&member| self.federate_status(member, now)).collect();
         (status.absent, status.points) =
@@ -59,6 +59,7 @@ impl Federation {
         let units = |ticks| self.timebase.kind.time(ticks).as_f64();
         let mut status = FederateStatus::default();
         (status.name, status.sync) = (member.name.clone(), mode.clone());
+        status.federate_type.clone_from(&member.profile.kind);
         (status.time, status.requested) = (units(standing.time), standing.requested.map(units));
         status.lookahead = standing.lookahead.map(units);
         (status.regulating, status.constrained) = (clock.regulating, clock.constrained);
@@ -87,6 +88,8 @@ impl Federation {
         let regulators = few(&mut self.awaited_regulators(federate));
         Some(if member.account.waits_for_credit() {
             Wait("room to send".into(), few(&mut member.account.held_by.iter().copied()))
+        } else if let Some((what, behind)) = self.awaited_in_round(federate) {
+            Wait(what, few(&mut behind.into_iter()))
         } else if self.points.is_starting(federate) {
             Wait("the start".into(), Vec::new())
         } else if let Some(mut holders) = self.admission.awaited_by(federate) {

@@ -7,28 +7,32 @@ use std::{
 };
 
 use federant_protocol::{
-    FederateHandle, Limit, Result, WallTime, ensure, error, message::ToFederate, payload::Payload,
-    rules, status::PointStatus,
+    FederateHandle, Limit, Result, WallTime, ensure, error, message::ToFederate, notice::Notice,
+    payload::Payload, rules, status::PointStatus,
 };
+use serde::{Deserialize, Serialize};
 
 use super::{Federation, members::Members};
 
 /// How long after the start logical time 0 is, so that everyone hears of it before it has passed.
 const START_LEAD: Duration = Duration::from_millis(10);
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Points {
     open: BTreeMap<String, Point>,
     /// The labels of the latest that are complete, as many as may be open.
     completed: VecDeque<String>,
     /// Those who have called `start`, and those on a roster who have not.
+    #[serde(skip)]
     arrived: BTreeSet<String>,
+    #[serde(skip)]
     absent: BTreeSet<String>,
     /// Those who wait in `start`, and whether each wants its subscriptions checked.
+    #[serde(skip)]
     starting: BTreeMap<FederateHandle, bool>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 struct Point {
     tag: Vec<u8>,
     /// Whether it takes in those who join while it is open.
@@ -39,6 +43,24 @@ struct Point {
 }
 
 impl Points {
+    /// Takes a save's points. Who has started is not a matter of the save.
+    pub fn restore(&mut self, saved: Self) {
+        (self.open, self.completed) = (saved.open, saved.completed);
+        self.starting.clear();
+    }
+
+    pub fn labels(&self) -> impl Iterator<Item = &str> {
+        self.open.keys().map(String::as_str)
+    }
+
+    /// Those who are part of a point, each with whether it has achieved it.
+    pub fn participants(&self, label: &str) -> impl Iterator<Item = (FederateHandle, bool)> {
+        self.open.get(label).into_iter().flat_map(|point| {
+            let awaited = point.awaited.iter().map(|&it| (it, false));
+            awaited.chain(point.achieved.keys().map(|&it| (it, true)))
+        })
+    }
+
     pub fn absentees(&self) -> Vec<String> {
         self.absent.iter().cloned().collect()
     }
@@ -144,7 +166,8 @@ impl Federation {
         if let Some(absent) = awaited.iter().find(|&&member| self.members.get(member).is_none()) {
             return Err(error!(InvalidFederateHandle, "federate {absent} is not a member"));
         }
-        let announcement = ToFederate::Announce { label: label.clone(), tag: tag.clone() };
+        let announcement =
+            ToFederate::Notice(Notice::Announce { label: label.clone(), tag: tag.clone() });
         for &member in &awaited {
             self.members.tell(member, &announcement);
         }
@@ -157,7 +180,7 @@ impl Federation {
         for (label, point) in self.points.open.iter_mut().filter(|(_, point)| point.for_everyone) {
             point.awaited.insert(joiner);
             let (label, tag) = (label.clone(), point.tag.clone());
-            self.members.tell(joiner, &ToFederate::Announce { label, tag });
+            self.members.tell(joiner, &ToFederate::Notice(Notice::Announce { label, tag }));
         }
     }
 
@@ -194,7 +217,7 @@ impl Federation {
             self.points.completed.push_back(label.clone());
             let failures = point.achieved.iter().filter(|&(_, &success)| !success);
             let failed = failures.map(|(&member, _)| member).collect();
-            let synchronized = ToFederate::Synchronized { label, failed };
+            let synchronized = ToFederate::Notice(Notice::Synchronized { label, failed });
             for &member in point.achieved.keys() {
                 self.members.tell(member, &synchronized);
             }

@@ -17,6 +17,7 @@ use federant_protocol::{
     Boundary, FederateHandle, Lookahead, Result, Slack, Stamp, Ticks, TimeKind, ensure,
     message::{Progress, ToFederate},
 };
+use serde::{Deserialize, Serialize};
 
 use super::{Federation, ranking::Ranking};
 
@@ -43,7 +44,28 @@ pub(super) struct Clock {
     need: Option<Stamp>,
 }
 
+/// What a save keeps of a federate's time. Its ambassador says the rest again.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(super) struct Roles {
+    regulating: bool,
+    constrained: bool,
+    floor: Stamp,
+    base: Ticks,
+}
+
 impl Clock {
+    pub fn roles(&self) -> Roles {
+        let Self { regulating, constrained, progress: Progress { floor, base, .. }, .. } = *self;
+        Roles { regulating, constrained, floor, base }
+    }
+
+    /// The clock of a federate in the same mode that is restored. It is yet to be ranked.
+    pub fn restored(&self, Roles { regulating, constrained, floor, base }: Roles) -> Self {
+        let Self { slack, speculates, interval, .. } = *self;
+        let progress = Progress { floor, base, ..Progress::default() };
+        Self { regulating, constrained, progress, slack, speculates, interval, ..Self::default() }
+    }
+
     pub fn unreported(&self) -> usize {
         self.unseen.len()
     }

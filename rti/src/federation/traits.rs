@@ -49,9 +49,13 @@ impl Federation {
         }
     }
 
+    pub(super) fn unusual_traits(&self) -> Vec<(FederateHandle, Traits)> {
+        let members = self.members.select(|member| traits(member) != Traits::default());
+        members.into_iter().map(|federate| (federate, traits(&self.members[federate]))).collect()
+    }
+
     pub(super) fn announce_traits(&mut self, joiner: FederateHandle) {
-        for federate in self.members.select(|member| traits(member) != Traits::default()) {
-            let traits = traits(&self.members[federate]);
+        for (federate, traits) in self.unusual_traits() {
             self.members.tell(joiner, &ToFederate::Traits { federate, traits });
         }
     }

@@ -19,7 +19,7 @@ use std::{
 
 use federant_protocol::{Limits, Result, Route, Trust, Url, error, local_url_file};
 
-use crate::host::Host;
+use crate::{Saves, host::Host};
 use identity::Identity;
 use worker::Workers;
 
@@ -30,6 +30,7 @@ pub struct ServerConfig {
     listen: SocketAddr,
     local: bool,
     limits: Limits,
+    saves: Saves,
     threads: NonZero<usize>,
     token: Option<String>,
     certificate: Option<(Vec<u8>, Vec<u8>)>,
@@ -41,6 +42,7 @@ impl Default for ServerConfig {
             listen: (Ipv4Addr::LOCALHOST, 0).into(),
             local: false,
             limits: Limits::default(),
+            saves: Saves::default(),
             threads: thread::available_parallelism().unwrap_or(NonZero::<usize>::MIN),
             token: None,
             certificate: None,
@@ -66,6 +68,12 @@ impl ServerConfig {
     #[must_use]
     pub fn limits(self, limits: Limits) -> Self {
         Self { limits, ..self }
+    }
+
+    /// Sets where it keeps saves.
+    #[must_use]
+    pub fn saves(self, saves: Saves) -> Self {
+        Self { saves, ..self }
     }
 
     /// Spreads federations over this many threads; by default one for each core. A federation
@@ -121,7 +129,7 @@ impl Server {
         let socket = UdpSocket::bind(listen).map_err(failed)?;
         let address = socket.local_addr().map_err(failed)?;
         let endpoint = quic::Shared::new(&socket, identity.tls).map_err(failed)?;
-        let host = Host::new(config.limits, Some(token.clone()));
+        let host = Host::new(config.limits, Some(token.clone())).saving_to(config.saves);
         let workers = Workers::spawn(config.threads.get(), &host, (socket, endpoint), config.local)
             .map_err(|cause| error!(ConnectionFailed, "cannot start the server: {cause}"))?;
         let trust = Trust::Pinned(identity.fingerprint);

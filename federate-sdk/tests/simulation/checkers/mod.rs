@@ -2,8 +2,10 @@
 
 mod delivery;
 mod order;
+mod ownership;
 mod progress;
 
 pub use delivery::Delivery;
 pub use order::Order;
+pub use ownership::Ownership;
 pub use progress::Progress;

@@ -1,0 +1,72 @@
+//! `listen`, on an object model that the command has never seen.
+
+use std::{fs, thread};
+
+use federant_rti::{Server, ServerConfig};
+use federant_sdk::{
+    AttributeValues, Callback, Join, Rti,
+    blocking::Federate,
+    fom::{Attribute, Datatype, Module, Switch, Value},
+};
+use serde_json::json;
+
+use crate::{command, json_of};
+
+/// What `listen` prints of one update, and of the object's end.
+fn listen(arguments: &str) -> std::process::Output {
+    let server = Server::start(ServerConfig::default()).unwrap();
+    let module = Module::new("ships")
+        .datatype(Datatype::record(
+            "Fix",
+            [("north", "HLAfloat32BE"), ("port", "HLAunicodeString")],
+        ))
+        .object_class("Ship", [Attribute::new("fix", "Fix"), Attribute::new("flag", "HLAoctet")]);
+    let rti = Rti::at(&server.url()).unwrap();
+    let mut ship = Federate::join(Join::new(rti.clone(), "sea", "ship").module(module)).unwrap();
+    let mut listener = command(&format!("listen sea {arguments}"));
+    listener.env("FEDERANT_URL", server.url());
+    thread::scope(|threads| {
+        let listener = threads.spawn(move || listener.output().unwrap());
+        let class = ship.object_class("Ship").unwrap();
+        let fix = ship.attribute(class, "fix").unwrap();
+        ship.set_switch(Switch::ObjectClassRelevanceAdvisory, true).unwrap();
+        ship.publish_object_class(class, &[fix]).unwrap();
+        assert!(matches!(ship.next_callback().unwrap(), Callback::FederateJoined { .. }));
+        // Nobody publishes the flag, so the status shows that subscription.
+        let is_subscribed =
+            || !Federate::federation_status(&rti, "sea").unwrap().unpublished.is_empty();
+        while !is_subscribed() {
+            thread::yield_now();
+        }
+        let object = ship.register_object(class, "Argo").unwrap();
+        let (mut values, value) =
+            (AttributeValues::new(), [("north", 1.5.into()), ("port", "Iolcos\u{1b}".into())]);
+        values.set(ship.model(), fix, Value::record(value)).unwrap();
+        ship.update_at(object, &values, 4).unwrap();
+        assert_eq!(
+            ship.next_callback_within(Default::default()).unwrap(),
+            None,
+            "it listens passively"
+        );
+        ship.resign().unwrap();
+        listener.join().unwrap()
+    })
+}
+
+#[test]
+fn traffic_is_printed_and_recorded_by_its_datatypes() {
+    let text = String::from_utf8(listen("").stdout).unwrap();
+    assert!(
+        text.contains(r#"4  ship: update Ship "Argo" fix={north: 1.5, port: "Iolcos\u{1b}"}"#),
+        "{text}"
+    );
+
+    let record = tempfile::NamedTempFile::new().unwrap();
+    let counts = json_of(&listen(&format!("--json --record {}", record.path().display())));
+    assert_eq!(counts, json!({"events": {"register": 1, "update": 1, "delete": 1, "resign": 1}}));
+    let update =
+        fs::read_to_string(record).unwrap().lines().nth(1).unwrap().parse::<serde_json::Value>();
+    let values = json!({"fix": {"north": 1.5, "port": "Iolcos\u{1b}"}});
+    let expected = json!({"event": "update", "federate": "ship", "time": 4, "class": "Ship", "object": "Argo", "values": values});
+    assert_eq!(update.unwrap(), expected);
+}

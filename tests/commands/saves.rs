@@ -1,0 +1,89 @@
+//! Runs that are saved, killed and resumed.
+
+use std::{fs, path::Path, process::Stdio, thread, time::Duration};
+
+use serde_json::Value;
+
+use crate::{command, failure, json, runs::Running};
+
+fn in_folder(arguments: &str, folder: &Path) -> String {
+    format!("run {arguments} --saves {}", folder.display())
+}
+
+fn results(run: &Value) -> [&Value; 3] {
+    assert!(run["digest"].is_string());
+    [&run["digest"], &run["events"], &run["metrics"]]
+}
+
+#[test]
+fn a_run_that_is_saved_killed_and_resumed_ends_as_an_unbroken_one() {
+    let (folder, scenario) = (tempfile::tempdir().unwrap(), "atm-ring --until 6000");
+    let run = in_folder(scenario, folder.path());
+    let mut killed = Running(
+        command(&format!("{run} --save-every 250"))
+            .stdout(Stdio::null())
+            .stderr(Stdio::null())
+            .spawn()
+            .unwrap(),
+    );
+    while !folder.path().join("atm-ring.checkpoint.save").exists() {
+        assert!(killed.0.try_wait().unwrap().is_none(), "it has ended without a save");
+        thread::sleep(Duration::from_millis(2));
+    }
+    killed.0.kill().unwrap();
+    let unbroken = json(&format!("run {scenario} --sync sequential"));
+    assert_eq!(
+        results(&json(&format!("{run} --resume --transport local --save-every 2000"))),
+        results(&unbroken)
+    );
+    assert_eq!(results(&json(&format!("{run} --resume --transport memory"))), results(&unbroken));
+    assert!(failure(&mut command(&format!("{run} --resume --seed 2")), 2).contains("FederantRun"));
+}
+
+#[test]
+fn every_executor_saves_and_resumes() {
+    for (scenario, mode, period) in [
+        ("torus --until 300 --set work=0", "optimistic", 70),
+        ("phold --until 40", "optimistic --optimism cancellation=lazy", 9),
+        ("atm-ring --until 900", "optimistic", 200),
+        ("atm-ring --until 900", "tolerant:2", 200),
+        ("atm-single --until 30000", "timestamp", 7000),
+    ] {
+        let (folder, unbroken) =
+            (tempfile::tempdir().unwrap(), json(&format!("run {scenario} --sync sequential")));
+        let run = in_folder(&format!("{scenario} --transport memory --sync {mode}"), folder.path());
+        assert_eq!(
+            results(&json(&format!("{run} --save-every {period}"))),
+            results(&unbroken),
+            "{run}"
+        );
+        assert_eq!(results(&json(&format!("{run} --resume"))), results(&unbroken), "{run}");
+    }
+}
+
+#[test]
+fn bias_is_measured_from_where_a_run_is_resumed() {
+    let folder = tempfile::tempdir().unwrap();
+    let run = in_folder("atm-mixed --until 1000 --transport memory", folder.path());
+    let (whole, rest) =
+        (json(&format!("{run} --save-every 600")), json(&format!("{run} --resume")));
+    assert_eq!(results(&rest), results(&whole));
+    let [whole, rest] = [&whole, &rest].map(|run| crate::pair(run, "monitor", "switch1"));
+    assert!(whole["max"] == 0.0 && crate::number(&whole["known"]) > 0.99, "{whole}");
+    assert!(rest["max"] == 0.0 && (0.38..0.41).contains(&crate::number(&rest["known"])), "{rest}");
+}
+
+/// Every later version must pass this with the file as it is.
+#[test]
+fn a_checkpoint_of_the_first_format_is_resumed() {
+    let folder = tempfile::tempdir().unwrap();
+    let (save, bytes) = (
+        folder.path().join("atm-ring.checkpoint.save"),
+        include_bytes!("../fixtures/format-1.save"),
+    );
+    let run = in_folder("atm-ring --until 400 --transport memory --resume", folder.path());
+    fs::write(&save, bytes).unwrap();
+    assert_eq!(results(&json(&run)), results(&json("run atm-ring --until 400 --sync sequential")));
+    fs::write(&save, &bytes[..bytes.len() / 2]).unwrap();
+    assert!(failure(&mut command(&run), 2).contains("atm-ring.checkpoint.save: it is damaged"));
+}

@@ -1,15 +1,14 @@
 //! The command line.
 
 use std::{
+    ffi::OsString,
     fmt::Display,
-    fs,
     io::{self, Write},
-    path::{Path, PathBuf},
+    path::PathBuf,
     process::ExitCode,
 };
 
 use clap::{Args, Parser, Subcommand};
-use federant_rti::{Saves, Server, ServerConfig};
 use federant_sdk::{
     Limit, Limits, Rti,
     blocking::Federate,
@@ -22,7 +21,6 @@ use crate::{
     Registry,
     bench::Bench,
     failure::{Failure, Result, plain},
-    interrupts,
     limits::LimitOptions,
     listen::Listen,
     logging,
@@ -30,6 +28,7 @@ use crate::{
     replicate::Replicate,
     run::{self, Arrangement, Run},
     scenario::{BUILT_IN, InMode, Source},
+    serve::Serve,
     status::Status,
     study::Study,
     sweep::Sweep,
@@ -156,41 +155,27 @@ enum Fom {
     },
 }
 
-#[derive(Debug, Args)]
-struct Serve {
-    /// The UDP address; port 0 is any free one
-    #[arg(long, default_value = "127.0.0.1:0", value_name = "HOST:PORT")]
-    listen: String,
-    /// How many threads to spread federations over [default: one for each core]
-    #[arg(long, value_name = "N")]
-    threads: Option<std::num::NonZero<u8>>,
-    /// A file with the token that clients need [default: a new one]
-    #[arg(long, value_name = "FILE")]
-    token_file: Option<PathBuf>,
-    /// A PEM certificate chain [default: a new self-signed one]
-    #[arg(long, value_name = "FILE", requires = "key")]
-    certificate: Option<PathBuf>,
-    /// The certificate's PEM private key
-    #[arg(long, value_name = "FILE", requires = "certificate")]
-    key: Option<PathBuf>,
-    /// The folder for federations' saves [default: they are kept in memory]
-    #[arg(long, value_name = "FOLDER")]
-    saves: Option<PathBuf>,
-    #[command(flatten)]
-    limits: LimitOptions,
-}
-
 /// Runs the command that the process's arguments name, with these models.
 ///
 /// `run` starts the program again for each federate, so call this from `main` unconditionally.
 pub fn main(registry: Registry) -> ExitCode {
-    let Cli { json, command } = Cli::parse();
+    ExitCode::from(carry_out(Cli::parse(), &registry))
+}
+
+/// The same inside an interpreter, which `invocation` starts again. Returns the exit status.
+#[doc(hidden)]
+pub fn hosted_main(registry: Registry, invocation: Vec<OsString>, arguments: Vec<OsString>) -> u8 {
+    processes::INVOCATION.get_or_init(|| invocation);
+    carry_out(Cli::parse_from(["federant".into()].into_iter().chain(arguments)), &registry)
+}
+
+fn carry_out(Cli { json, command }: Cli, registry: &Registry) -> u8 {
     let logging = logging::start(command.muted(), matches!(command, Command::Serve(_)));
-    let Err(failure) = logging.and_then(|()| execute(command, &registry, Output { json })) else {
-        return ExitCode::SUCCESS;
+    let Err(failure) = logging.and_then(|()| execute(command, registry, Output { json })) else {
+        return 0;
     };
     let _ = writeln!(io::stderr(), "error: {}", plain(&failure.to_string()));
-    ExitCode::from(if let Failure::Input(_) = failure { 2 } else { 1 })
+    if let Failure::Input(_) = failure { 2 } else { 1 }
 }
 
 #[derive(Clone, Copy)]
@@ -237,7 +222,7 @@ fn execute(command: Command, registry: &Registry, output: Output) -> Result<()> 
             watchdog::watch();
             Ok(())
         }
-        Command::Serve(options) => serve(&options, output),
+        Command::Serve(serve) => serve.run(|ready| output.print(ready)),
         Command::Scenarios { name: Some(name) } => {
             let Source { name, text, .. } = Source::open(&name)?;
             output.print_either(&json!({ "name": name, "text": text }), &text)
@@ -251,44 +236,6 @@ fn execute(command: Command, registry: &Registry, output: Output) -> Result<()> 
         }
         Command::Bench(bench) => bench.run()?.map_or(Ok(()), |rate| output.print(&rate)),
     }
-}
-
-fn serve(options: &Serve, output: Output) -> Result<()> {
-    let read = |path: &Path| {
-        fs::read_to_string(path).map_err(|e| Failure::Input(format!("{}: {e}", path.display())))
-    };
-    let mut config = ServerConfig::default()
-        .listen(processes::resolve(&options.listen)?)
-        .local(true)
-        .limits(options.limits.apply(Limits::default())?);
-    if let Some(threads) = options.threads {
-        config = config.threads(threads.into());
-    }
-    if let Some(folder) = &options.saves {
-        config = config.saves(Saves::in_folder(folder)?);
-    }
-    if let Some(file) = &options.token_file {
-        config = config.token(read(file)?.trim());
-    }
-    if let (Some(certificate), Some(key)) = (&options.certificate, &options.key) {
-        config = config.certificate(read(certificate)?, read(key)?);
-    }
-    let server = Server::start(config)?;
-    let _listening = interrupts::listen(server.stopper())?;
-    if let Err(error) = server.advertise() {
-        tracing::warn!("{error}; federates need FEDERANT_URL");
-    }
-    let (address, url, local) = (server.address(), server.url(), server.local_url());
-    let mut text = format!("Listening on UDP {address}. Federates of other users or hosts need\n");
-    text += &format!("FEDERANT_URL='{url}'\n");
-    text.extend(
-        local.iter().map(|it| format!("Yours on this host are faster with\nFEDERANT_URL='{it}'\n")),
-    );
-    output.print_either(
-        &json!({ "url": url, "local": local, "fedpro": null, "http": null }),
-        &text,
-    )?;
-    Ok(server.wait()?)
 }
 
 fn list_limits(output: Output) -> Result<()> {

@@ -18,13 +18,14 @@ mod replicate;
 mod report;
 mod run;
 mod scenario;
+mod serve;
 mod status;
 mod study;
 mod sweep;
 mod table;
 mod views_csv;
 
-pub use cli::main;
+pub use cli::{hosted_main, main};
 pub use federant_engine as engine;
 pub use federant_sdk as sdk;
 pub use registry::Registry;

@@ -1,11 +1,15 @@
 //! How a federate joins, and how a launcher passes that on through the environment.
 
-use std::{collections::BTreeMap, env, fmt, str::FromStr, time::Duration};
+use std::{collections::BTreeMap, env, fmt, str::FromStr, sync::Arc, time::Duration};
 
 use federant_fom::Module;
 use federant_protocol::{Result, Time, TimeKind, error, message::Charter};
 
-use crate::{ClockError, Link, Rti, SyncMode, transport::URL_VARIABLE};
+use crate::{
+    ClockError, Link, Rti, SyncMode,
+    report::{ViewBatch, ViewSink},
+    transport::URL_VARIABLE,
+};
 
 const PREFIX: &str = "FEDERANT_";
 const KNOB: &str = "KNOB_";
@@ -108,6 +112,7 @@ pub struct Join {
     pub(crate) clock_error: ClockError,
     pub(crate) links: BTreeMap<String, Link>,
     pub(crate) record_views: bool,
+    pub(crate) view_sink: Option<ViewSink>,
     pub(crate) run: Run,
 }
 
@@ -152,6 +157,7 @@ impl Join {
             clock_error: ClockError::default(),
             links: BTreeMap::new(),
             record_views: false,
+            view_sink: None,
             run: Run {
                 roster: Vec::new(),
                 start_timeout: Some(Duration::from_secs(60)),
@@ -411,6 +417,12 @@ impl Join {
     /// and its history of messages, and sends them to whoever [collects](crate::report::Collector) them.
     pub fn record_views(self, record_views: bool) -> Self {
         Self { record_views, ..self }
+    }
+
+    /// Has the federate record its views, and give them to `sink` in place of any collector. It is
+    /// called on whichever thread is driving the federate, and must not use that.
+    pub fn record_views_to(self, sink: impl Fn(ViewBatch) + Send + Sync + 'static) -> Self {
+        Self { record_views: true, view_sink: Some(ViewSink(Arc::new(sink))), ..self }
     }
 
     /// Names the federates for which `start` waits.

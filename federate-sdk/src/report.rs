@@ -5,6 +5,8 @@
 
 use std::{
     collections::BTreeMap,
+    fmt,
+    sync::Arc,
     time::{Duration, Instant},
 };
 
@@ -248,20 +250,35 @@ impl Channel {
     }
 }
 
+#[derive(Clone)]
+pub(crate) struct ViewSink(pub Arc<dyn Fn(ViewBatch) + Send + Sync>);
+
+impl fmt::Debug for ViewSink {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("ViewSink").finish_non_exhaustive()
+    }
+}
+
 /// The sending end of reports.
 #[derive(Debug)]
 pub(crate) struct Reporter {
     /// Whether views wait for the start, before which the collector may not have subscribed.
     waits_for_start: bool,
     next_views: Instant,
+    sink: Option<ViewSink>,
 }
 
 impl Reporter {
-    pub fn new(ambassador: &mut Ambassador, waits_for_start: bool, now: Instant) -> Result<Self> {
+    pub fn new(
+        ambassador: &mut Ambassador,
+        waits_for_start: bool,
+        sink: Option<ViewSink>,
+        now: Instant,
+    ) -> Result<Self> {
         let channels = Collector::find(ambassador.model())?;
         ambassador.publish_interaction(channels.views.class, true)?;
         ambassador.publish_interaction(channels.summary.class, true)?;
-        Ok(Self { waits_for_start, next_views: now })
+        Ok(Self { waits_for_start, next_views: now, sink })
     }
 
     /// Sends views if it is time to. Returns `false` if some must go first and there is no credit.
@@ -278,16 +295,24 @@ impl Reporter {
         while ambassador.has_credit()
             && let Some(batch) = ambassador.poll_views()
         {
-            Channel::send(VIEWS, ambassador, &batch)?;
+            self.send(ambassador, batch)?;
         }
         Ok(true)
+    }
+
+    fn send(&self, ambassador: &mut Ambassador, batch: ViewBatch) -> Result<()> {
+        let Some(ViewSink(sink)) = &self.sink else {
+            return Channel::send(VIEWS, ambassador, &batch);
+        };
+        sink(batch);
+        Ok(())
     }
 
     /// Sends the last views and the summary.
     pub fn finish(self, ambassador: &mut Ambassador, summary: &Summary) -> Result<()> {
         ambassador.finish_views();
         while let Some(batch) = ambassador.poll_views() {
-            Channel::send(VIEWS, ambassador, &batch)?;
+            self.send(ambassador, batch)?;
         }
         Channel::send(SUMMARY, ambassador, summary)
     }

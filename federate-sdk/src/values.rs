@@ -73,6 +73,15 @@ impl<H: Key> Values<H> {
         self.replace_bytes(TAG, tag)
     }
 
+    /// The same values with this tag.
+    #[must_use]
+    pub fn tagged(mut self, tag: &[u8]) -> Self {
+        if self.tag() != tag {
+            self.set_tag(tag);
+        }
+        self
+    }
+
     /// The user-supplied tag; empty if there is none.
     pub fn tag(&self) -> &[u8] {
         self.find(TAG).unwrap_or_default()

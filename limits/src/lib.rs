@@ -79,7 +79,13 @@ limits! {
     Silence "silence" TIME 5 * SECOND, SECOND..=365 * DAY;
     /// How long a federate waits before a warning says for whom
     Patience "patience" TIME 10 * SECOND, 500..=365 * DAY;
-    /// The file of one module of an object model
+    /// How long a standard federate may send nothing before its connection counts as broken
+    Heartbeat "heartbeat" TIME 180 * SECOND, 100..=365 * DAY;
+    /// How long it then has to resume before it is lost
+    Resume "resume" TIME 30 * SECOND, 0..=365 * DAY;
+    /// What is kept for one standard federate, to be sent again when it resumes
+    Replay "replay" BYTES 64 * MIB, 0..=1024 * GIB;
+    /// The file of one module of an object model, also when it is unpacked from an archive
     Module "module" BYTES 32 * MIB, KIB..=GIB;
     /// All modules of one federation, as they travel
     Modules "modules" BYTES 64 * MIB, KIB..=GIB;
@@ -173,7 +179,9 @@ impl Limits {
 
     /// Lets a process stand at a breakpoint: for a day, no peer is given up.
     pub fn for_debugging(mut self) -> Self {
-        (self.0[Limit::Silence as usize], self.0[Limit::Handshake as usize]) = (DAY, DAY);
+        for limit in [Limit::Silence, Limit::Handshake, Limit::Heartbeat, Limit::Resume] {
+            self.0[limit as usize] = DAY;
+        }
         self
     }
 

@@ -3,7 +3,7 @@
 mod player;
 mod workloads;
 
-use std::{collections::BTreeMap, fmt, process::Command, sync::mpsc, thread};
+use std::{collections::BTreeMap, fmt, sync::mpsc, thread};
 
 use federant_federates::analyzer;
 use federant_rti::{Embedded, Server, ServerConfig};
@@ -188,7 +188,7 @@ fn in_processes(plan: Plan, server: &Server, rti: Rti) -> Result<Metrics> {
     let mut processes = Processes::new(&run::leftovers(server))?;
     let (exit, exits) = mpsc::channel();
     for (rank, name) in plan.names().into_iter().enumerate() {
-        let mut command = Command::new(std::env::current_exe()?);
+        let mut command = crate::processes::this_program()?;
         command.args(["bench", &plan.workload.to_string(), &format!("--rank={rank}")]);
         command.args([format!("--federates={}", plan.size), format!("--count={}", plan.count)]);
         command.args([format!("--bytes={}", plan.bytes), format!("--sync={}", plan.sync)]);

@@ -5,10 +5,11 @@ pub(crate) mod watchdog;
 
 use std::{
     collections::VecDeque,
+    ffi::OsString,
     io::{self, BufRead, BufReader, Read, Write},
     path::PathBuf,
     process::{Child, Command, ExitStatus, Stdio},
-    sync::{Arc, Mutex, PoisonError, mpsc},
+    sync::{Arc, Mutex, OnceLock, PoisonError, mpsc},
     thread,
     time::Duration,
 };
@@ -28,6 +29,19 @@ const TAIL_LINES: usize = 5;
 const LINE_BYTES: u64 = 4096;
 /// How long the last output may take. It never ends if a grandchild has inherited the pipe.
 const LAST_WORDS: Duration = Duration::from_millis(200);
+
+/// The words that start this program, where it is not the process's own executable.
+pub(crate) static INVOCATION: OnceLock<Vec<OsString>> = OnceLock::new();
+
+/// The command that starts this program again.
+pub(crate) fn this_program() -> io::Result<Command> {
+    let Some((program, words)) = INVOCATION.get().and_then(|it| it.split_first()) else {
+        return Ok(Command::new(std::env::current_exe()?));
+    };
+    let mut command = Command::new(program);
+    command.args(words);
+    Ok(command)
+}
 
 /// Dropping it kills the children that are left, and the process groups that they lead.
 pub(crate) struct Processes {

@@ -9,7 +9,7 @@ use std::{
     io::{self, BufRead, Write},
     os::unix::{ffi::OsStrExt, process::CommandExt},
     path::{Path, PathBuf},
-    process::{Child, Command, Stdio},
+    process::{Child, Stdio},
 };
 
 use rustix::process::{Pid, Signal, kill_process, kill_process_group};
@@ -29,7 +29,7 @@ pub(super) struct Watchdog(Child);
 
 impl Watchdog {
     pub fn spawn() -> io::Result<Self> {
-        let mut command = Command::new(std::env::current_exe()?);
+        let mut command = super::this_program()?;
         // In a group of its own, it is spared the signal that ends the launcher's.
         command.arg(COMMAND).process_group(0).stdin(Stdio::piped());
         command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().map(Self)

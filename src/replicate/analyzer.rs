@@ -6,7 +6,6 @@ use std::{
     io::Write,
     os::unix::{fs::OpenOptionsExt, process::CommandExt},
     path::{Path, PathBuf},
-    process::Command,
     sync::mpsc::{self, Receiver, Sender},
     thread,
     time::{Duration, Instant},
@@ -112,7 +111,7 @@ impl Analyzer<'_> {
         folder: Option<&Path>,
         events: Sender<Event>,
     ) -> Result<()> {
-        let mut command = Command::new(std::env::current_exe()?);
+        let mut command = crate::processes::this_program()?;
         command
             .args(["replicate", "--join", &format!("--number={number}")])
             .args(subject.trailer());

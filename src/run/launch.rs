@@ -43,7 +43,7 @@ pub(super) fn launch(
     transport: Transport,
 ) -> Result<Reports> {
     let mut venue = Venue::open(transport, scenario, &arrangement, scenario.members.len() + 1)?;
-    let shared = Arc::new(scenario.clone());
+    let (shared, mut gateways) = (Arc::new(scenario.clone()), Vec::new());
     let mut processes = match &venue {
         Venue::Served { server, .. } => {
             let views =
@@ -69,7 +69,8 @@ pub(super) fn launch(
         let (name, sender, stage) = (member.name.clone(), sender.clone(), stage());
         let ended = move |outcome| drop(sender.send(Event::Ended(name, outcome)));
         if let Some(processes) = &mut processes {
-            let mut command = stage.command(&member)?;
+            let (mut command, gateway) = stage.command(&member)?;
+            gateways.extend(gateway);
             if let Role::Command(_) = member.role {
                 // It may be a script, whose own children must end with it.
                 command.process_group(0);

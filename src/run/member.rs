@@ -1,11 +1,12 @@
 //! Being one federate of a scenario.
 
-use std::{path::PathBuf, process::Command, sync::Arc};
+use std::{net::Ipv4Addr, path::PathBuf, process::Command, sync::Arc};
 
 use federant_federates::{
     analyzer::{self, Analysis, Reports},
     observer,
 };
+use federant_gateway::{Access, Gateway, GatewayConfig, Seat};
 use federant_sdk::{Join, ResignAction, Rti, blocking::Federate};
 
 use super::{
@@ -17,6 +18,9 @@ use crate::{
     processes::Hosts,
     scenario::{LAUNCHER, Member, Role, Scenario},
 };
+
+/// The settings that the open client library takes over those in a federate's code.
+const CLIENT_SETTINGS: &str = "FEDPRO_CLIENT_OVERRIDES";
 
 /// What `run` arranges beyond the scenario, and passes on to the processes that it starts.
 #[derive(Clone, Debug, Default, clap::Args)]
@@ -100,7 +104,8 @@ impl Stage {
     }
 
     /// The process that is this federate: its own command, or this program's `join`.
-    pub fn command(&self, member: &Member) -> Result<Command> {
+    /// A standard federate has a gateway of its own, which must outlive it.
+    pub fn command(&self, member: &Member) -> Result<(Command, Option<Gateway>)> {
         let mut command = if let Role::Command(words) = &member.role {
             let folder = std::path::absolute(&self.scenario.folder)?;
             let in_folder = words[0].contains('/').then(|| folder.join(&words[0]));
@@ -110,7 +115,7 @@ impl Stage {
         } else {
             let Arrangement { detail, reference_views, record_views, queued, .. } =
                 &self.arrangement;
-            let mut command = Command::new(std::env::current_exe()?);
+            let mut command = crate::processes::this_program()?;
             command.args(["join", "--launched"]).args(detail.then_some("--detail"));
             command.args(queued.then_some("--queued"));
             for (flag, path) in
@@ -122,7 +127,24 @@ impl Stage {
             command
         };
         command.envs(self.join_as(member).environment());
-        Ok(command)
+        let gateway = member.is_standard.then(|| self.gateway(member, &mut command)).transpose()?;
+        Ok((command, gateway))
+    }
+
+    /// Opens a standard federate's way in, and points its client there.
+    fn gateway(&self, member: &Member, command: &mut Command) -> Result<Gateway> {
+        let seat =
+            Some(Seat { federation: self.scenario.name.clone(), join: self.join_as(member) });
+        let config =
+            GatewayConfig::new((Ipv4Addr::LOCALHOST, 0).into(), self.rti.clone(), Access::Open);
+        let gateway =
+            Gateway::start(GatewayConfig { limits: self.scenario.limits, seat, ..config })?;
+        let (host, port) = (gateway.address().ip(), gateway.address().port());
+        let ours = format!("connect.hostname={host},connect.port={port},connect.protocol=tcp");
+        let theirs = std::env::var(CLIENT_SETTINGS).ok().filter(|it| !it.is_empty());
+        command.env(CLIENT_SETTINGS, theirs.map_or(String::new(), |it| it + ",") + &ours);
+        command.env("FEDERANT_FEDPRO", gateway.address().to_string());
+        Ok(gateway)
     }
 
     /// Is a federate that is no command, from joining to resigning.

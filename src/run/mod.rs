@@ -79,6 +79,11 @@ impl Run {
         if !is_served && (self.hosts.slurm || self.hosts.listen.is_some()) {
             return Err(Failure::input("--slurm and --listen are for federates that use quic"));
         }
+        if self.hosts.slurm && scenario.members.iter().any(|it| it.is_standard) {
+            return Err(Failure::input(
+                "a standard federate must be on its gateway's host, so not with --slurm",
+            ));
+        }
         let (page, csv) = (Destination::open(self.report)?, Destination::open(self.views)?);
         let (transport, detail) = (self.transport, self.detail || page.is_some());
         let reference = (self.reference || page.is_some())
@@ -239,8 +244,8 @@ pub(crate) fn join(
     })?;
     if let Role::Command(words) = &member.role {
         let failed = |how: &dyn std::fmt::Display| Failure::Run(format!("`{}`: {how}", words[0]));
-        let status =
-            Processes::run_in_front(&mut stage.command(member)?).map_err(|cause| failed(&cause))?;
+        let (mut command, _gateway) = stage.command(member)?;
+        let status = Processes::run_in_front(&mut command).map_err(|cause| failed(&cause))?;
         return status.success().then_some(None).ok_or_else(|| failed(&status));
     }
     let began = Instant::now();

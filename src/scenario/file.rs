@@ -95,6 +95,8 @@ pub(super) struct Federate {
     pub clock_offset_ms: Option<Spanned<Value>>,
     pub clock_drift_ppm: Option<Spanned<Value>>,
     pub command: Option<Vec<String>>,
+    #[serde(default)]
+    pub standard: bool,
     pub lps: Option<Vec<Lp>>,
     pub model: Option<Name>,
     #[serde(default)]

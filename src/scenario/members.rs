@@ -42,6 +42,7 @@ impl Reader<'_> {
         let part = Member {
             name: String::new(),
             role: Role::Engine,
+            is_standard: false,
             sync,
             links,
             clock_error,
@@ -138,6 +139,9 @@ impl Reader<'_> {
             (None, None, Some(command)) if !command.is_empty() => Role::Command(command.clone()),
             _ => return Err(bad("needs exactly one of `model`, `lps` and `command`")),
         };
+        if federate.standard && federate.command.is_none() {
+            return Err(bad("has no `command`, so it cannot be `standard`"));
+        }
         let is_lp = role == Role::Engine && model.is_some();
         if !(is_lp || federate.outputs.is_empty()) {
             return Err(bad("takes no `outputs`"));
@@ -175,7 +179,8 @@ impl Reader<'_> {
                 Err(bad("is a command or a program, which cannot run under `sequential`"))
             }
             _ => {
-                Ok(Member { name, role, sync, links: BTreeMap::new(), clock_error, upstream: None })
+                let (is_standard, links) = (federate.standard, BTreeMap::new());
+                Ok(Member { name, role, is_standard, sync, links, clock_error, upstream: None })
             }
         }
     }

@@ -63,6 +63,8 @@ pub(crate) struct Scenario {
 pub(crate) struct Member {
     pub name: String,
     pub role: Role,
+    /// Whether it is a command that speaks the standard's protocol.
+    pub is_standard: bool,
     pub sync: SyncMode,
     /// The impaired links to it, by sender.
     pub links: BTreeMap<String, Link>,

@@ -59,8 +59,9 @@ impl Member {
             ambassador.record_views();
         }
         let (has_roster, now) = (!join.run.roster.is_empty(), connection.link.now());
-        let reporter =
-            reports.then(|| Reporter::new(&mut ambassador, has_roster, now)).transpose()?;
+        let reporter = reports
+            .then(|| Reporter::new(&mut ambassador, has_roster, join.view_sink, now))
+            .transpose()?;
         let model = ambassador.model().clone();
         let name = ambassador.federate_name(ambassador.handle()).unwrap_or_default().to_owned();
         let driver = Driver::new(

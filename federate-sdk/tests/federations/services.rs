@@ -58,26 +58,6 @@ fn every_row_of_the_table_of_services_names_what_the_sdk_has() {
 }
 
 #[test]
-#[ignore = "needs the folder of public object models in FEDERANT_FOMS, and the reference beside it"]
-fn the_table_of_services_has_every_call_and_callback_of_the_standard() {
-    let table = Path::new(&std::env::var("FEDERANT_FOMS").unwrap())
-        .join("../reference/federate-protocol-messages.tsv");
-    let (table, listed) = (
-        fs::read_to_string(table).unwrap(),
-        Vec::from_iter(rows().into_iter().flat_map(|it| it.0)),
-    );
-    let fields = table.lines().map(|line| Vec::from_iter(line.split('\t')));
-    let names = Vec::from_iter(
-        fields.filter(|it| ["CallRequest", "CallbackRequest"].contains(&it[0])).map(|it| it[2]),
-    );
-    assert_eq!(names.len(), 178 + 62);
-    for name in names {
-        let name = name.strip_suffix("Request").unwrap_or(name);
-        assert!(listed.contains(&name.split("With").next().unwrap()), "{name}");
-    }
-}
-
-#[test]
 fn a_save_interrupts_a_wait_for_a_grant_and_loses_no_callback() {
     over_each_transport(|rti| {
         let mut federate = Federate::join(joining(rti, "a").sync(SyncMode::Timestamp)).unwrap();

@@ -13,6 +13,8 @@ use rustls::pki_types::{CertificateDer, PrivateKeyDer, PrivatePkcs8KeyDer, pem::
 pub(super) struct Identity {
     pub fingerprint: Fingerprint,
     pub tls: Arc<QuicServerConfig>,
+    /// The same, for TCP.
+    pub plain_tls: Arc<rustls::ServerConfig>,
 }
 
 impl Identity {
@@ -43,10 +45,11 @@ impl Identity {
             .with_protocol_versions(&[&rustls::version::TLS13])
             .and_then(|builder| builder.with_no_client_auth().with_single_cert(chain, key))
             .map_err(|cause| unusable(&cause))?;
-        tls.alpn_protocols = vec![ALPN.to_vec()];
         tls.send_tls13_tickets = 0;
+        let plain_tls = Arc::new(tls.clone());
+        tls.alpn_protocols = vec![ALPN.to_vec()];
         let tls = QuicServerConfig::try_from(tls).map_err(|cause| unusable(&cause))?;
-        Ok(Self { fingerprint, tls: Arc::new(tls) })
+        Ok(Self { fingerprint, tls: Arc::new(tls), plain_tls })
     }
 }
 

@@ -13,7 +13,7 @@ use std::{
     net::{Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket},
     num::NonZero,
     path::{Path, PathBuf},
-    sync::OnceLock,
+    sync::{Arc, OnceLock},
     thread,
 };
 
@@ -107,6 +107,7 @@ impl fmt::Debug for ServerConfig {
 pub struct Server {
     address: SocketAddr,
     url: Url,
+    tls: Arc<rustls::ServerConfig>,
     advertised: OnceLock<PathBuf>,
     workers: Workers,
 }
@@ -135,7 +136,7 @@ impl Server {
         let trust = Trust::Pinned(identity.fingerprint);
         let url =
             Url { route: Route::Quic { address: reachable(address).to_string(), trust }, token };
-        Ok(Self { address, url, advertised: OnceLock::new(), workers })
+        Ok(Self { address, url, tls: identity.plain_tls, advertised: OnceLock::new(), workers })
     }
 
     /// The address that it listens on.
@@ -150,6 +151,17 @@ impl Server {
     /// hosts put this host's name in its place.
     pub fn url(&self) -> String {
         self.url.reveal()
+    }
+
+    /// What it asks of clients. It is a password.
+    pub fn token(&self) -> &str {
+        &self.url.token
+    }
+
+    /// Its certificate and key, for a listener on TCP.
+    #[doc(hidden)]
+    pub fn tls(&self) -> Arc<rustls::ServerConfig> {
+        self.tls.clone()
     }
 
     /// The URL of the [`local`](ServerConfig::local) transport, if that is on. It holds the token.

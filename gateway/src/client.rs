@@ -1,0 +1,203 @@
+//! One standard client: its calls one by one, and its callbacks in between.
+
+use std::{cell::RefCell, future::poll_fn, task::Poll, time::Duration};
+
+use bytes::Bytes;
+use federant_sdk::{Callback, Federate, Time, TimeKind, fom::Module};
+use tokio::time::{Instant, sleep_until};
+
+use crate::{
+    GatewayConfig,
+    callbacks::CallbackRequest,
+    calls,
+    exception::{Fault, Result, evolved_name, exception},
+    frame::Number,
+    listener::Stranger,
+    session::Session,
+    types::LogicalTime,
+    wire::{self, Encode, Fields},
+};
+
+/// After this many calls in a row, callbacks get a turn.
+const CALLS_IN_A_ROW: u32 = 64;
+/// A federate in a scenario that makes no call for this long is taken to be waiting for the start.
+const READINESS: Duration = Duration::from_secs(2);
+
+pub struct Client<'a> {
+    pub config: &'a GatewayConfig,
+    session: &'a RefCell<Session>,
+    stranger: Option<Stranger>,
+    /// Which API it has connected with, if it has.
+    pub api: Option<Api>,
+    pub member: Option<Member>,
+    /// In a scenario: what it would have created the federation with.
+    pub charter: Option<(TimeKind, Vec<Module>)>,
+    /// The callbacks that must follow the response to the call that is being made.
+    pub sequels: Vec<CallbackRequest>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Api {
+    /// IEEE 1516-2010.
+    Evolved,
+    Hla4,
+}
+
+pub struct Member {
+    pub federate: Federate,
+    pub federation: String,
+    /// The name that it has asked for. In a scenario it has another.
+    pub alias: Option<String>,
+    /// In a scenario, until it has come to the start: when it is taken there without a call.
+    pub start: Option<Instant>,
+    /// In a mode without constraint: whether it takes itself for constrained.
+    pub seems_constrained: bool,
+}
+
+impl<'a> Client<'a> {
+    pub fn new(
+        config: &'a GatewayConfig,
+        session: &'a RefCell<Session>,
+        stranger: Stranger,
+    ) -> Self {
+        Self {
+            config,
+            session,
+            stranger: Some(stranger),
+            api: None,
+            member: None,
+            charter: None,
+            sequels: Vec::new(),
+        }
+    }
+
+    pub fn admit(&mut self, api: Api) {
+        (self.api, self.stranger, self.session.borrow_mut().is_trusted) = (Some(api), None, true);
+    }
+
+    pub fn connected(&self) -> Result<Api> {
+        self.api.ok_or_else(|| exception("NotConnected", "the federate has not connected"))
+    }
+
+    pub fn member(&mut self) -> Result<&mut Member> {
+        self.connected()?;
+        self.member
+            .as_mut()
+            .ok_or_else(|| exception("FederateNotExecutionMember", "the federate has not joined"))
+    }
+
+    pub fn federate(&mut self) -> Result<&mut Federate> {
+        Ok(&mut self.member()?.federate)
+    }
+
+    /// The same for a call that shows the federate to be ready. In a scenario it waits for the start.
+    pub async fn started(&mut self) -> Result<&mut Federate> {
+        let member = self.member()?;
+        if member.start.take().is_some() {
+            member.federate.start().await?;
+        }
+        Ok(&mut member.federate)
+    }
+
+    pub fn time(&mut self, time: LogicalTime) -> Result<Time> {
+        Ok(time.of(self.federate()?.time_kind()))
+    }
+
+    /// Serves until the client breaks the protocol. It relies on being polled whenever the link is.
+    pub async fn serve(&mut self) -> Result<std::convert::Infallible, String> {
+        let (session, mut in_a_row) = (self.session, 0);
+        loop {
+            let has_room =
+                || if session.borrow().has_room() { Poll::Ready(()) } else { Poll::Pending };
+            poll_fn(|_| has_room()).await;
+            let call = poll_fn(|_| {
+                session.borrow_mut().take_call().transpose().map_or(Poll::Pending, Poll::Ready)
+            });
+            let start = self.member.as_ref().and_then(|member| member.start);
+            let is_turn = in_a_row >= CALLS_IN_A_ROW && self.member.is_some();
+            tokio::select! {
+                biased;
+                call = call, if !is_turn => {
+                    let (number, request) = call?;
+                    self.answer(number, request).await?;
+                    in_a_row += 1;
+                }
+                callback = next_callback(&mut self.member, is_turn) => {
+                    in_a_row = if is_turn && matches!(callback, Ok(Some(_))) { in_a_row } else { 0 };
+                    self.pass_on(callback);
+                }
+                () = async { sleep_until(start.unwrap_or_else(Instant::now)).await }, if start.is_some() => {
+                    if let Err(Fault::Exception { details, .. }) = self.started().await {
+                        self.disconnect(details);
+                    }
+                }
+            }
+            let mut encoded = Vec::new();
+            for callback in self.sequels.drain(..) {
+                callback.encode(&mut encoded);
+                session.borrow_mut().call_back(&encoded);
+                encoded.clear();
+            }
+        }
+    }
+
+    async fn answer(&mut self, number: Number, request: Bytes) -> Result<(), String> {
+        let mut response = Vec::new();
+        let outcome = async {
+            let (call, arguments) = Fields(&request).alternative()?;
+            calls::dispatch(self, call, Fields(wire::contents(Some(arguments))?), &mut response)
+                .await
+        };
+        match outcome.await {
+            Ok(()) => {}
+            Err(Fault::Malformed(cause)) => return Err(format!("a call is malformed: {cause}")),
+            Err(Fault::Exception { name, details }) => {
+                let name = if self.api == Some(Api::Evolved) {
+                    evolved_name(&name).to_owned()
+                } else {
+                    name
+                };
+                (name, details).encode(1, &mut response);
+            }
+        }
+        self.session.borrow_mut().respond(number, &response);
+        if let Some(start) = self.member.as_mut().and_then(|member| member.start.as_mut()) {
+            *start = Instant::now() + READINESS;
+        }
+        Ok(())
+    }
+
+    fn pass_on(&mut self, callback: federant_sdk::Result<Option<Callback>>) {
+        match callback {
+            Ok(callback) => callback.into_iter().for_each(|callback| self.translate(callback)),
+            Err(error) => self.disconnect(error.to_string()),
+        }
+    }
+
+    pub fn disconnect(&mut self, reason: String) {
+        (self.api, self.member) = (None, None);
+        self.sequels.push(CallbackRequest::ConnectionLost(reason));
+    }
+
+    /// Has the federate lost, if it is still a member, so that the others learn why.
+    pub async fn lose(self, reason: &str) {
+        let Some(Member { federate, federation, .. }) = &self.member else { return };
+        let reason = String::from_iter(reason.chars().filter(|it| !it.is_control()).take(200));
+        if let Err(error) =
+            Federate::expel(&self.config.rti, federation, federate.name(), &reason).await
+        {
+            tracing::debug!("{error}");
+        }
+    }
+}
+
+async fn next_callback(
+    member: &mut Option<Member>,
+    at_once: bool,
+) -> federant_sdk::Result<Option<Callback>> {
+    match member {
+        Some(member) if at_once => member.federate.next_callback_within(Duration::ZERO).await,
+        Some(member) => member.federate.next_callback().await.map(Some),
+        None => std::future::pending().await,
+    }
+}

@@ -1,0 +1,303 @@
+//! Listening, and letting in.
+
+use std::{
+    cell::{Cell, RefCell},
+    collections::HashMap,
+    io,
+    net::SocketAddr,
+    rc::Rc,
+    sync::Arc,
+    thread::{self, JoinHandle},
+    time::Duration,
+};
+
+use bytes::BytesMut;
+use federant_sdk::{Error, ErrorKind, Join, Limit, Limits, Rti};
+use ring::rand::SystemRandom;
+use tokio::{
+    io::AsyncReadExt,
+    net::{TcpListener, TcpStream},
+    sync::{mpsc, oneshot},
+    task::{self, LocalSet},
+    time::{sleep, timeout},
+};
+use tokio_rustls::TlsAcceptor;
+
+use crate::{
+    client::Client,
+    frame::{self, Header, Number, kind},
+    link::{self, Resumption, Stream},
+    session::{self, Session},
+};
+
+const VERSION: u32 = 1;
+const UNSUPPORTED_VERSION: u32 = 1;
+const OUT_OF_RESOURCES: u32 = 2;
+/// What a TLS connection begins with. No frame is so long as to begin with it.
+const TLS_HANDSHAKE: u8 = 0x16;
+
+/// How to run a [`Gateway`].
+#[derive(Clone)]
+pub struct GatewayConfig {
+    /// The TCP address. Port 0 is any free one.
+    pub listen: SocketAddr,
+    /// The RTI that its clients join.
+    pub rti: Rti,
+    /// That RTI's limits.
+    pub limits: Limits,
+    /// Whom it lets in.
+    pub access: Access,
+    /// What it presents to a client that speaks TLS. On loopback, one need not.
+    pub tls: Option<Arc<rustls::ServerConfig>>,
+    /// Has the last word on how a client joins: its mode, say.
+    pub joining: Arc<dyn Fn(Applicant<'_>, Join) -> Join + Send + Sync>,
+    /// The place that every client takes, whatever it asks for.
+    pub seat: Option<Seat>,
+}
+
+/// Whom a gateway lets in.
+#[derive(Clone)]
+pub enum Access {
+    /// Those who give this as their plain-text password.
+    Token(String),
+    /// Everybody on this host.
+    Open,
+}
+
+/// A standard federate that is about to join.
+#[derive(Clone, Copy, Debug)]
+pub struct Applicant<'a> {
+    /// The federation.
+    pub federation: &'a str,
+    /// Its name, if it gives one.
+    pub name: Option<&'a str>,
+    /// Its type.
+    pub federate_type: &'a str,
+}
+
+/// A place in a scenario's federation. The scenario creates and destroys that, and has a start.
+#[derive(Clone, Debug)]
+pub struct Seat {
+    /// The federation's name.
+    pub federation: String,
+    /// All that the scenario says of the federate.
+    pub join: Join,
+}
+
+impl GatewayConfig {
+    /// A gateway without TLS, whose clients join as they ask.
+    pub fn new(listen: SocketAddr, rti: Rti, access: Access) -> Self {
+        let (limits, joining) = (Limits::default(), Arc::new(|_: Applicant<'_>, join| join));
+        Self { listen, rti, limits, access, tls: None, joining, seat: None }
+    }
+}
+
+/// A running gateway. Dropping it closes every connection, and its federates are lost.
+#[derive(Debug)]
+pub struct Gateway {
+    address: SocketAddr,
+    running: Option<(oneshot::Sender<()>, JoinHandle<()>)>,
+}
+
+impl Gateway {
+    /// Starts serving on a thread of its own.
+    ///
+    /// # Errors
+    ///
+    /// If the port is taken; or if the address is not on loopback, and there is no token or no TLS.
+    pub fn start(config: GatewayConfig) -> Result<Self, Error> {
+        let listen = config.listen;
+        let is_guarded = matches!(config.access, Access::Token(_)) && config.tls.is_some();
+        if !(is_guarded || listen.ip().is_loopback()) {
+            let cause = format!(
+                "{listen} is not on loopback, so standard federates need TLS and the token there"
+            );
+            return Err(Error::new(ErrorKind::InvalidSetting, cause));
+        }
+        let start = || -> io::Result<Self> {
+            let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+            let listener = std::net::TcpListener::bind(listen)?;
+            listener.set_nonblocking(true)?;
+            let listener = runtime.block_on(async { TcpListener::from_std(listener) })?;
+            let (address, (stop, stopped)) = (listener.local_addr()?, oneshot::channel());
+            let thread = thread::Builder::new().name("gateway".into()).spawn(move || {
+                let lobby = Rc::new(Lobby {
+                    config,
+                    sessions: RefCell::default(),
+                    strangers: Cell::new(0),
+                });
+                let tasks = LocalSet::new();
+                tasks.spawn_local(lobby.accept(listener));
+                drop(tasks.block_on(&runtime, stopped));
+            })?;
+            Ok(Self { address, running: Some((stop, thread)) })
+        };
+        start().map_err(|cause| {
+            Error::new(
+                ErrorKind::ConnectionFailed,
+                format!("cannot listen on TCP {listen}: {cause}"),
+            )
+        })
+    }
+
+    /// The address that it listens on.
+    pub fn address(&self) -> SocketAddr {
+        self.address
+    }
+}
+
+impl Drop for Gateway {
+    fn drop(&mut self) {
+        if let Some((stop, thread)) = self.running.take() {
+            drop(stop);
+            if thread.join().is_err() {
+                tracing::error!("the gateway's thread panicked");
+            }
+        }
+    }
+}
+
+struct Lobby {
+    config: GatewayConfig,
+    sessions: RefCell<HashMap<u64, mpsc::Sender<Resumption>>>,
+    /// How many connections have not been let in yet.
+    strangers: Cell<usize>,
+}
+
+/// Counts a connection among the strangers until it is dropped.
+pub struct Stranger(Rc<Lobby>);
+
+impl Drop for Stranger {
+    fn drop(&mut self) {
+        self.0.strangers.update(|count| count - 1);
+    }
+}
+
+impl Lobby {
+    async fn accept(self: Rc<Self>, listener: TcpListener) {
+        loop {
+            let (socket, peer) = match listener.accept().await {
+                Ok(accepted) => accepted,
+                Err(cause) => {
+                    tracing::warn!("the gateway cannot accept a connection: {cause}");
+                    sleep(Duration::from_millis(100)).await;
+                    continue;
+                }
+            };
+            self.strangers.update(|count| count + 1);
+            let (lobby, stranger) = (self.clone(), Stranger(self.clone()));
+            task::spawn_local(async move {
+                if let Err(reason) = lobby.receive(socket, stranger).await {
+                    tracing::warn!(
+                        "the connection of a standard federate from {peer} has ended: {reason}"
+                    );
+                }
+            });
+        }
+    }
+
+    async fn receive(&self, socket: TcpStream, stranger: Stranger) -> Result<(), String> {
+        let limits = &self.config.limits;
+        let what = "the number of those that have not connected yet";
+        limits
+            .check(Limit::Connections, self.strangers.get(), what)
+            .map_err(|it| it.to_string())?;
+        let late = |_| limits.exceeded(Limit::Handshake, "its time to begin").to_string();
+        let greeting =
+            timeout(limits.duration(Limit::Handshake), self.greet(socket)).await.map_err(late)?;
+        let (mut stream, header, payload, input) = greeting.map_err(|cause| cause.to_string())?;
+        let (refusal, reason) = match header.kind {
+            kind::NEW_SESSION => match (frame::words(&payload)?, self.new_id()) {
+                ([VERSION], Some(id)) => return self.serve(id, stream, input, stranger).await,
+                ([VERSION], None) => (
+                    session::start_status(0, OUT_OF_RESOURCES),
+                    "there is no random id for it".to_owned(),
+                ),
+                ([other], _) => {
+                    let reason = format!(
+                        "it speaks version {other} of the protocol, and the gateway {VERSION}"
+                    );
+                    (session::start_status(0, UNSUPPORTED_VERSION), reason)
+                }
+            },
+            kind::RESUME => {
+                let [received, oldest] = frame::words(&payload)?.map(Number);
+                let session = self.sessions.borrow().get(&header.session).cloned();
+                if let Some(place) = session.as_ref().and_then(|it| it.try_reserve().ok()) {
+                    place.send(Resumption { stream, received, oldest, input });
+                    return Ok(());
+                }
+                let refusal =
+                    session::resume_status(header.session, session::UNKNOWN_SESSION, Number::NONE);
+                (refusal, "it asks to resume a session that is over".to_owned())
+            }
+            other => return Err(format!("its first frame is of type {other}")),
+        };
+        link::refuse(&mut stream, &refusal, limits).await;
+        Err(reason)
+    }
+
+    /// Reads a connection's first frame, through TLS if it begins so.
+    async fn greet(
+        &self,
+        socket: TcpStream,
+    ) -> io::Result<(Box<dyn Stream>, Header, bytes::Bytes, BytesMut)> {
+        let mut first = [0];
+        socket.set_nodelay(true)?;
+        socket.peek(&mut first).await?;
+        let mut stream: Box<dyn Stream> = match &self.config.tls {
+            Some(tls) if first == [TLS_HANDSHAKE] => {
+                Box::new(TlsAcceptor::from(tls.clone()).accept(socket).await?)
+            }
+            _ if self.config.listen.ip().is_loopback() => Box::new(socket),
+            _ => return Err(io::Error::other("it does not speak TLS, which this address needs")),
+        };
+        let mut input = BytesMut::new();
+        loop {
+            if let Some((header, payload)) =
+                frame::take(&mut input, session::GREETING).map_err(io::Error::other)?
+            {
+                return Ok((stream, header, payload, input));
+            }
+            if stream.read_buf(&mut input).await? == 0 {
+                return Err(io::Error::other("it has closed it before its first frame"));
+            }
+        }
+    }
+
+    /// Whoever knows a session's id can resume it, so it must not be guessed.
+    fn new_id(&self) -> Option<u64> {
+        let id = u64::from_be_bytes(ring::rand::generate(&SystemRandom::new()).ok()?.expose());
+        Some(id).filter(|id| *id != 0 && !self.sessions.borrow().contains_key(id))
+    }
+
+    async fn serve(
+        &self,
+        id: u64,
+        stream: Box<dyn Stream>,
+        input: BytesMut,
+        stranger: Stranger,
+    ) -> Result<(), String> {
+        let limits = &self.config.limits;
+        let (session, (sender, resumptions)) =
+            (RefCell::new(Session::new(id, *limits)), mpsc::channel(4));
+        session.borrow_mut().input = input;
+        self.sessions.borrow_mut().insert(id, sender);
+        let mut client = Client::new(&self.config, &session, stranger);
+        let outcome = tokio::select! {
+            biased;
+            Err(reason) = client.serve() => Err(reason),
+            outcome = link::carry(&session, stream, resumptions, limits) => outcome,
+        };
+        self.sessions.borrow_mut().remove(&id);
+        client
+            .lose(
+                outcome
+                    .as_ref()
+                    .err()
+                    .map_or("it has ended its session without resigning", String::as_str),
+            )
+            .await;
+        outcome
+    }
+}

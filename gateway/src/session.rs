@@ -1,0 +1,180 @@
+//! One session, as a state machine without I/O: what outlasts a connection.
+//!
+//! Each side says which frame it had last, and the other sends again what came after. So each call
+//! and each callback takes effect exactly once, wherever a connection breaks.
+
+use std::collections::VecDeque;
+
+use bytes::{Bytes, BytesMut};
+use federant_sdk::{Limit, Limits};
+
+use crate::frame::{self, Header, Number, kind};
+
+/// The largest frame that is read before the password has been checked.
+pub const GREETING: usize = 64 << 10;
+/// Beyond this many unwritten bytes, no further call or callback is taken.
+const BACKLOG: usize = 256 << 10;
+
+pub const RESUMED: u32 = 0;
+pub const UNKNOWN_SESSION: u32 = 1;
+const TOO_LITTLE_HISTORY: u32 = 2;
+
+pub struct Session {
+    id: u64,
+    limits: Limits,
+    /// Whether the client has ever been let in.
+    pub is_trusted: bool,
+    pub is_terminated: bool,
+    pub input: BytesMut,
+    pub output: BytesMut,
+    /// The next call. Nothing behind it is looked at until it is taken.
+    call: Option<(Number, Bytes)>,
+    /// Whether the client has asked to terminate. It is answered after its last call.
+    terminates: bool,
+    sent: Number,
+    received: Number,
+    /// The responses and callbacks that the client is not known to have.
+    history: VecDeque<(Number, Vec<u8>)>,
+    history_bytes: usize,
+    /// The latest of those that the limit has pushed out.
+    forgotten: Number,
+}
+
+impl Session {
+    /// A session whose start has been granted.
+    pub fn new(id: u64, limits: Limits) -> Self {
+        Self {
+            id,
+            limits,
+            is_trusted: false,
+            is_terminated: false,
+            input: BytesMut::new(),
+            output: start_status(id, 0)[..].into(),
+            call: None,
+            terminates: false,
+            sent: Number(0),
+            received: Number::NONE,
+            history: VecDeque::new(),
+            history_bytes: 0,
+            forgotten: Number::NONE,
+        }
+    }
+
+    pub fn has_room(&self) -> bool {
+        self.output.len() < BACKLOG
+    }
+
+    /// Whether more input is of any use now.
+    pub fn wants_input(&self) -> bool {
+        self.call.is_none() && !self.terminates && self.has_room()
+    }
+
+    /// Handles the input up to the next call.
+    pub fn advance(&mut self) -> Result<(), String> {
+        let largest = self.limits.get(Limit::Message).max(self.limits.get(Limit::Modules)) as usize;
+        let limit = GREETING + if self.is_trusted { largest } else { 0 };
+        while self.wants_input()
+            && let Some((header, payload)) = frame::take(&mut self.input, limit)?
+        {
+            if header.session != self.id || header.number.is_none() {
+                return Err("a frame has another session's id, or no number".to_owned());
+            }
+            self.acknowledge(header.received);
+            match header.kind {
+                kind::HEARTBEAT => {
+                    self.send(kind::HEARTBEAT_RESPONSE, &[&header.number.0.to_be_bytes()])
+                }
+                kind::TERMINATE => self.terminates = true,
+                kind::CALL | kind::CALLBACK_RESPONSE if !header.number.is_after(self.received) => {}
+                kind::CALL => {
+                    (self.received, self.call) = (header.number, Some((header.number, payload)))
+                }
+                // Nothing waits for these, since they come only when the federate evokes, or never.
+                kind::CALLBACK_RESPONSE => self.received = header.number,
+                other => return Err(format!("a frame of type {other} came in a running session")),
+            }
+        }
+        Ok(())
+    }
+
+    /// The next call, once the last has been answered.
+    pub fn take_call(&mut self) -> Result<Option<(Number, Bytes)>, String> {
+        self.advance()?;
+        if self.terminates && !std::mem::replace(&mut self.is_terminated, true) {
+            self.send(kind::TERMINATED, &[]);
+        }
+        Ok(self.call.take())
+    }
+
+    pub fn respond(&mut self, call: Number, response: &[u8]) {
+        self.send(kind::CALL_RESPONSE, &[&call.0.to_be_bytes(), response]);
+    }
+
+    pub fn call_back(&mut self, callback: &[u8]) {
+        self.send(kind::CALLBACK, &[callback]);
+    }
+
+    fn send(&mut self, kind: u32, parts: &[&[u8]]) {
+        self.sent = self.sent.next();
+        let frame = Header { number: self.sent, session: self.id, received: self.received, kind }
+            .frame(parts);
+        self.output.extend_from_slice(&frame);
+        if matches!(kind, kind::CALL_RESPONSE | kind::CALLBACK) {
+            self.history_bytes += frame.len();
+            self.history.push_back((self.sent, frame));
+        }
+        while self.history_bytes as u64 > self.limits.get(Limit::Replay) {
+            self.forgotten = self.pop_history().unwrap_or(self.forgotten);
+        }
+    }
+
+    fn pop_history(&mut self) -> Option<Number> {
+        let (number, frame) = self.history.pop_front()?;
+        self.history_bytes -= frame.len();
+        Some(number)
+    }
+
+    fn acknowledge(&mut self, received: Number) {
+        while !received.is_none() && self.history.front().is_some_and(|it| !it.0.is_after(received))
+        {
+            self.pop_history();
+        }
+        if !self.forgotten.is_after(received) {
+            self.forgotten = Number::NONE;
+        }
+    }
+
+    /// Goes on over a new connection, whose client has had everything up to `received`, and can send
+    /// its own frames again from `oldest` on. If that is not enough, it returns the refusal.
+    pub fn resume(
+        &mut self,
+        received: Number,
+        oldest: Number,
+        input: BytesMut,
+    ) -> Result<(), Vec<u8>> {
+        self.acknowledge(received);
+        let has_gap = !self.received.is_none() && oldest.is_after(self.received.next());
+        if has_gap || !self.forgotten.is_none() {
+            return Err(resume_status(self.id, TOO_LITTLE_HISTORY, self.received));
+        }
+        (self.input, self.output) =
+            (input, resume_status(self.id, RESUMED, self.received)[..].into());
+        self.history.iter().for_each(|(_, frame)| self.output.extend_from_slice(frame));
+        Ok(())
+    }
+}
+
+pub fn start_status(session: u64, status: u32) -> Vec<u8> {
+    let header = Header {
+        number: Number(0),
+        session,
+        received: Number::NONE,
+        kind: kind::NEW_SESSION_STATUS,
+    };
+    header.frame(&[&status.to_be_bytes()])
+}
+
+pub fn resume_status(session: u64, status: u32, received: Number) -> Vec<u8> {
+    let header = Header { number: Number::NONE, session, received, kind: kind::RESUME_STATUS };
+    header.frame(&[&status.to_be_bytes(), &received.0.to_be_bytes()])
+}

@@ -15,7 +15,7 @@ use std::{
 };
 
 use federant_sdk::{
-    Callback, ErrorKind, FederateHandle, Join, ObjectHandle, Rti, Subscription, SyncMode, Time,
+    Callback, ErrorKind, Join, ObjectHandle, Rti, Subscription, SyncMode, Time,
     blocking::Federate,
     fom::{DatatypeHandle, Value, is_management},
 };
@@ -24,8 +24,11 @@ use serde::Serialize;
 use crate::{
     failure::{Failure, Result, plain},
     interrupts,
+    scenario::LAUNCHER,
 };
 
+const TYPE: &str = "listener";
+const FEDERATION: &str = "FEDERANT_FEDERATION";
 /// How often a wait looks for an interrupt.
 const GLANCE: Duration = Duration::from_millis(100);
 
@@ -34,7 +37,7 @@ const GLANCE: Duration = Duration::from_millis(100);
 pub(crate) struct Listen {
     /// The federation, which is waited for [default: in a scenario, that one]
     federation: Option<String>,
-    /// Writes each event as a line of JSON, and prints only how many there were
+    /// Writes each event as a line of JSON, in place of what the file held, and prints only their number
     #[arg(long, value_name = "FILE.jsonl")]
     record: Option<PathBuf>,
     /// Listens to the management objects and interactions too
@@ -75,22 +78,20 @@ impl Listen {
         let _listening = interrupts::listen(move || flag.store(true, Ordering::Relaxed))?;
         let is_over = || interrupted.load(Ordering::Relaxed);
         let mut heard = Heard::default();
-        let Some(federate) = self.join(rti, is_over)? else { return Ok(heard) };
+        let Some(federate) = self.join(rti.clone(), is_over)? else { return Ok(heard) };
 
         let mut listener =
             Listener { federate, objects: BTreeMap::new(), hears_management: self.management };
         listener.subscribe()?;
         listener.federate.start()?;
-        let mut has_had_company = false;
+        let (mut has_had_company, mut company) = (false, (Vec::new(), false));
         while !is_over() {
             let Some(callback) = listener.federate.next_callback_within(GLANCE)? else {
-                // A launcher stays until its listener has left.
-                let is_other = |&it: &FederateHandle| {
-                    listener.federate.federate_name(it).is_ok_and(|name| {
-                        name != crate::scenario::LAUNCHER && name != listener.federate.name()
-                    })
-                };
-                let has_company = listener.federate.federates().iter().any(is_other);
+                let members = listener.federate.federates();
+                if members != company.0 {
+                    company = (members, self.has_company(&rti)?);
+                }
+                let has_company = company.1;
                 if has_had_company && !has_company {
                     break;
                 }
@@ -116,18 +117,23 @@ impl Listen {
         Ok(heard)
     }
 
+    /// Whether anybody is there who does not merely wait for the others to leave.
+    fn has_company(&self, rti: &Rti) -> Result<bool> {
+        let federation = self.federation.clone().or_else(|| std::env::var(FEDERATION).ok());
+        let members = Federate::federation_status(rti, &federation.unwrap_or_default())?.federates;
+        Ok(members.iter().any(|it| it.name != LAUNCHER && it.federate_type != TYPE))
+    }
+
     fn join(&self, rti: Rti, is_over: impl Fn() -> bool) -> Result<Option<Federate>> {
         let join = match &self.federation {
             Some(name) => Join::new(rti, name, "").unnamed().create(false),
-            None if std::env::var_os("FEDERANT_FEDERATION").is_some() => {
-                Join::from_env("", "listener")?
-            }
+            None if std::env::var_os(FEDERATION).is_some() => Join::from_env("", TYPE)?,
             None => {
                 return Err(Failure::input("name the federation; `federant status` lists them"));
             }
         };
         let join = join
-            .federate_type("listener")
+            .federate_type(TYPE)
             .sync(SyncMode::Receive)
             .record_views(false)
             .strict_wiring(false);
@@ -187,6 +193,11 @@ impl Listener {
             // It may have brought classes.
             Callback::FederateJoined { .. } => self.subscribe()?,
             Callback::Discover(it) => drop(self.objects.insert(it.object, it.name.clone())),
+            // A restore brings objects without their discoveries.
+            Callback::FederationRestored => {
+                let name = |it| Some((it, self.federate.object_name(it).ok()?));
+                self.objects = self.federate.objects().into_iter().filter_map(name).collect();
+            }
             _ => {}
         }
         let model = self.federate.model();

@@ -70,3 +70,25 @@ fn traffic_is_printed_and_recorded_by_its_datatypes() {
     let expected = json!({"event": "update", "federate": "ship", "time": 4, "class": "Ship", "object": "Argo", "values": values});
     assert_eq!(update.unwrap(), expected);
 }
+
+#[test]
+fn two_listeners_let_a_run_end_and_know_its_objects_once_it_is_resumed() {
+    let folder = tempfile::tempdir().unwrap();
+    let listener = |name| {
+        let command = [crate::FEDERANT, "listen", "--record", name];
+        format!("[[federates]]\nname = {name:?}\nsync = 'receive'\ncommand = {command:?}\n")
+    };
+    let text =
+        [include_str!("../../examples/atm-ring.toml"), &listener("a"), &listener("b")].concat();
+    crate::file(&folder, "heard.toml", text);
+    for flags in ["--save-every 120", "--resume"] {
+        let mut run = command(&format!("run heard.toml --until 200 --json --saves saves {flags}"));
+        json_of(&run.current_dir(&folder).output().unwrap());
+    }
+    let record = fs::read_to_string(folder.path().join("a")).unwrap();
+    let updates = Vec::from_iter(record.lines().filter(|it| it.contains(r#""event":"update""#)));
+    assert!(
+        !updates.is_empty() && updates.iter().all(|it| it.contains(r#""object":"#)),
+        "{record}"
+    );
+}

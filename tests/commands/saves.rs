@@ -87,3 +87,13 @@ fn a_checkpoint_of_the_first_format_is_resumed() {
     fs::write(&save, &bytes[..bytes.len() / 2]).unwrap();
     assert!(failure(&mut command(&run), 2).contains("atm-ring.checkpoint.save: it is damaged"));
 }
+
+#[test]
+fn a_run_that_cannot_be_saved_says_so() {
+    let folder = tempfile::tempdir().unwrap();
+    let run = in_folder("vehicles --until 200 --transport memory --save-every 100", folder.path());
+    assert!(failure(&mut command(&run), 2).contains("time-constrained"));
+    let output = command(&format!("{run} --sync timestamp")).output().unwrap();
+    let errors = String::from_utf8(output.stderr).unwrap();
+    assert!(output.status.success() && errors.contains("cannot be saved"), "{errors}");
+}

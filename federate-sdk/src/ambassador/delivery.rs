@@ -61,10 +61,11 @@ impl Ambassador {
             return;
         }
         if let Subject::Update(object) | Subject::Delete(object) = letter.subject {
-            // Another owner can still update at a time before that of a deletion.
+            // Another owner can still update before the time of a deletion.
             let is_open = |known: &&mut Known| !known.deleted || letter.stamp().is_some();
+            let waits = letter.stamp().is_some_and(|stamp| self.takes_in_order(stamp));
             match self.objects.get_mut(&object).filter(is_open) {
-                Some(known) if letter.subject == Subject::Delete(object) => known.deleted = true,
+                Some(known) if letter.subject == Subject::Delete(object) => known.deleted |= !waits,
                 Some(known) => known.queued += 1,
                 // A datagram can overtake the discovery, or be overtaken by the deletion.
                 None => return self.settle(&letter),
@@ -278,7 +279,7 @@ impl Ambassador {
         known.is_visible.then_some(known.class)
     }
 
-    /// Keeps the values of an update that are subscribed to.
+    /// Keeps the values of an update that are subscribed to, and not owned.
     fn subscribed_part(
         &mut self,
         object: ObjectHandle,
@@ -286,8 +287,10 @@ impl Ambassador {
     ) -> Option<(ObjectClassHandle, AttributeValues)> {
         let class = self.count_out(object)?;
         let wanted = self.declarations.subscribed(class)?;
+        // An update that has waited may be of what this federate has acquired since.
+        let owned = &self.objects.get(&object)?.owned;
         let mut values = AttributeValues::from_packed(packed);
-        values.retain(|attribute| wanted.contains(attribute));
+        values.retain(|attribute| wanted.contains(attribute) && !owned.contains(attribute));
         let any = values.iter().next().is_some();
         any.then_some((class, values))
     }

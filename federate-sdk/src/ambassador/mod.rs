@@ -39,6 +39,7 @@ use federant_protocol::{
     error,
     frame::{Frame, Inbox, Outbox},
     message::{Answer, Call, Managed, Timebase, ToFederate, ToRti, Welcome},
+    notice::Notice,
     settings::Settings,
     tuning,
 };
@@ -75,6 +76,8 @@ pub struct Ambassador {
     /// The calls that the RTI has yet to answer.
     calls: VecDeque<Sequel>,
     reply: Option<Result<Answer>>,
+    /// The management orders that have come since.
+    orders: VecDeque<Notice>,
     counters: Counters,
     diagnosis: standing::Diagnosis,
     /// This federate's time when it last took a message from its past.
@@ -127,6 +130,7 @@ impl Ambassador {
             views: None,
             calls: VecDeque::new(),
             reply: None,
+            orders: VecDeque::new(),
             counters: Counters::default(),
             diagnosis: standing::Diagnosis::default(),
             last_time_error: None,
@@ -241,6 +245,7 @@ impl Ambassador {
             _ => {}
         }
         self.reply = Some(reply);
+        self.catch_up();
     }
 
     /// The answer to the latest service that needed one, once it is there.

@@ -13,6 +13,19 @@ use crate::{Attributes, Callback, Discovery};
 impl Ambassador {
     pub(super) fn on_notice(&mut self, notice: Notice) {
         self.account.receive(notice.cost());
+        self.take_notice(notice);
+    }
+
+    /// Obeys the orders that had to wait for a reply.
+    pub(super) fn catch_up(&mut self) {
+        while self.calls.is_empty()
+            && let Some(order) = self.orders.pop_front()
+        {
+            self.take_notice(order);
+        }
+    }
+
+    fn take_notice(&mut self, notice: Notice) {
         // The RTI's requests are answered at once, even while the caller computes.
         let mut is_done = false;
         match &notice {
@@ -40,6 +53,8 @@ impl Ambassador {
                 self.provide_own(attributes);
                 is_done = true;
             }
+            // Until the reply, it is open what this federate has and owns.
+            Notice::Order { .. } if !self.calls.is_empty() => return self.orders.push_back(notice),
             Notice::Order { class, payload } => {
                 self.obey(*class, Payload(payload));
                 is_done = true;
@@ -65,6 +80,13 @@ impl Ambassador {
 
     /// A notice's callback, unless what has happened since it was sent has made it void.
     pub(super) fn open_notice(&mut self, notice: Notice) -> Option<Callback> {
+        if let Notice::Attributes { object, .. } = &notice
+            && let Some(doomed) =
+                self.objects.get_mut(object).filter(|it| !it.is_visible && it.may_delete())
+        {
+            doomed.details().set_aside.push(notice);
+            return None;
+        }
         self.consume(notice.cost());
         Some(match notice {
             Notice::Joined { federate, name } => Callback::FederateJoined { federate, name },

@@ -6,6 +6,7 @@ use federant_fom::{AttributeHandle, ObjectClassHandle};
 use federant_protocol::{
     AttributeSet, Limit, ObjectHandle, ObjectMap, RegionHandle, Result, ensure, error,
     message::{self, Call, Registration, ToRti},
+    notice::Notice,
     region::Associations,
     rules, tuning,
 };
@@ -40,7 +41,7 @@ pub(super) struct Known {
     pub owned: AttributeSet,
     /// Whether the caller knows it: it has had the discovery, and has not deleted it.
     pub is_visible: bool,
-    /// Whether its deletion has arrived.
+    /// Whether its deletion has arrived, and waits for no time.
     pub deleted: bool,
     /// How many updates of it are queued, and the removal that is waiting for them.
     pub queued: usize,
@@ -54,6 +55,9 @@ pub(super) struct Details {
     pub dealings: BTreeMap<AttributeHandle, Dealing>,
     pub associations: Associations,
     pub manners: BTreeMap<AttributeHandle, Manner>,
+    /// What has come since this federate deleted it, in case that is retracted.
+    #[serde(default)]
+    pub set_aside: Vec<Notice>,
 }
 
 impl Known {
@@ -74,6 +78,10 @@ impl Known {
 
     pub fn details(&mut self) -> &mut Details {
         self.details.get_or_insert_default()
+    }
+
+    pub fn set_aside(&self) -> impl Iterator<Item = &Notice> {
+        self.details.iter().flat_map(|details| &details.set_aside)
     }
 
     pub fn may_delete(&self) -> bool {
@@ -183,6 +191,7 @@ impl Ambassador {
             by_name.remove(&known.name);
         }
         known.removal.take().inspect(|removal| self.settle(removal));
+        known.set_aside().for_each(|notice| self.consume(notice.cost()));
         self.untally(object);
         Some(known)
     }
@@ -190,6 +199,11 @@ impl Ambassador {
     /// The name of a known object, and the class as which it is known.
     pub fn object(&self, object: ObjectHandle) -> Result<(&str, ObjectClassHandle)> {
         self.known(object).map(|known| (known.name.as_str(), known.class))
+    }
+
+    /// Every known object.
+    pub fn known_objects(&self) -> Vec<ObjectHandle> {
+        self.objects.select(|known| known.is_visible)
     }
 
     /// The known object of this name.

@@ -65,6 +65,12 @@ fn next(
         (Deal::Demand, None | Some(Accepting)) => Some(Demanding),
         (Deal::Accept, None) => Some(Accepting),
         (Deal::Cancel, Some(Demanding)) => Some(Cancelling),
+        (Deal::Demand, Some(Cancelling)) => {
+            return Err((
+                AttributeAlreadyBeingAcquired,
+                "has a cancellation that is not answered yet",
+            ));
+        }
         (Deal::Demand, _) | (Deal::Accept, Some(Accepting)) | (Deal::Cancel, Some(Cancelling)) => {
             return Ok(None);
         }

@@ -1,6 +1,9 @@
 //! Time management: taking back a message that was sent in timestamp order.
 
-use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::{
+    collections::{BTreeMap, BTreeSet, VecDeque},
+    mem,
+};
 
 use federant_protocol::{
     ObjectHandle, Result, Retraction, Stamp, Ticks, ensure,
@@ -57,6 +60,8 @@ impl Ambassador {
             self.retractions.deletions.remove(&message).and_then(|it| self.objects.get_mut(&it))
         {
             known.is_visible = true;
+            let set_aside = known.details.as_mut().map(|it| mem::take(&mut it.set_aside));
+            set_aside.into_iter().flatten().for_each(|notice| self.queue(notice));
         }
         self.unrecord_view(message);
         self.post(

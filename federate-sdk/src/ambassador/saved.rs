@@ -15,7 +15,7 @@ use super::{
     federation::Roster,
     flow::Account,
     management::Counts,
-    object::Objects,
+    object::{Known, Objects},
     queue::{Arrival, Letter, Queues},
     regions::Regions,
     retraction::Retractions,
@@ -135,8 +135,8 @@ impl Ambassador {
         self.management.iter_mut().for_each(|it| it.counts = part.counts.clone());
 
         let removals = self.objects.values().filter_map(|known| known.removal.as_deref());
-        self.account =
-            Account::holding(self.queues.letters().chain(removals), self.queues.notices());
+        let notices = self.queues.notices().chain(self.objects.values().flat_map(Known::set_aside));
+        self.account = Account::holding(self.queues.letters().chain(removals), notices);
         self.links.clear();
         self.causality.clear();
         self.relaxation.clear();

@@ -13,6 +13,11 @@ use crate::{AttributeValues, ParameterValues, ambassador::Address};
 
 /// Objects.
 impl Member {
+    /// The objects that this federate has registered or discovered, in no particular order.
+    pub fn objects(&self) -> Vec<ObjectHandle> {
+        self.look(|ambassador| ambassador.known_objects())
+    }
+
     /// The name of an object that this federate has registered or discovered.
     pub fn object_name(&self, object: ObjectHandle) -> Result<String> {
         self.look(|ambassador| ambassador.object(object).map(|(name, _)| name.to_owned()))

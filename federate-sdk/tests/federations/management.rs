@@ -310,3 +310,21 @@ fn invocations_exceptions_and_losses_are_reported() {
     };
     assert_eq!(report.values.get(manager.model(), name).unwrap(), Some("careless".to_owned()));
 }
+
+#[test]
+fn an_order_that_crosses_a_call_waits_for_its_reply() {
+    let mut it = Manager::new();
+    let class = it.worker.object_class("Vehicle").unwrap();
+    let speed = it.worker.attribute(class, "speed").unwrap();
+    it.worker.publish_object_class(class, &[speed]).unwrap();
+    let car = it.worker.register_object(class, "car").unwrap();
+    let what = [
+        ("HLAobjectClass", class.to_value()),
+        ("HLAattributeList", Value::Array(vec![speed.to_value()])),
+    ];
+    it.order("HLAfederate.HLAservice.HLAunpublishObjectClassAttributes", &what);
+    // It fails if the order has been obeyed already.
+    drop(it.worker.divest_if_wanted(car, &[speed], b""));
+    assert_eq!(it.reports(), []);
+    assert!(!it.worker.owns(car, speed).unwrap());
+}

@@ -214,3 +214,13 @@ fn a_reserved_name_is_nobody_elses_until_it_is_released() {
     assert_eq!(kind(net.at(B).reserve_names(&[])), NameSetWasEmpty);
     assert_eq!(kind(net.at(B).reserve_names(&["HLAmine"])), IllegalName);
 }
+
+#[test]
+fn a_demand_is_refused_until_its_predecessor_is_cancelled() {
+    let (mut net, thing) = Network::around_an_object(2);
+    net.at(B).deal(Demand, thing, &[STATE], b"").unwrap();
+    net.at(B).deal(Cancel, thing, &[STATE], b"").unwrap();
+    assert_eq!(kind(net.at(B).deal(Demand, thing, &[STATE], b"")), AttributeAlreadyBeingAcquired);
+    assert_eq!(net.hears(B), ["AcquisitionCancelled state"]);
+    net.at(B).deal(Demand, thing, &[STATE], b"").unwrap();
+}

@@ -70,3 +70,52 @@ fn another_owner_can_update_before_the_time_of_a_deletion() {
     net.ask(B, To, 20).ask(C, To, 20);
     assert_eq!(net.hears(C), ["Reflect state", "Remove", "TimeAdvanceGrant"]);
 }
+
+#[test]
+fn an_owner_is_heard_in_receive_order_until_the_time_of_a_deletion() {
+    let mut net = Network::strict(TimeKind::Integer, &[1, 1]);
+    let (thing, _) = (net.federates[A].register(), net.join("unregulating"));
+    net.at(A).deal(Deal::Divest, thing, &[STATE], b"").unwrap();
+    net.take(C);
+    net.at(C).deal(Deal::Demand, thing, &[STATE], b"").unwrap();
+    [B, C].into_iter().for_each(|who| drop(net.take(who)));
+
+    net.federates[A].delete(thing, Some(10.into()));
+    net.settle();
+    net.set(C, thing, &[STATE]).unwrap();
+    net.settle();
+    net.ask(A, To, 20).ask(B, To, 20);
+    let heard = net.hears(B);
+    assert_eq!(heard[heard.len() - 3..], ["Reflect state", "Remove", "TimeAdvanceGrant"]);
+}
+
+#[test]
+fn an_acquisition_outlasts_a_deletion_that_is_retracted() {
+    let mut net = Network::strict(TimeKind::Integer, &[1, 1]);
+    let thing = net.federates[A].register();
+    net.at(A).deal(Deal::Divest, thing, &[STATE], b"").unwrap();
+    net.take(B);
+    net.at(B).deal(Deal::Demand, thing, &[STATE], b"").unwrap();
+    net.take(B);
+
+    net.at(A).deal(Deal::Demand, thing, &[STATE], b"").unwrap();
+    let at = net.at(A).stamp(Some(5.into())).unwrap();
+    let deletion = net.at(A).delete(thing, b"", at).unwrap().unwrap();
+    net.at(B).deal(Deal::Divest, thing, &[STATE], b"").unwrap();
+    assert_eq!(net.hears(A), NOTHING);
+    net.at(A).retract(deletion).unwrap();
+    assert!(net.hears(A).contains(&"OwnershipAcquired state".to_owned()));
+    net.set(A, thing, &[STATE]).unwrap();
+}
+
+#[test]
+fn a_new_owner_is_not_handed_what_its_predecessor_has_announced() {
+    let mut net = Network::strict(TimeKind::Integer, &[1, 1]);
+    let thing = net.federates[A].register();
+    net.federates[A].update(thing, 5.into());
+    net.at(A).deal(Deal::Divest, thing, &[STATE], b"").unwrap();
+    net.take(B);
+    net.at(B).deal(Deal::Demand, thing, &[STATE], b"").unwrap();
+    assert_eq!(net.hears(B), ["OwnershipAcquired state"]);
+    assert_eq!(net.ask(A, To, 9).ask(B, To, 9).hears(B), ["TimeAdvanceGrant"]);
+}

@@ -137,6 +137,11 @@ impl Simulator {
                 self.fleet.remove(removal.object);
                 return Ok(true);
             }
+            Callback::InitiateSave { .. } => {
+                self.federate.save_begun()?;
+                self.federate.save_not_complete("`vehicles` cannot be saved")?;
+                return Ok(true);
+            }
             _ => return Ok(true),
         };
         self.latency = (self.latency.0 + clock(&self.federate) - sent, self.latency.1 + 1);

@@ -125,6 +125,7 @@ impl Command {
             }
             Self::Replicate(it) if it.is_engine() => &["wait::federate", "files", "socket"],
             Self::Replicate(_) => &["wait::federate", "socket"],
+            Self::Serve(_) => &["wait::federate"],
             Self::Fom(_) => &["files"],
             _ => &[],
         }

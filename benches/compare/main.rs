@@ -1,7 +1,12 @@
 //! Federant beside HELICS and beside a bare relay, in turns: `cargo bench --bench compare`.
 //!
-//! Arguments after `--` choose workloads by name. `FEDERANT_ROUNDS` sets the number of turns.
+//! Arguments after `--` choose workloads, as `sparse` or `lockstep:8`.
+//! `FEDERANT_ROUNDS` sets the number of turns.
 
+#[expect(dead_code, reason = "the tests use the rest")]
+#[path = "../../tests/standard/client/mod.rs"]
+mod client;
+mod gateway;
 mod helics;
 mod relay;
 
@@ -14,6 +19,13 @@ struct Case {
     workload: &'static str,
     size: usize,
     count: usize,
+}
+
+impl Case {
+    /// Whether the other ways in than the Rust SDK are measured too.
+    fn is_for_bindings(self) -> bool {
+        (self.workload, self.size) == ("lockstep", 8)
+    }
 }
 
 const CASES: [Case; 7] = [
@@ -29,19 +41,22 @@ const CASES: [Case; 7] = [
 /// The largest case only shows how the relay grows.
 const HELICS_LARGEST: usize = 32;
 
-const CONTENDERS: [&str; 6] = ["quic", "local", "memory", "relay quic", "relay local", "HELICS"];
+const CONTENDERS: [&str; 7] =
+    ["quic", "local", "memory", "gateway", "relay quic", "relay local", "HELICS"];
 
 fn main() -> Result<()> {
     let arguments = Vec::from_iter(env::args().skip(1).filter(|it| !it.starts_with("--")));
-    if let [role, rest @ ..] = &arguments[..]
-        && role == relay::CLIENT
-    {
-        return relay::client(rest);
+    match arguments.split_first() {
+        Some((role, rest)) if role == relay::CLIENT => return relay::client(rest),
+        Some((role, rest)) if role == gateway::FEDERATE => return gateway::federate(rest),
+        _ => {}
     }
     let rounds = env::var("FEDERANT_ROUNDS").map_or(Ok(5), |rounds| rounds.parse())?;
     let helics = helics::Helics::install()?;
-    let chosen =
-        |case: &Case| arguments.is_empty() || arguments.iter().any(|it| it == case.workload);
+    let chosen = |case: &Case| {
+        let names = [case.workload.to_owned(), format!("{}:{}", case.workload, case.size)];
+        arguments.is_empty() || arguments.iter().any(|it| names.contains(it))
+    };
     for case in CASES.into_iter().filter(chosen) {
         let mut rates = CONTENDERS.map(|_| Vec::new());
         for _ in 0..rounds {
@@ -50,6 +65,9 @@ fn main() -> Result<()> {
                     Some(transport) => relay::rate(case, transport)?,
                     None if contender == "HELICS" && case.size > HELICS_LARGEST => None,
                     None if contender == "HELICS" => helics.rate(case)?,
+                    None if contender == "gateway" => {
+                        case.is_for_bindings().then(|| gateway::rate(case)).transpose()?
+                    }
                     None => Some(federant(case, contender)?),
                 });
             }

@@ -20,7 +20,7 @@ pub(crate) struct Hosts {
 impl Hosts {
     pub fn address(&self) -> Result<SocketAddr> {
         let host = if self.slurm { host_name() } else { "127.0.0.1".into() };
-        resolve(self.listen.as_ref().unwrap_or(&format!("{host}:0")))
+        resolve("--listen", self.listen.as_ref().unwrap_or(&format!("{host}:0")))
     }
 }
 
@@ -28,8 +28,8 @@ pub(crate) fn host_name() -> String {
     rustix::system::uname().nodename().to_string_lossy().into_owned()
 }
 
-pub(crate) fn resolve(listen: &str) -> Result<SocketAddr> {
-    let bad = |cause: &dyn std::fmt::Display| Failure::Input(format!("--listen {listen}: {cause}"));
+pub(crate) fn resolve(flag: &str, listen: &str) -> Result<SocketAddr> {
+    let bad = |cause: &dyn std::fmt::Display| Failure::Input(format!("{flag} {listen}: {cause}"));
     let addresses = listen.to_socket_addrs().map_err(|cause| bad(&cause))?;
     addresses.min_by_key(|it| it.is_ipv6()).ok_or_else(|| bad(&"no such host"))
 }

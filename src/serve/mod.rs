@@ -87,7 +87,7 @@ impl Serve {
         let read = |path: &Path| {
             fs::read_to_string(path).map_err(|e| Failure::Input(format!("{}: {e}", path.display())))
         };
-        let listen = processes::resolve(&self.listen)?;
+        let listen = processes::resolve("--listen", &self.listen)?;
         let mut config = ServerConfig::default().listen(listen).local(true).limits(limits);
         if let Some(threads) = self.threads {
             config = config.threads(threads.into());

@@ -53,8 +53,10 @@ impl Standard {
                 None => join,
             }
         };
-        let (config, tls) =
-            (GatewayConfig::new(processes::resolve(listen)?, rti, access), Some(server.tls()));
+        let (config, tls) = (
+            GatewayConfig::new(processes::resolve("--fedpro", listen)?, rti, access),
+            Some(server.tls()),
+        );
         Ok(Some(Gateway::start(GatewayConfig {
             limits,
             tls,

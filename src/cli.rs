@@ -8,7 +8,7 @@ use std::{
     process::ExitCode,
 };
 
-use clap::{Args, Parser, Subcommand};
+use clap::{Args, CommandFactory, Parser, Subcommand};
 use federant_sdk::{
     Limit, Limits, Rti,
     blocking::Federate,
@@ -35,9 +35,14 @@ use crate::{
     views_csv,
 };
 
+/// The end of a command's help. `tests/manual` runs each line.
+macro_rules! examples {
+    ($($arguments:literal),+) => { concat!("Examples:", $("\n  federant ", $arguments),+) };
+}
+
 /// Couples simulators, and measures the bias between their replicated states
 #[derive(Debug, Parser)]
-#[command(name = "federant", version)]
+#[command(name = "federant", version, after_help = examples!["run atm-mixed", "help run"])]
 struct Cli {
     /// Prints the result as one JSON object
     #[arg(long, global = true)]
@@ -49,10 +54,13 @@ struct Cli {
 #[derive(Debug, Subcommand)]
 enum Command {
     /// Starts an RTI and every federate of a scenario, waits, and reports
+    #[command(after_help = examples!["run atm-mixed --report run.html", "run atm-ring --until 1000 --sync tolerant:4 --reference", "run vehicles --set loss=0.1 --http 127.0.0.1:0"])]
     Run(Run),
     /// Runs the RTI alone, until it is interrupted
+    #[command(after_help = examples!["serve --http 127.0.0.1:0 &", "serve --fedpro 127.0.0.1:15164 --fedpro-open &"])]
     Serve(Serve),
     /// Runs one federate of a scenario against a running RTI
+    #[command(after_help = examples!["serve &", "join mm1 queue --until 1000"])]
     Join {
         #[command(flatten)]
         scenario: InMode,
@@ -64,8 +72,10 @@ enum Command {
         arrangement: Arrangement,
     },
     /// Shows each federate's time and queue, and who waits for whom
+    #[command(after_help = examples!["serve &", "status --json"])]
     Status(Where),
     /// Prints or records a federation's traffic, by its declared datatypes
+    #[command(after_help = examples!["serve &", "listen mm1 --record traffic.jsonl &"])]
     Listen {
         #[command(flatten)]
         listen: Listen,
@@ -82,8 +92,10 @@ enum Command {
     /// Lists the limits, and their defaults
     Limits,
     /// Lists the built-in scenarios, or prints one to start from
+    #[command(after_help = examples!["scenarios atm-mixed > mine.toml", "run mine.toml --until 200"])]
     Scenarios { name: Option<String> },
     /// Measures the bias between views that any simulator has recorded
+    #[command(after_help = examples!["run atm-mixed --until 200 --views views.csv", "bias views.csv --reference switch1"])]
     Bias {
         /// CSV with the columns time, federate, object, and one or more numeric ones
         file: PathBuf,
@@ -98,8 +110,10 @@ enum Command {
         detail: bool,
     },
     /// Runs a scenario in several modes, and weighs their speed against their bias
+    #[command(after_help = examples!["sweep atm-ring --until 300 --sync tolerant:2,receive --max-bias 1"])]
     Sweep(Sweep),
     /// Runs replications of a scenario or a command in parallel, until the results are precise
+    #[command(after_help = examples!["replicate mm1 --precision 0.02", "replicate --engines 2 -- python3 my_model.py"])]
     Replicate(Box<Replicate>),
     /// Repeats a published experiment
     #[command(subcommand)]
@@ -108,7 +122,11 @@ enum Command {
     #[command(subcommand)]
     Fom(Fom),
     /// Measures the rate of a fixed workload
+    #[command(after_help = examples!["bench lockstep --federates 4 --transport local"])]
     Bench(Bench),
+    /// Prints the script that completes commands and flags in a shell
+    #[command(after_help = examples!["completions bash > federant.bash"])]
+    Completions { shell: clap_complete::Shell },
     #[command(name = watchdog::COMMAND, hide = true)]
     Watchdog,
 }
@@ -218,6 +236,12 @@ fn execute(command: Command, registry: &Registry, output: Output) -> Result<()> 
             Federate::expel(&rti.find()?, &federation, &federate, "it was expelled by hand")?;
             output.print_either(&json!({ "expelled": federate }), &"")
         }
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "federant", &mut script);
+            let script = String::from_utf8_lossy(&script);
+            output.print_either(&json!({ "script": script }), &script)
+        }
         Command::Limits => list_limits(output),
         Command::Watchdog => {
             watchdog::watch();
@@ -277,5 +301,5 @@ fn check_fom(files: &[PathBuf], limits: Limits, output: Output) -> Result<()> {
 
 #[test]
 fn the_command_line_is_consistent() {
-    <Cli as clap::CommandFactory>::command().debug_assert();
+    Cli::command().debug_assert();
 }

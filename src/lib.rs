@@ -10,6 +10,7 @@ mod failure;
 mod interrupts;
 mod limits;
 mod listen;
+mod live;
 mod logging;
 mod output;
 mod processes;

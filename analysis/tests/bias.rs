@@ -33,6 +33,21 @@ fn by_definition(a: &[Step], b: &[Step], weights: [f64; 3]) -> Option<Vec<(f64, 
     (!shared.is_empty()).then(|| (0..UNTIL).map(slot).collect())
 }
 
+#[test]
+fn the_bias_so_far_is_that_of_a_run_that_ends_there() {
+    let mut meter = Meter::new(Settings::default(), 1.0, 100.0).unwrap();
+    let (owner, replica) = (meter.federate("owner"), meter.federate("replica"));
+    let (queue, length) = (meter.object("queue", ""), meter.field("length"));
+    let set = |time, value| Change::set(time, queue, length, value);
+    meter
+        .push(owner, &[set(0.0, 0.0), set(4.0, 3.0), set(9.0, 4.0), set(50.0, 9.0)], 50.0)
+        .unwrap();
+    assert_eq!(meter.so_far(), (1.0, Vec::new()));
+    meter.push(replica, &[set(2.0, 0.0), set(6.0, 3.0), set(11.0, 4.0)], 20.0).unwrap();
+    let (now, pairs) = meter.so_far();
+    assert_eq!((now, pairs[0].mean, pairs[0].known), (11.0, (3.0 * 2.0 + 2.0) / 10.0, 0.9));
+}
+
 fn close(a: f64, b: f64) -> bool {
     (a - b).abs() < 1e-12 && (a == 0.0) == (b == 0.0)
 }

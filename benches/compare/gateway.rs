@@ -41,17 +41,17 @@ pub fn federate(arguments: &[String]) -> Result<()> {
     let [address, rank, size, count] = arguments else { return Err("bad arguments".into()) };
     let (rank, size, count): (i64, i64, i64) = (rank.parse()?, size.parse()?, count.parse()?);
     let mut client = Client::new(address.parse()?).joined("ring", &rank.to_string(), &fom(size));
+    if rank == 0 {
+        while (0..size).any(|it| client.attempt(124, message![&*it.to_string()]).is_err()) {}
+        client.call(20, message!["ready", ""]);
+    }
+    while client.callback().0 != 8 {}
     client.take_roles();
     let [inbox, next] =
         [rank, (rank + 1) % size].map(|it| client.call(135, message![&*format!("To{it}")]));
     let data = client.call(137, message![&next, "data"]);
     client.call(49, message![&inbox]);
     client.call(38, message![&next]);
-    if rank == 0 {
-        while (0..size).any(|it| client.attempt(124, message![&*it.to_string()]).is_err()) {}
-        client.call(20, message!["ready", ""]);
-    }
-    while client.callback().0 != 8 {}
     client.call(22, message!["ready", 1]);
     while client.callback().0 != 9 {}
 

@@ -4,6 +4,7 @@ use std::{
     collections::{BTreeMap, BTreeSet},
     fs::File,
     path::PathBuf,
+    time::{Duration, Instant},
 };
 
 use federant_analysis::{
@@ -14,6 +15,7 @@ use federant_sdk::{
     Callback, ErrorKind,
     blocking::Federate,
     report::{Collector, Record, Report, Summary, ViewBatch},
+    status::{BiasStatus, PairStatus},
 };
 use serde::{Deserialize, Serialize};
 
@@ -32,6 +34,8 @@ pub struct Analysis {
     pub reference: Option<PathBuf>,
     /// Where to record this run's views.
     pub record: Option<PathBuf>,
+    /// Whether the status shows the bias so far. That goes by the wall clock.
+    pub is_live: bool,
 }
 
 /// What the views and the histories show.
@@ -76,7 +80,10 @@ pub fn gather(
         let callback = federate.next_callback()?;
         let gone = match (collector.read(&callback)?, callback) {
             (Some(Report::Views(batch)), _) if awaited.contains(&batch.federate) => {
-                views.iter_mut().try_for_each(|views| views.add(&batch))?;
+                if let Some(views) = &mut views {
+                    views.add(&batch)?;
+                    views.bulletin().into_iter().try_for_each(|it| federate.report_bias(it))?;
+                }
                 continue;
             }
             (Some(Report::Summary(summary)), _) if awaited.remove(&summary.federate) => {
@@ -114,6 +121,7 @@ struct Views {
     history: History,
     /// The numbers by which histories know the federates.
     handles: BTreeMap<String, u32>,
+    next_bulletin: Option<Instant>,
 }
 
 impl Views {
@@ -139,6 +147,7 @@ impl Views {
             record,
             history: History::default(),
             handles: BTreeMap::new(),
+            next_bulletin: analysis.is_live.then(Instant::now),
         })
     }
 
@@ -152,6 +161,20 @@ impl Views {
             self.history.push(batch.handle, step)?;
         }
         Ok(stream.add(&mut self.meter, batch, false)?)
+    }
+
+    /// The bias so far, if it is time for that. It takes a fiftieth of the analyzer's at most.
+    fn bulletin(&mut self) -> Option<BiasStatus> {
+        let began = Instant::now();
+        let next = self.next_bulletin.as_mut().filter(|next| began >= **next)?;
+        let (mut status, (until, pairs)) = (BiasStatus::default(), self.meter.so_far());
+        status.until = until;
+        for pair in pairs {
+            let it = status.pairs.push_mut(PairStatus::default());
+            (it.a, it.b, it.mean, it.known) = (pair.a, pair.b, pair.mean, pair.known);
+        }
+        *next = began + Duration::from_millis(250).max(began.elapsed() * 50);
+        Some(status)
     }
 
     fn finish(self) -> Result<Findings, Error> {

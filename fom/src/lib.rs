@@ -62,3 +62,7 @@ pub use text::{decode_names, decode_text, nearest, suggestion};
 #[doc(hidden)]
 pub use value::Parts;
 pub use value::{FromValue, Value};
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/object-models.md")]
+struct Manual;

@@ -132,6 +132,8 @@ pub enum ToRti<'a> {
     Standing(Standing),
     /// Asks for a diagnosis.
     Inquire(Inquiry),
+    /// What an analyzer has found so far, for display.
+    Bias(Box<crate::status::BiasStatus>),
 }
 
 /// What the RTI sends.

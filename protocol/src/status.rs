@@ -20,6 +20,41 @@ pub struct FederationStatus {
     pub unpublished: Vec<Unpublished>,
     /// Whether every member waits, without a time limit, for what none will do.
     pub deadlocked: bool,
+    /// What its analyzer has found so far, if it has one.
+    pub bias: Option<BiasStatus>,
+}
+
+/// The bias of a run that is going on.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct BiasStatus {
+    /// The time up to which it has been measured.
+    pub until: f64,
+    /// The pairs, or the 1,000 worst.
+    pub pairs: Vec<PairStatus>,
+}
+
+/// The bias between two federates so far.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct PairStatus {
+    /// The one whose name sorts first.
+    pub a: String,
+    /// The other.
+    pub b: String,
+    /// The time-weighted mean.
+    pub mean: f64,
+    /// The share of time for which both views were known.
+    pub known: f64,
+}
+
+impl BiasStatus {
+    /// Keeps as many pairs as a status has.
+    #[doc(hidden)]
+    pub fn trim(&mut self) {
+        self.pairs.sort_by(|x, y| y.mean.total_cmp(&x.mean));
+        self.pairs.truncate(1000);
+    }
 }
 
 /// One federate. What it says of its own time may be a third of a second old.
@@ -56,6 +91,10 @@ pub struct FederateStatus {
     pub packets_lost: u64,
     /// How many best-effort messages to or from it were dropped for want of room.
     pub dropped: u64,
+    /// How many updates, deletions, interactions and retractions it has sent.
+    pub messages_sent: u64,
+    /// How many of them have been sent its way.
+    pub messages_received: u64,
 }
 
 /// A federate's wait.

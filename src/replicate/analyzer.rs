@@ -26,6 +26,7 @@ use super::{
 use crate::{
     failure::{Failure, Result},
     interrupts,
+    live::Board,
     processes::{Hosts, Processes},
     run::Transport,
 };
@@ -54,7 +55,13 @@ struct Analyzer<'a> {
     wire: Wire,
 }
 
-pub(super) fn run(subject: &Subject, plan: &Plan, goal: &Goal, hosts: &Hosts) -> Result<Outcome> {
+pub(super) fn run(
+    subject: &Subject,
+    plan: &Plan,
+    goal: &Goal,
+    hosts: &Hosts,
+    board: Option<Board>,
+) -> Result<Outcome> {
     let (rule, limits) =
         (goal.rule().map_err(Failure::input)?, plan.limits.apply(Limits::default())?);
     let launched = goal
@@ -80,7 +87,7 @@ pub(super) fn run(subject: &Subject, plan: &Plan, goal: &Goal, hosts: &Hosts) ->
         fingerprint: subject.fingerprint()?,
         launched,
         numbers: BTreeMap::new(),
-        progress: Progress::new((!is_repeatable).then_some(&url_file.0), launched == 0),
+        progress: Progress::new((!is_repeatable).then_some(&url_file.0), launched == 0, board),
         processes: Processes::new(&[url_file.0.clone(), folder.path().to_owned()])?.on(hosts),
         wire,
     };

@@ -23,6 +23,7 @@ use crate::{
     Registry,
     failure::{Failure, Result},
     limits::LimitOptions,
+    live::{Live, Watching},
     output::Destination,
     processes::Hosts,
     report,
@@ -48,8 +49,10 @@ pub(crate) struct Replicate {
     hosts: Hosts,
     #[command(flatten)]
     limits: LimitOptions,
+    #[command(flatten)]
+    watching: Watching,
     /// Adds an engine to a run of the same scenario or command, whose URL is in FEDERANT_URL
-    #[arg(long, conflicts_with_all = ["Goal", "Settings", "Hosts"])]
+    #[arg(long, conflicts_with_all = ["Goal", "Settings", "Hosts", "Watching"])]
     join: bool,
     /// The number of an engine that the analyzer has started.
     #[arg(long, hide = true, requires = "join")]
@@ -124,7 +127,15 @@ impl Replicate {
         }
         let plan = Plan::new(&subject, self.settings, self.limits, registry)?;
         let page = Destination::open(self.goal.report.clone())?;
-        let outcome = analyzer::run(&subject, &plan, &self.goal, &self.hosts)?;
+        let live =
+            self.watching.announce(&format!("replicate {}", subject.arguments().join(" ")))?;
+        let outcome = analyzer::run(
+            &subject,
+            &plan,
+            &self.goal,
+            &self.hosts,
+            live.as_ref().map(Live::board),
+        )?;
         print(&outcome)?;
         page.into_iter()
             .try_for_each(|page| page.write_text(&report::of_replications(&outcome)?))?;

@@ -1,12 +1,16 @@
-//! How the estimates converge: on a terminal as it happens, and as a history for the report.
+//! How the estimates converge: on a terminal and the live page as it happens,
+//! and as a history for the report.
 
-use std::{collections::BTreeMap, path::PathBuf};
+use std::{collections::BTreeMap, path::PathBuf, time::Instant};
 
 use federant_analysis::sequential::Estimate;
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 
 use super::{outcome::digits, pool::Pool};
-use crate::failure::plain;
+use crate::{
+    failure::plain,
+    live::{self, Board, Convergence, Replications},
+};
 
 /// How many measures are shown, the least precise first, and how wide their bars are.
 const ROWS: usize = 12;
@@ -18,10 +22,12 @@ pub(crate) type History = BTreeMap<String, Vec<(f64, f64, f64)>>;
 pub(super) struct Progress {
     bar: ProgressBar,
     history: History,
+    /// With when to bring it up to date.
+    board: Option<(Board, Instant)>,
 }
 
 impl Progress {
-    pub fn new(url_file: Option<&PathBuf>, needs_engines: bool) -> Self {
+    pub fn new(url_file: Option<&PathBuf>, needs_engines: bool, board: Option<Board>) -> Self {
         let bar = ProgressBar::with_draw_target(None, ProgressDrawTarget::stderr_with_hz(8));
         ProgressStyle::with_template("{msg}").into_iter().for_each(|style| bar.set_style(style));
         if let Some(file) = url_file.filter(|_| needs_engines || !bar.is_hidden()) {
@@ -30,7 +36,7 @@ impl Progress {
                 file.display()
             );
         }
-        Self { bar, history: History::new() }
+        Self { bar, history: History::new(), board: board.map(|it| (it, Instant::now())) }
     }
 
     pub fn warn(&self, text: &str) {
@@ -46,6 +52,17 @@ impl Progress {
                 points.push((observations, mean, half_width));
             }
         }
+        if let Some((board, due)) = self.board.as_mut().filter(|it| Instant::now() >= it.1) {
+            let measure = |(name, &estimate): (&String, &Estimate)| Convergence {
+                name: name.clone(),
+                estimate,
+                done: share(pool, &estimate),
+                history: self.history.get(name).cloned().unwrap_or_default(),
+            };
+            let measures = pool.estimates.iter().map(measure).collect();
+            board.show(Replications { engines: running(pool), measures });
+            *due = Instant::now() + live::PERIOD;
+        }
         if !self.bar.is_hidden() {
             self.bar.set_message(describe(pool));
         }
@@ -57,18 +74,26 @@ impl Progress {
     }
 }
 
-fn describe(pool: &Pool<'_>) -> String {
-    // A half-width falls with the root of the observations, so this is about the share of the work.
-    let share = |it: &Estimate| match it.mean.zip(it.half_width) {
+/// A half-width falls with the root of the observations, so this is about the share of the work.
+fn share(pool: &Pool<'_>, it: &Estimate) -> f64 {
+    match it.mean.zip(it.half_width) {
         _ if it.state.is_done() => 1.0,
         Some((mean, half_width)) => (pool.rule.goal(mean) / half_width).powi(2).min(1.0),
         None => 0.0,
-    };
+    }
+}
+
+fn running(pool: &Pool<'_>) -> usize {
+    pool.engines.values().filter(|it| it.end.is_none()).count()
+}
+
+fn describe(pool: &Pool<'_>) -> String {
+    let share = |it| share(pool, it);
     let mut rows = Vec::from_iter(&pool.estimates);
     if rows.len() > ROWS {
         rows.sort_by(|a, b| share(a.1).total_cmp(&share(b.1)));
     }
-    let (running, all) = (pool.engines.values().filter(|it| it.end.is_none()).count(), rows.len());
+    let (running, all) = (running(pool), rows.len());
     let done = rows.iter().filter(|(_, it)| it.state.is_done()).count();
     let mut text = format!(
         "{running} engines, {} observations, {done} of {all} measures precise",

@@ -87,6 +87,7 @@ pub(super) fn launch(
         })?;
     }
     let stage = stage();
+    arrangement.board.watch(&stage.rti);
     let served = processes.as_ref().map(|_| stage.rti.clone());
     // The RTI would learn of a death only from the silence after it, which may be allowed for long.
     let expel = |name: &str| {

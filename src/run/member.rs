@@ -10,11 +10,12 @@ use federant_gateway::{Access, Gateway, GatewayConfig, Seat};
 use federant_sdk::{Join, ResignAction, Rti, blocking::Federate};
 
 use super::{
-    Checkpoints, Recorded,
+    Checkpoints, Recorded, Transport,
     outcome::{FINDINGS, RESULTS},
 };
 use crate::{
     failure::{Failure, Result},
+    live::Board,
     processes::Hosts,
     scenario::{LAUNCHER, Member, Role, Scenario},
 };
@@ -42,6 +43,8 @@ pub(crate) struct Arrangement {
     pub hosts: Hosts,
     #[arg(skip)]
     pub(super) checkpoints: Checkpoints,
+    #[arg(skip)]
+    pub(super) board: Board,
 }
 
 impl Arrangement {
@@ -211,6 +214,7 @@ impl Stage {
             detail: self.arrangement.detail,
             reference: self.arrangement.reference_views.clone(),
             record: self.arrangement.record_views.clone(),
+            is_live: self.rti.transport() != Transport::Simulated.name(),
         }
     }
 }

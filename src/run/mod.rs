@@ -24,6 +24,7 @@ use tempfile::NamedTempFile;
 use crate::{
     Registry,
     failure::{Failure, Result},
+    live::{Live, Watching},
     output::Destination,
     processes::{Hosts, Processes},
     report,
@@ -59,6 +60,8 @@ pub(crate) struct Run {
     checkpoints: Checkpoints,
     #[command(flatten)]
     hosts: Hosts,
+    #[command(flatten)]
+    watching: Watching,
 }
 
 /// A run, and the views that it has recorded.
@@ -84,6 +87,12 @@ impl Run {
                 "a standard federate must be on its gateway's host, so not with --slurm",
             ));
         }
+        if self.watching.is_on()
+            && (self.transport == Transport::Simulated || scenario.mode == Mode::Sequential)
+        {
+            return Err(Failure::input("--http is not for sequential or simulated runs"));
+        }
+        let live = self.watching.announce(&format!("run {}", scenario.name))?;
         let (page, csv) = (Destination::open(self.report)?, Destination::open(self.views)?);
         let (transport, detail) = (self.transport, self.detail || page.is_some());
         let reference = (self.reference || page.is_some())
@@ -93,7 +102,8 @@ impl Run {
         let arrangement =
             Arrangement { queued: self.hosts.slurm, hosts: self.hosts, ..arrangement };
         let again = arrangement.clone();
-        let arrangement = Arrangement { checkpoints: self.checkpoints, ..arrangement };
+        let board = live.as_ref().map(Live::board).unwrap_or_default();
+        let arrangement = Arrangement { checkpoints: self.checkpoints, board, ..arrangement };
         let assess = |mut outcome: Outcome| -> Result<Outcome> {
             let Some(reference) = &reference else { return Ok(outcome) };
             outcome.compare(&reference.outcome);

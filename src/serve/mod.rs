@@ -12,13 +12,14 @@ use std::{
 
 use federant_gateway::Gateway;
 use federant_rti::{Saves, Server, ServerConfig};
-use federant_sdk::Limits;
+use federant_sdk::{Limits, Rti};
 use serde::Serialize;
 
 use crate::{
     failure::{Failure, Result},
     interrupts,
     limits::LimitOptions,
+    live::{Live, Watching},
     processes,
 };
 use standard::Standard;
@@ -44,9 +45,11 @@ pub(crate) struct Serve {
     #[arg(long, value_name = "FOLDER")]
     saves: Option<PathBuf>,
     #[command(flatten)]
-    standard: Standard,
+    watching: Watching,
     #[command(flatten)]
     limits: LimitOptions,
+    #[command(flatten)]
+    standard: Standard,
 }
 
 /// Where a server can be reached.
@@ -67,7 +70,10 @@ impl Serve {
     pub fn run(&self, announce: impl FnOnce(&Ready) -> Result<()>) -> Result<()> {
         let limits = self.limits.apply(Limits::default())?;
         let server = Server::start(self.config(limits)?)?;
-        let gateway = self.standard.open(&server, limits)?;
+        let rti = Rti::at(&server.local_url().unwrap_or_else(|| server.url()))?;
+        let live =
+            self.watching.open("serve", server.token())?.inspect(|it| it.board().watch(&rti));
+        let gateway = self.standard.open(&server, rti, limits)?;
         let _listening = interrupts::listen(server.stopper())?;
         if let Err(error) = server.advertise() {
             tracing::warn!("{error}; federates need FEDERANT_URL");
@@ -78,7 +84,7 @@ impl Serve {
             local: server.local_url(),
             fedpro: gateway.as_ref().map(Gateway::address),
             password: (!self.standard.fedpro_open).then(|| server.token().to_owned()),
-            http: None,
+            http: live.as_ref().map(Live::url),
         })?;
         Ok(server.wait()?)
     }

@@ -36,11 +36,10 @@ fn assignment(text: &str) -> Result<(String, SyncMode), String> {
 }
 
 impl Standard {
-    pub fn open(&self, server: &Server, limits: Limits) -> Result<Option<Gateway>> {
+    pub fn open(&self, server: &Server, rti: Rti, limits: Limits) -> Result<Option<Gateway>> {
         let Some(listen) = &self.fedpro else { return Ok(None) };
         let access =
             if self.fedpro_open { Access::Open } else { Access::Token(server.token().to_owned()) };
-        let rti = Rti::at(&server.local_url().unwrap_or_else(|| server.url()))?;
         let modes = BTreeMap::from_iter(self.fedpro_sync.iter().cloned());
         let archive = self.fedpro_views.as_deref().map(Archive::open).transpose()?;
         let joining = move |applicant: Applicant<'_>, mut join: Join| {

@@ -4,6 +4,7 @@ mod bad_input;
 mod faults;
 mod files;
 mod listen;
+mod live;
 mod relaxed;
 mod replicate;
 mod runs;

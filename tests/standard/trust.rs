@@ -49,6 +49,7 @@ fn the_token_is_the_password_with_tls_and_without() {
 
     let mut roots = RootCertStore::empty();
     roots.add(identity.cert.der().clone()).unwrap();
+    #[expect(deprecated, reason = "the server uses ring too")]
     let config = ClientConfig::builder_with_provider(ring::default_provider().into());
     let config =
         config.with_safe_default_protocol_versions().unwrap().with_root_certificates(roots);

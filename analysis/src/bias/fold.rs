@@ -3,7 +3,7 @@
 //! A pair's weights depend on how many objects it ever shares, which is known only at the end. So
 //! the distances go into a journal, and [`tally`](super::tally) weighs them afterwards.
 
-use std::io;
+use std::{collections::BTreeMap, io};
 
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
@@ -22,8 +22,9 @@ pub(super) struct Fold {
     pub fields: Vec<String>,
     field_numbers: FxHashMap<String, Field>,
     object_numbers: FxHashMap<String, Object>,
+    pub start: f64,
     /// The time being applied, and the comparisons that its changes have touched.
-    now: f64,
+    pub now: f64,
     touched: Vec<usize>,
 }
 
@@ -50,6 +51,16 @@ pub(super) struct Comparison {
     views: (usize, usize),
     distance: Option<f64>,
     touched: bool,
+    /// When it got that distance; and until then, the integrals of distance and of being known.
+    since: f64,
+    integrals: [f64; 2],
+}
+
+impl Comparison {
+    pub fn integrals(&self, until: f64) -> [f64; 2] {
+        let ([bias, known], span) = (self.integrals, until - self.since);
+        self.distance.map_or([bias, known], |distance| [bias + distance * span, known + span])
+    }
 }
 
 /// From this time on, a comparison has this distance, or none because a view is unknown.
@@ -61,9 +72,10 @@ pub(super) struct Entry {
 }
 
 impl Fold {
-    pub fn new(settings: Settings) -> Self {
+    pub fn new(settings: Settings, start: f64) -> Self {
         Self {
             settings,
+            start,
             holders: Vec::new(),
             objects: Vec::new(),
             comparisons: Vec::new(),
@@ -155,6 +167,8 @@ impl Fold {
                 views,
                 distance: None,
                 touched: false,
+                since: 0.0,
+                integrals: [0.0; 2],
             });
         }
         views.push(View { holder, values: Vec::new(), comparisons });
@@ -167,11 +181,37 @@ impl Fold {
             let distance = self.distance(&self.comparisons[index]);
             let comparison = &mut self.comparisons[index];
             comparison.touched = false;
-            if std::mem::replace(&mut comparison.distance, distance) != distance {
+            if comparison.distance != distance {
+                let now = self.now.max(self.start);
+                comparison.integrals = comparison.integrals(now);
+                (comparison.distance, comparison.since) = (distance, now);
                 self.journal.push(Entry { time: self.now, comparison: index, distance })?;
             }
         }
         Ok(())
+    }
+
+    /// The comparisons of each two holders in order. The reference, which has no name, comes first.
+    pub fn pairs(&self) -> BTreeMap<(Option<String>, String), Vec<usize>> {
+        let mut pairs = BTreeMap::<_, Vec<usize>>::new();
+        for (index, comparison) in self.comparisons.iter().enumerate() {
+            let (a, b) = (&self.holders[comparison.holders.0], &self.holders[comparison.holders.1]);
+            pairs.entry((a.min(b), a.max(b))).or_default().push(index);
+        }
+        pairs
+            .into_iter()
+            .map(|((a, b), it)| ((a.clone(), b.clone().unwrap_or_default()), it))
+            .collect()
+    }
+
+    pub fn object_of(&self, comparison: usize) -> &Replicated {
+        &self.objects[self.comparisons[comparison].object]
+    }
+
+    pub fn weight_of(&self, comparison: usize) -> f64 {
+        let object = self.object_of(comparison);
+        let of_class = || self.settings.class(&object.class)?.weight;
+        self.settings.objects.get(&object.name).copied().or_else(of_class).unwrap_or(1.0)
     }
 
     fn distance(&self, comparison: &Comparison) -> Option<f64> {

@@ -4,7 +4,7 @@ use std::{cmp::Reverse, collections::BinaryHeap};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Bias, Error, Settings, fold::Fold, tally};
+use super::{Bias, Error, PairSoFar, Settings, fold::Fold, tally};
 use crate::spool::Spool;
 
 /// One stream of changes in order of time, from [`Meter::federate`] or [`Meter::reference`].
@@ -52,9 +52,7 @@ impl Change {
 pub struct Meter {
     feeds: Vec<Queue>,
     fold: Fold,
-    start: f64,
     until: f64,
-    folded: f64,
 }
 
 #[derive(Debug)]
@@ -71,7 +69,7 @@ impl Meter {
         if !(0.0..=f64::MAX).contains(&(until - start)) {
             return Err(Error::Invalid(format!("cannot measure from {start} until {until}")));
         }
-        Ok(Self { feeds: Vec::new(), fold: Fold::new(settings), start, until, folded: f64::MIN })
+        Ok(Self { feeds: Vec::new(), fold: Fold::new(settings, start), until })
     }
 
     /// A feed of this federate's views.
@@ -86,7 +84,7 @@ impl Meter {
 
     fn feed(&mut self, federate: Option<&str>) -> Feed {
         let holder = self.fold.holder(federate);
-        self.feeds.push(Queue { holder, changes: Spool::default(), watermark: self.folded });
+        self.feeds.push(Queue { holder, changes: Spool::default(), watermark: self.fold.now });
         Feed(self.feeds.len() - 1)
     }
 
@@ -140,12 +138,34 @@ impl Meter {
         while let Some(Reverse((_, index))) = heads.pop() {
             let queue = &mut self.feeds[index];
             if let Some(change) = queue.changes.pop()? {
-                self.folded = change.time;
                 self.fold.apply(queue.holder, change)?;
             }
             heads.extend(head(queue, index)?);
         }
         Ok(())
+    }
+
+    /// How far it has come, and each pair's bias up to there. Asking changes nothing.
+    pub fn so_far(&self) -> (f64, Vec<PairSoFar>) {
+        let (fold, now) = (&self.fold, self.fold.now.max(self.fold.start));
+        let pair = |((a, b), comparisons): ((Option<String>, String), Vec<usize>)| {
+            let mut sums = [0.0; 3];
+            for it in comparisons {
+                let ([bias, known], weight) =
+                    (fold.comparisons[it].integrals(now), fold.weight_of(it));
+                sums.iter_mut()
+                    .zip([bias, known, now - fold.start])
+                    .for_each(|(sum, it)| *sum += weight * it);
+            }
+            let [bias, known, whole] = sums;
+            (whole > 0.0).then_some(PairSoFar {
+                a: a?,
+                b,
+                mean: bias / whole,
+                known: known / whole,
+            })
+        };
+        (now, fold.pairs().into_iter().filter_map(pair).collect())
     }
 
     /// The bias, with every view holding its last value to the end. With `detail`, each measure
@@ -157,7 +177,8 @@ impl Meter {
     pub fn finish(mut self, detail: bool) -> Result<Bias, Error> {
         self.merge(f64::INFINITY)?;
         self.fold.settle()?;
-        tally::tally(self.fold, self.start..self.until, detail)
+        let span = self.fold.start..self.until;
+        tally::tally(self.fold, span, detail)
     }
 }
 

@@ -31,7 +31,7 @@ mod tally;
 mod unmatched;
 
 pub use meter::{Change, Feed, Field, Meter, Object};
-pub use outcome::{Bias, Measure, ObjectBias, PairBias, ReferenceBias};
+pub use outcome::{Bias, Measure, ObjectBias, PairBias, PairSoFar, ReferenceBias};
 pub use settings::{ClassSettings, Distance, PairWeight, Settings};
 
 /// Why bias could not be measured.

@@ -52,6 +52,20 @@ pub struct PairBias {
     pub objects: Vec<ObjectBias>,
 }
 
+/// The bias between two federates, while it is still being measured.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct PairSoFar {
+    /// The one whose name sorts first.
+    pub a: String,
+    /// The other.
+    pub b: String,
+    /// The time-weighted mean, over the objects that they have shared yet.
+    pub mean: f64,
+    /// The share of time for which both views were known.
+    pub known: f64,
+}
+
 /// The bias between a federate and the reference.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]

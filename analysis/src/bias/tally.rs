@@ -1,6 +1,6 @@
 //! From the journal of distances to means, maxima and series.
 
-use std::{collections::BTreeMap, ops::Range};
+use std::ops::Range;
 
 use super::{
     Bias, Error, Measure, ObjectBias, PairBias, ReferenceBias,
@@ -98,21 +98,7 @@ pub(super) fn tally(mut fold: Fold, span: Range<f64>, detail: bool) -> Result<Bi
     let warnings = unmatched::warnings(&fold);
     let (settings, track) = (&fold.settings, || Track::new(span.start, detail));
 
-    // A pair is its two holders in order; the reference, which has no name, comes first.
-    let mut pairs = BTreeMap::<_, Vec<usize>>::new();
-    for (index, comparison) in fold.comparisons.iter().enumerate() {
-        let (a, b) = (&fold.holders[comparison.holders.0], &fold.holders[comparison.holders.1]);
-        pairs
-            .entry((a.min(b).clone(), a.max(b).clone().unwrap_or_default()))
-            .or_default()
-            .push(index);
-    }
-    let object_of = |comparison: usize| &fold.objects[fold.comparisons[comparison].object];
-    let weight_of = |comparison: usize| {
-        let object = object_of(comparison);
-        let of_class = || settings.class(&object.class)?.weight;
-        settings.objects.get(&object.name).copied().or_else(of_class).unwrap_or(1.0)
-    };
+    let pairs = fold.pairs();
 
     // Each comparison counts, with some weight, in its own track, its pair's and a model's.
     const OF_PAIRS: usize = 0;
@@ -124,11 +110,11 @@ pub(super) fn tally(mut fold: Fold, span: Range<f64>, detail: bool) -> Result<Bi
             Some(a) => (OF_PAIRS, settings.pair_weight(a, b)),
             None => (OF_REFERENCE, settings.federates.get(b).copied().unwrap_or(1.0)),
         };
-        let (pair, weight) = (tracks.len(), comparisons.iter().map(|&it| weight_of(it)).sum());
+        let (pair, weight) = (tracks.len(), comparisons.iter().map(|&it| fold.weight_of(it)).sum());
         tracks[model].weight += share;
         tracks.push(Track { weight, ..track() });
         for &comparison in comparisons {
-            let own = weight_of(comparison);
+            let own = fold.weight_of(comparison);
             if own > 0.0 {
                 shares[comparison].extend([(pair, own), (model, share * (own / weight))]);
             }
@@ -165,7 +151,8 @@ pub(super) fn tally(mut fold: Fold, span: Range<f64>, detail: bool) -> Result<Bi
     };
     for ((a, b), comparisons) in pairs {
         let measure = next();
-        let object = |it: usize| ObjectBias { object: object_of(it).name.clone(), measure: next() };
+        let object =
+            |it: usize| ObjectBias { object: fold.object_of(it).name.clone(), measure: next() };
         let mut objects = Vec::from_iter(comparisons.into_iter().filter(|_| detail).map(object));
         objects.sort_by(|x, y| x.object.cmp(&y.object));
         match a {

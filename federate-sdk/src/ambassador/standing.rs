@@ -3,6 +3,7 @@
 use federant_protocol::{
     Error, Result, Stamp, Ticks, error,
     message::{Inquiry, Standing, ToRti},
+    status::BiasStatus,
 };
 
 use super::Ambassador;
@@ -44,6 +45,12 @@ impl Ambassador {
             self.diagnosis.reported = standing;
             self.outbox.push(&ToRti::Standing(standing));
         }
+    }
+
+    /// Tells the RTI what this federate has found as an analyzer.
+    pub fn report_bias(&mut self, mut bias: BiasStatus) {
+        bias.trim();
+        self.outbox.push(&ToRti::Bias(bias.into()));
     }
 
     /// What this federate is waiting for others to do, if anything.

@@ -335,6 +335,15 @@ impl Member {
         self.act(|ambassador| ambassador.give_view(object, fields))
     }
 
+    /// Has the federation's status show this bias, for as long as this federate is a member.
+    #[doc(hidden)]
+    pub fn report_bias(&mut self, bias: crate::status::BiasStatus) -> Result<()> {
+        self.driver.act(|core| {
+            core.ambassador.report_bias(bias);
+            Ok(())
+        })
+    }
+
     /// Adds bytes to the summary, for a collector that knows what they mean.
     pub fn attach(&mut self, key: impl Into<String>, bytes: Vec<u8>) {
         self.summary.attachments.insert(key.into(), bytes);

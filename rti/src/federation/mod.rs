@@ -95,6 +95,8 @@ impl Federation {
                 (member.record.active, member.record.blamed) = (now, false);
             }
         }
+        member.record.messages.0 +=
+            u64::from(matches!(message, ToRti::Send(_) | ToRti::SendNoted(..)));
         if member.is_outdated && !matches!(message, ToRti::Save(..) | ToRti::Call(_)) {
             return Ok(Outcome::Stays);
         }
@@ -156,6 +158,7 @@ impl Federation {
                 self.members[from].record.mode = mode;
             }
             ToRti::Standing(standing) => self.members[from].record.standing = standing,
+            ToRti::Bias(bias) => self.members[from].record.bias.insert(bias).trim(),
             ToRti::Inquire(inquiry) => self.inquire(from, inquiry, now),
         }
         Ok(Outcome::Stays)

@@ -13,7 +13,11 @@ use federant_protocol::{
     region, rules, tuning,
 };
 
-use super::{Federation, members::Members, object::Object};
+use super::{
+    Federation,
+    members::{Member, Members},
+    object::Object,
+};
 
 /// The holders of an object, but for the sender, that subscribe to any attribute of an update.
 #[inline]
@@ -311,14 +315,15 @@ impl Federation {
         receiver: FederateHandle,
         message: &Message<'_>,
     ) {
-        let outbox = &mut self.members[receiver].outbox;
+        let Member { outbox, record, .. } = &mut self.members[receiver];
         match message.delivery {
             Delivery::BestEffort(_) if outbox.len() as u64 > tuning::CONGESTION => {
-                return self.members[receiver].record.dropped += 1;
+                return record.dropped += 1;
             }
             Delivery::BestEffort(_) => outbox.push_datagram(&self.frame),
             _ => outbox.push_frame(&self.frame),
         }
+        record.messages.1 += 1;
         let full = outbox.len() >= tuning::BATCH;
         let held = match message.delivery {
             Delivery::Ordered { stamp, .. } => self.expect_delivery(receiver, stamp),

@@ -5,7 +5,7 @@ use std::time::Duration;
 use federant_protocol::{
     FederateHandle, Limit, WallTime,
     message::{Inquiry, Stall, Standing, ToFederate},
-    status::{FederateStatus, FederationStatus, Unpublished, Waiting},
+    status::{BiasStatus, FederateStatus, FederationStatus, Unpublished, Waiting},
 };
 
 use super::{Federation, flow::is_blocked};
@@ -22,6 +22,9 @@ pub(super) struct Record {
     /// The packets sent to it, and lost.
     pub packets: (u64, u64),
     pub dropped: u64,
+    /// The messages from it, and to it.
+    pub messages: (u64, u64),
+    pub bias: Option<Box<BiasStatus>>,
     /// Whether it has been named in a warning since it was last active.
     pub blamed: bool,
 }
@@ -44,6 +47,8 @@ impl Federation {
         });
         let mut status = FederationStatus::default();
         (status.name, status.objects) = (self.name.clone(), self.objects.count());
+        status.bias =
+            members.iter().find_map(|&it| self.members[it].record.bias.as_deref()).cloned();
         status.federates =
             members.iter().map(|&member| self.federate_status(member, now)).collect();
         (status.absent, status.points) =
@@ -66,6 +71,7 @@ impl Federation {
         status.queued_bytes = member.account.backlog();
         status.idle_seconds = now.saturating_sub(*active).as_secs_f64();
         (status.packets_sent, status.packets_lost) = *packets;
+        (status.messages_sent, status.messages_received) = member.record.messages;
         status.dropped = dropped.saturating_add(standing.dropped);
         status.waiting = self.wait(federate).map(|Wait(what, on)| {
             let mut waiting = Waiting::default();

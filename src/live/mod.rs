@@ -1,0 +1,97 @@
+//! The live page, and metrics for Prometheus. It joins no federation, and only asks for the status.
+
+mod board;
+mod http;
+mod metrics;
+
+use std::{
+    net::{SocketAddr, TcpListener},
+    sync::Arc,
+    thread::{self, JoinHandle},
+    time::Duration,
+};
+
+use tokio::sync::oneshot;
+
+use crate::{
+    failure::{Failure, Result},
+    processes,
+};
+pub(crate) use board::{Board, Convergence, Replications};
+use http::Site;
+
+/// How old what is shown may be. However many watch, nothing is asked more often.
+pub(crate) const PERIOD: Duration = Duration::from_millis(250);
+
+#[derive(Debug, clap::Args)]
+pub(crate) struct Watching {
+    /// Serves a live page and /metrics at this loopback address; port 0 is any free one
+    #[arg(long, value_name = "HOST:PORT")]
+    http: Option<String>,
+}
+
+/// Serves until it is dropped.
+pub(crate) struct Live {
+    address: SocketAddr,
+    site: Arc<Site>,
+    running: Option<(oneshot::Sender<()>, JoinHandle<()>)>,
+}
+
+impl Watching {
+    pub fn is_on(&self) -> bool {
+        self.http.is_some()
+    }
+
+    pub fn open(&self, title: &str, token: &str) -> Result<Option<Live>> {
+        let Some(written) = &self.http else { return Ok(None) };
+        let address = processes::resolve("--http", written)?;
+        if !address.ip().is_loopback() {
+            let why = "the page has no TLS, so it is only on loopback; reach it through a tunnel";
+            return Err(Failure::Input(format!("--http {written}: {why}")));
+        }
+        let listener = TcpListener::bind(address)
+            .map_err(|cause| Failure::Run(format!("cannot listen on TCP {address}: {cause}")))?;
+        listener.set_nonblocking(true)?;
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+        let listener = runtime.block_on(async { tokio::net::TcpListener::from_std(listener) })?;
+        let (address, site) = (listener.local_addr()?, Arc::new(Site::new(title, token)));
+        let (served, (stop, stopped)) = (site.clone(), oneshot::channel());
+        let thread = thread::Builder::new().name("live".into()).spawn(move || {
+            let tasks = tokio::task::LocalSet::new();
+            tasks.spawn_local(served.serve(listener));
+            drop(tasks.block_on(&runtime, stopped));
+        })?;
+        Ok(Some(Live { address, site, running: Some((stop, thread)) }))
+    }
+
+    /// Opens the page and says where. That may end up in a log, so its token is good for nothing else.
+    pub fn announce(&self, title: &str) -> Result<Option<Live>> {
+        let live = self.open(title, &secret()?)?;
+        Ok(live.inspect(|live| eprintln!("The live page is at {}", live.url())))
+    }
+}
+
+impl Live {
+    pub fn url(&self) -> String {
+        format!("http://{}/?token={}", self.address, self.site.token)
+    }
+
+    pub fn board(&self) -> Board {
+        self.site.board.clone()
+    }
+}
+
+impl Drop for Live {
+    fn drop(&mut self) {
+        if let Some((stop, thread)) = self.running.take() {
+            drop(stop);
+            drop(thread.join());
+        }
+    }
+}
+
+fn secret() -> Result<String> {
+    let mut bytes = [0; 16];
+    getrandom::getrandom(&mut bytes).map_err(Failure::run)?;
+    Ok(hex::encode(bytes))
+}

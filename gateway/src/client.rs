@@ -3,8 +3,8 @@
 use std::{cell::RefCell, future::poll_fn, task::Poll, time::Duration};
 
 use bytes::Bytes;
-use federant_sdk::{Callback, Federate, Time, TimeKind, fom::Module};
-use tokio::time::{Instant, sleep_until};
+use federant_sdk::{Callback, Federate, Retraction, Time, TimeKind, fom::Module};
+use tokio::time::{Instant, sleep, sleep_until};
 
 use crate::{
     GatewayConfig,
@@ -14,12 +14,15 @@ use crate::{
     frame::Number,
     listener::Stranger,
     session::Session,
-    types::LogicalTime,
+    types::{LogicalTime, MessageRetractionReturn, retraction_return},
     wire::{self, Encode, Fields},
 };
 
 /// After this many calls in a row, callbacks get a turn.
 const CALLS_IN_A_ROW: u32 = 64;
+/// After a send in timestamp order a request to advance is likely, and the two should share a packet.
+/// To wait for a callback would send the first, so that is put off for this long.
+const LULL: Duration = Duration::from_millis(1);
 /// A federate in a scenario that makes no call for this long is taken to be waiting for the start.
 const READINESS: Duration = Duration::from_secs(2);
 
@@ -34,6 +37,7 @@ pub struct Client<'a> {
     pub charter: Option<(TimeKind, Vec<Module>)>,
     /// The callbacks that must follow the response to the call that is being made.
     pub sequels: Vec<CallbackRequest>,
+    has_just_sent: bool,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -68,6 +72,7 @@ impl<'a> Client<'a> {
             member: None,
             charter: None,
             sequels: Vec::new(),
+            has_just_sent: false,
         }
     }
 
@@ -99,6 +104,13 @@ impl<'a> Client<'a> {
         Ok(&mut member.federate)
     }
 
+    /// The result of a send with a timestamp.
+    pub fn sent(&mut self, handle: Option<Retraction>) -> MessageRetractionReturn {
+        self.has_just_sent =
+            handle.is_some() && self.member.as_ref().is_some_and(|it| it.federate.is_constrained());
+        retraction_return(handle)
+    }
+
     pub fn time(&mut self, time: LogicalTime) -> Result<Time> {
         Ok(time.of(self.federate()?.time_kind()))
     }
@@ -115,6 +127,7 @@ impl<'a> Client<'a> {
             });
             let start = self.member.as_ref().and_then(|member| member.start);
             let is_turn = in_a_row >= CALLS_IN_A_ROW && self.member.is_some();
+            let has_just_sent = std::mem::take(&mut self.has_just_sent);
             tokio::select! {
                 biased;
                 call = call, if !is_turn => {
@@ -122,7 +135,7 @@ impl<'a> Client<'a> {
                     self.answer(number, request).await?;
                     in_a_row += 1;
                 }
-                callback = next_callback(&mut self.member, is_turn) => {
+                callback = next_callback(&mut self.member, is_turn, has_just_sent) => {
                     in_a_row = if is_turn && matches!(callback, Ok(Some(_))) { in_a_row } else { 0 };
                     self.pass_on(callback);
                 }
@@ -194,10 +207,16 @@ impl<'a> Client<'a> {
 async fn next_callback(
     member: &mut Option<Member>,
     at_once: bool,
+    has_just_sent: bool,
 ) -> federant_sdk::Result<Option<Callback>> {
     match member {
         Some(member) if at_once => member.federate.next_callback_within(Duration::ZERO).await,
-        Some(member) => member.federate.next_callback().await.map(Some),
+        Some(member) => {
+            if has_just_sent {
+                sleep(LULL).await;
+            }
+            member.federate.next_callback().await.map(Some)
+        }
         None => std::future::pending().await,
     }
 }

@@ -34,7 +34,8 @@ calls! {
         object: ObjectInstanceHandle, values: AttributeHandleValueMap, tag: Bytes, time: LogicalTime
     ) -> MessageRetractionReturn {
         let time = client.time(time)?;
-        retraction_return(client.started().await?.update_at(object, &values.tagged(&tag), time).await?)
+        let handle = client.started().await?.update_at(object, &values.tagged(&tag), time).await?;
+        client.sent(handle)
     }
     64 SendInteraction(class: InteractionClassHandle, values: ParameterHandleValueMap, tag: Bytes) {
         client.started().await?.send(class, &values.tagged(&tag)).await?
@@ -43,7 +44,8 @@ calls! {
         class: InteractionClassHandle, values: ParameterHandleValueMap, tag: Bytes, time: LogicalTime
     ) -> MessageRetractionReturn {
         let time = client.time(time)?;
-        retraction_return(client.started().await?.send_at(class, &values.tagged(&tag), time).await?)
+        let handle = client.started().await?.send_at(class, &values.tagged(&tag), time).await?;
+        client.sent(handle)
     }
     66 SendDirectedInteraction(class: InteractionClassHandle, object: ObjectInstanceHandle, values: ParameterHandleValueMap, tag: Bytes) {
         client.started().await?.send_directed(class, object, &values.tagged(&tag), None).await?;
@@ -52,14 +54,16 @@ calls! {
         class: InteractionClassHandle, object: ObjectInstanceHandle, values: ParameterHandleValueMap, tag: Bytes, time: LogicalTime
     ) -> MessageRetractionReturn {
         let time = Some(client.time(time)?);
-        retraction_return(client.started().await?.send_directed(class, object, &values.tagged(&tag), time).await?)
+        let handle = client.started().await?.send_directed(class, object, &values.tagged(&tag), time).await?;
+        client.sent(handle)
     }
     68 DeleteObjectInstance(object: ObjectInstanceHandle, tag: Bytes) {
         client.federate()?.delete_object_with(object, &tag, None).await?;
     }
     69 DeleteObjectInstanceWithTime(object: ObjectInstanceHandle, tag: Bytes, time: LogicalTime) -> MessageRetractionReturn {
         let time = Some(client.time(time)?);
-        retraction_return(client.federate()?.delete_object_with(object, &tag, time).await?)
+        let handle = client.federate()?.delete_object_with(object, &tag, time).await?;
+        client.sent(handle)
     }
     70 LocalDeleteObjectInstance(object: ObjectInstanceHandle) { client.federate()?.delete_object_locally(object)? }
     71 RequestInstanceAttributeValueUpdate(object: ObjectInstanceHandle, attributes: AttributeHandleSet, tag: Bytes) {

@@ -50,7 +50,8 @@ calls! {
         class: InteractionClassHandle, values: ParameterHandleValueMap, regions: RegionHandleSet, tag: Bytes, time: LogicalTime
     ) -> MessageRetractionReturn {
         let time = Some(client.time(time)?);
-        retraction_return(client.started().await?.send_in(class, &values.tagged(&tag), &regions, time).await?)
+        let handle = client.started().await?.send_in(class, &values.tagged(&tag), &regions, time).await?;
+        client.sent(handle)
     }
     123 RequestAttributeValueUpdateWithRegions(class: ObjectClassHandle, pairs: AttributeSetRegionSetPairList, tag: Bytes) {
         let federate = client.federate()?;

@@ -9,11 +9,7 @@ use std::{
 };
 
 use clap::{Args, CommandFactory, Parser, Subcommand};
-use federant_sdk::{
-    Limit, Limits, Rti,
-    blocking::Federate,
-    fom::{Module, ObjectModel},
-};
+use federant_sdk::{Limits, Rti, blocking::Federate};
 use serde::Serialize;
 use serde_json::json;
 
@@ -23,11 +19,11 @@ use crate::{
     failure::{Failure, Result, plain},
     limits::LimitOptions,
     listen::Listen,
-    logging,
+    listings, logging,
     processes::{self, watchdog},
     replicate::Replicate,
     run::{self, Arrangement, Run},
-    scenario::{BUILT_IN, InMode, Source},
+    scenario::{InMode, Source},
     serve::Serve,
     status::Status,
     study::Study,
@@ -242,7 +238,7 @@ fn execute(command: Command, registry: &Registry, output: Output) -> Result<()> 
             let script = String::from_utf8_lossy(&script);
             output.print_either(&json!({ "script": script }), &script)
         }
-        Command::Limits => list_limits(output),
+        Command::Limits => output.print(&listings::limits()),
         Command::Watchdog => {
             watchdog::watch();
             Ok(())
@@ -252,51 +248,15 @@ fn execute(command: Command, registry: &Registry, output: Output) -> Result<()> 
             let Source { name, text, .. } = Source::open(&name)?;
             output.print_either(&json!({ "name": name, "text": text }), &text)
         }
-        Command::Scenarios { name: None } => list_scenarios(output),
+        Command::Scenarios { name: None } => output.print(&listings::scenarios()?),
         Command::Bias { file, reference, until, detail } => {
             output.print(&views_csv::bias(&file, reference.as_deref(), until, detail)?)
         }
         Command::Fom(Fom::Check { files, limits }) => {
-            check_fom(&files, limits.apply(Limits::default())?, output)
+            output.print(&listings::object_model(&files, limits.apply(Limits::default())?)?)
         }
         Command::Bench(bench) => bench.run()?.map_or(Ok(()), |rate| output.print(&rate)),
     }
-}
-
-fn list_limits(output: Output) -> Result<()> {
-    let (defaults, mut listed, mut text) = (Limits::default(), Vec::new(), String::new());
-    for limit in Limit::all() {
-        let (name, default, meaning) = (limit.name(), defaults.show(limit), limit.meaning());
-        text += &format!("{name:17}{default:>9}  {meaning}\n");
-        listed.push(json!({ "name": name, "default": default, "meaning": meaning }));
-    }
-    output.print_either(&json!({ "limits": listed }), &text)
-}
-
-fn list_scenarios(output: Output) -> Result<()> {
-    let (mut listed, mut text) = (Vec::new(), String::new());
-    for (name, _) in BUILT_IN {
-        let description = Source::open(name)?.description()?;
-        text += &format!("{name:12}{description}\n");
-        listed.push(json!({ "name": name, "description": description }));
-    }
-    output.print_either(&json!({ "scenarios": listed }), &text)
-}
-
-fn check_fom(files: &[PathBuf], limits: Limits, output: Output) -> Result<()> {
-    let mut model = ObjectModel::within(limits);
-    let modules =
-        files.iter().map(|it| Module::load_within(it, &limits)).collect::<Result<Vec<_>, _>>();
-    modules.and_then(|modules| model.merge(&modules)).map_err(Failure::input)?;
-    let (counts, warnings) = (model.counts(), model.warnings());
-    let mut text = format!(
-        "Object classes       {}\nInteraction classes  {}\nAttributes           {}\nParameters           {}\n",
-        counts.object_classes, counts.interaction_classes, counts.attributes, counts.parameters
-    );
-    text.extend(warnings.iter().map(|warning| format!("Warning: {}\n", plain(warning))));
-    let mut data = serde_json::to_value(counts)?;
-    data["warnings"] = warnings.into();
-    output.print_either(&data, &text)
 }
 
 #[test]

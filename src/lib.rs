@@ -10,6 +10,7 @@ mod failure;
 mod interrupts;
 mod limits;
 mod listen;
+mod listings;
 mod live;
 mod logging;
 mod output;

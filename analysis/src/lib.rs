@@ -2,6 +2,7 @@
 //! messages kept their causal order, and when a stochastic result is precise enough.
 
 pub mod bias;
+#[doc(hidden)]
 pub mod causality;
 mod interval;
 pub mod sequential;

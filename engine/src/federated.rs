@@ -17,6 +17,7 @@ impl Network {
     }
 
     /// Whether an LP on this federate has a [local estimate](crate::Model::estimate).
+    #[doc(hidden)]
     pub fn has_estimate(&self, federate: &str) -> bool {
         let lps = self.wirings.iter().zip(&self.processes);
         lps.filter(|(wiring, _)| self.federates[wiring.federate] == federate)

@@ -39,11 +39,11 @@
 //! }
 //!
 //! let players = vec![
-//!     Lp::new("ann", Player { serves: true, hits: 0 }).outputs(["bob"]),
-//!     Lp::new("bob", Player { serves: false, hits: 0 }).outputs(["ann"]),
+//!     Lp::new("left", Player { serves: true, hits: 0 }).outputs(["right"]),
+//!     Lp::new("right", Player { serves: false, hits: 0 }).outputs(["left"]),
 //! ];
 //! let results = Network::new(players, TimeKind::Integer, 1, 1000.into())?.run_sequential()?;
-//! assert!((220.0..280.0).contains(&results.metrics["ann.hits"]));
+//! assert!((220.0..280.0).contains(&results.metrics["left.hits"]));
 //! # Ok::<(), federant_engine::Error>(())
 //! ```
 //!
@@ -103,8 +103,14 @@ pub enum Error {
     #[error(transparent)]
     Federation(#[from] federant_sdk::Error),
     /// Another federate was lost, and its events with it.
-    #[error("federate `{0}` was lost: {1}")]
-    Lost(String, String),
+    #[error("federate `{federate}` was lost: {reason}")]
+    #[non_exhaustive]
+    Lost {
+        /// Its name.
+        federate: String,
+        /// Why.
+        reason: String,
+    },
 }
 
 impl Error {

@@ -261,6 +261,7 @@ impl Network {
     /// Sets whether the LPs go on when another federate is lost, and its events with it. By default
     /// that is an error.
     #[must_use]
+    #[doc(hidden)]
     pub fn outlive_losses(mut self, outlives: bool) -> Self {
         self.run.outlives_losses = outlives;
         self
@@ -268,6 +269,7 @@ impl Network {
 
     /// Sets whether the results also show how each metric has come about over time.
     #[must_use]
+    #[doc(hidden)]
     pub fn traced(mut self, traced: bool) -> Self {
         self.run.traced = traced;
         self

@@ -51,6 +51,7 @@ impl Network {
     /// Gives each LP a random stream that is disjoint from those of every other engine. That
     /// takes time in proportion to the number.
     #[must_use]
+    #[doc(hidden)]
     pub fn for_engine(mut self, number: u32) -> Self {
         self.streams.iter_mut().for_each(|stream| (0..number).for_each(|_| stream.long_jump()));
         self
@@ -58,6 +59,7 @@ impl Network {
 
     /// Moves each LP on to a random stream that is disjoint from its earlier ones, and sets what
     /// [`Context::seed`](crate::Context::seed) returns.
+    #[doc(hidden)]
     pub fn next_replication(&mut self, seed: u64) {
         self.streams.iter_mut().for_each(crate::Random::jump);
         self.run.seed = seed;

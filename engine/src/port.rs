@@ -196,7 +196,7 @@ impl<'a> Port<'a> {
             Callback::FederateLeft { name, lost: Some(reason), .. }
                 if !network.run.outlives_losses && network.federates.contains(&name) =>
             {
-                Err(Error::Lost(name, reason))
+                Err(Error::Lost { federate: name, reason })
             }
             _ => Ok(()),
         }

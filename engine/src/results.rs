@@ -14,6 +14,7 @@ pub struct Results {
     pub metrics: BTreeMap<String, f64>,
     /// In a [traced](crate::Network::traced) run, what they would have reported at evenly spaced
     /// times, the last of them the end.
+    #[doc(hidden)]
     pub traces: BTreeMap<String, Vec<Option<f64>>>,
     /// What speculating has cost.
     pub effort: Effort,
@@ -23,6 +24,7 @@ pub struct Results {
 
 impl Results {
     /// Adds the results of other LPs.
+    #[doc(hidden)]
     pub fn add(&mut self, other: Self) {
         self.events += other.events;
         self.effort.add(&other.effort);

@@ -17,11 +17,11 @@ pub enum Callback {
     /// An object has become known. This precedes every other callback about it.
     Discover(Discovery),
     /// An object's attributes have new values.
-    Reflect(Reflection),
+    Reflect(Box<Reflection>),
     /// An object is gone. No callback about it follows.
-    Remove(Removal),
+    Remove(Box<Removal>),
     /// An interaction has arrived.
-    Receive(Interaction),
+    Receive(Box<Interaction>),
     /// Somebody asks for the current values of attributes that this federate owns.
     ProvideUpdate(Attributes),
     /// A message that this federate has already been handed is void.
@@ -36,8 +36,14 @@ pub enum Callback {
     TurnInteractionsOn(InteractionClassHandle),
     /// Nobody does any more.
     TurnInteractionsOff(InteractionClassHandle),
-    /// Somebody wants updates of these attributes; if a rate is named, no more often than that.
-    TurnUpdatesOn(Attributes, Option<String>),
+    /// Somebody wants updates of attributes.
+    #[non_exhaustive]
+    TurnUpdatesOn {
+        /// Which.
+        attributes: Attributes,
+        /// The name of a rate, if they need come no more often.
+        rate: Option<String>,
+    },
     /// Nobody does any more.
     TurnUpdatesOff(Attributes),
     /// Updates of these attributes reach this federate from now on.
@@ -91,7 +97,8 @@ pub enum Callback {
     /// The restore has failed, and has changed nothing.
     FederationNotRestored(Failure),
     /// Another federate has made this one resign, through the management object model.
-    Resigned,
+    #[non_exhaustive]
+    Resigned {},
 
     /// The federate is now at this time.
     TimeAdvanceGrant(Time),
@@ -157,7 +164,7 @@ impl Callback {
             Self::FederationRestoreBegun | Self::InitiateRestore { .. } => {
                 Some(error!(RestoreInProgress, "the federation is restoring: {advice}"))
             }
-            Self::Resigned => {
+            Self::Resigned {} => {
                 Some(error!(FederateNotExecutionMember, "another has made this federate resign"))
             }
             _ => None,
@@ -298,3 +305,6 @@ pub struct Grant {
     /// The callbacks that came before the grant, in order.
     pub callbacks: Vec<Callback>,
 }
+
+// Beyond this size each move is a call of `memmove`, which costs a stream a fifth of its rate.
+const _: () = assert!(size_of::<Callback>() <= 96);

@@ -130,7 +130,13 @@ impl FromStr for SyncMode {
         };
         mode.ok_or_else(|| {
             let allowed = Self::ALLOWED;
-            error!(InvalidSetting, "{text:?} is no mode: with numbers from 0 up, use {allowed}")
+            let names = allowed.split(", ").filter_map(|it| it.split(':').next());
+            let hint = federant_fom::nearest(name, names).filter(|&it| it != name);
+            let hint = hint.map_or(String::new(), |it| format!(" (did you mean `{it}`?)"));
+            error!(
+                InvalidSetting,
+                "{text:?} is no mode{hint}: with numbers from 0 up, use {allowed}"
+            )
         })
     }
 }
@@ -149,5 +155,6 @@ mod tests {
         {
             assert!(text.parse::<SyncMode>().unwrap_err().to_string().ends_with(SyncMode::ALLOWED));
         }
+        assert!("tolerent:1".parse::<SyncMode>().unwrap_err().to_string().contains("`tolerant`?"));
     }
 }

@@ -171,6 +171,9 @@ fn a_users_own_extrapolation_needs_only_the_heartbeat() {
     let mut owner = Owner::new(Thresholds::default());
     (0..120).for_each(|t| _ = owner.offer(t.into(), &Orbit(t.into())));
     assert_eq!((owner.sent(), owner.suppressed()), (24, 96));
+    assert!(!owner.offer(119.5, &Orbit(119.5)));
+    owner.resend();
+    assert!(owner.offer(119.6, &Orbit(119.6)));
 }
 
 #[test]

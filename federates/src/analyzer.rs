@@ -34,8 +34,6 @@ pub struct Analysis {
     pub reference: Option<PathBuf>,
     /// Where to record this run's views.
     pub record: Option<PathBuf>,
-    /// Whether the status shows the bias so far. That goes by the wall clock.
-    pub is_live: bool,
 }
 
 /// What the views and the histories show.
@@ -82,7 +80,7 @@ pub fn gather(
             (Some(Report::Views(batch)), _) if awaited.contains(&batch.federate) => {
                 if let Some(views) = &mut views {
                     views.add(&batch)?;
-                    views.bulletin().into_iter().try_for_each(|it| federate.report_bias(it))?;
+                    views.bulletin().into_iter().for_each(|it| federate.report_bias(it));
                 }
                 continue;
             }
@@ -121,7 +119,7 @@ struct Views {
     history: History,
     /// The numbers by which histories know the federates.
     handles: BTreeMap<String, u32>,
-    next_bulletin: Option<Instant>,
+    next_bulletin: Instant,
 }
 
 impl Views {
@@ -147,7 +145,7 @@ impl Views {
             record,
             history: History::default(),
             handles: BTreeMap::new(),
-            next_bulletin: analysis.is_live.then(Instant::now),
+            next_bulletin: Instant::now(),
         })
     }
 
@@ -165,15 +163,14 @@ impl Views {
 
     /// The bias so far, if it is time for that. It takes a fiftieth of the analyzer's at most.
     fn bulletin(&mut self) -> Option<BiasStatus> {
-        let began = Instant::now();
-        let next = self.next_bulletin.as_mut().filter(|next| began >= **next)?;
+        let began = Some(Instant::now()).filter(|&now| now >= self.next_bulletin)?;
         let (mut status, (until, pairs)) = (BiasStatus::default(), self.meter.so_far());
         status.until = until;
         for pair in pairs {
             let it = status.pairs.push_mut(PairStatus::default());
             (it.a, it.b, it.mean, it.known) = (pair.a, pair.b, pair.mean, pair.known);
         }
-        *next = began + Duration::from_millis(250).max(began.elapsed() * 50);
+        self.next_bulletin = began + Duration::from_millis(250).max(began.elapsed() * 50);
         Some(status)
     }
 

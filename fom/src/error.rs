@@ -35,8 +35,9 @@ impl Error {
         self.kind
     }
 
-    pub(crate) fn new(kind: ErrorKind, message: String) -> Self {
-        Self { kind, message }
+    /// An error of your own, as in a conversion that is written by hand.
+    pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
+        Self { kind, message: message.into() }
     }
 }
 

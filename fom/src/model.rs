@@ -251,6 +251,7 @@ impl ObjectModel {
     /// How a lost federate resigns, if a module says. Where they disagree, it is the first given of
     /// `CancelThenDeleteThenDivest`, `DeleteObjectsThenDivest`, `DeleteObjects`,
     /// `UnconditionallyDivestAttributes`, `CancelPendingOwnershipAcquisitions` and `NoAction`.
+    #[doc(hidden)]
     pub fn automatic_resign_action(&self) -> Option<&str> {
         self.settings.resign_action()
     }

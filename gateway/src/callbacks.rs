@@ -141,9 +141,9 @@ impl Client<'_> {
                 let producer = Some(it.registrar).filter(|_| !is_evolved || is_wanted);
                 Request::DiscoverObjectInstance(it.object, it.class, it.name, producer)
             }
-            Callback::Reflect(it) => reflection(it),
-            Callback::Receive(it) => interaction(it),
-            Callback::Remove(it) => removal(it),
+            Callback::Reflect(it) => reflection(*it),
+            Callback::Receive(it) => interaction(*it),
+            Callback::Remove(it) => removal(*it),
             Callback::ProvideUpdate(it) => tagged(Request::ProvideAttributeValueUpdate, it),
             Callback::RequestRetraction(it) => Request::RequestRetraction(it),
 
@@ -151,8 +151,10 @@ impl Client<'_> {
             Callback::StopRegistration(class) => Request::StopRegistrationForObjectClass(class),
             Callback::TurnInteractionsOn(class) => Request::TurnInteractionsOn(class),
             Callback::TurnInteractionsOff(class) => Request::TurnInteractionsOff(class),
-            Callback::TurnUpdatesOn(it, None) => plain(Request::TurnUpdatesOnForObjectInstance, it),
-            Callback::TurnUpdatesOn(it, Some(rate)) => {
+            Callback::TurnUpdatesOn { attributes: it, rate: None, .. } => {
+                plain(Request::TurnUpdatesOnForObjectInstance, it)
+            }
+            Callback::TurnUpdatesOn { attributes: it, rate: Some(rate), .. } => {
                 Request::TurnUpdatesOnForObjectInstanceWithRate(it.object, it.attributes, rate)
             }
             Callback::TurnUpdatesOff(it) => plain(Request::TurnUpdatesOffForObjectInstance, it),
@@ -202,7 +204,7 @@ impl Client<'_> {
             Callback::FederationNotRestored(failure) => {
                 Request::FederationNotRestored(reason(&failure, 4))
             }
-            Callback::Resigned => {
+            Callback::Resigned { .. } => {
                 let why = "another federate has made it resign".to_owned();
                 if is_evolved {
                     return self.disconnect(why);

@@ -1,6 +1,9 @@
 //! One standard client: its calls one by one, and its callbacks in between.
 
-use std::{cell::RefCell, future::poll_fn, task::Poll, time::Duration};
+use std::{
+    cell::RefCell, collections::HashSet, future::poll_fn, hash::BuildHasher, task::Poll,
+    time::Duration,
+};
 
 use bytes::Bytes;
 use federant_sdk::{Callback, Federate, Retraction, Time, TimeKind, fom::Module};
@@ -23,7 +26,11 @@ const CALLS_IN_A_ROW: u32 = 64;
 /// After a send in timestamp order a request to advance is likely, and the two should share a packet.
 /// To wait for a callback would send the first, so that is put off for this long.
 const LULL: Duration = Duration::from_millis(1);
-/// A federate in a scenario that makes no call for this long is taken to be waiting for the start.
+/// A wait without a limit would tell the RTI that the federate is blocked, but it may be computing.
+const WATCH: Duration = Duration::from_secs(3600);
+/// How many calls are remembered in order to tell a new one.
+const SETUP_CALLS: usize = 100_000;
+/// A federate in a scenario that makes no new call for this long is taken to be waiting for the start.
 const READINESS: Duration = Duration::from_secs(2);
 
 pub struct Client<'a> {
@@ -38,6 +45,8 @@ pub struct Client<'a> {
     /// The callbacks that must follow the response to the call that is being made.
     pub sequels: Vec<CallbackRequest>,
     has_just_sent: bool,
+    /// The hashes of its calls before the start.
+    setup: HashSet<u64>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -73,6 +82,7 @@ impl<'a> Client<'a> {
             charter: None,
             sequels: Vec::new(),
             has_just_sent: false,
+            setup: HashSet::new(),
         }
     }
 
@@ -174,7 +184,11 @@ impl<'a> Client<'a> {
             }
         }
         self.session.borrow_mut().respond(number, &response);
-        if let Some(start) = self.member.as_mut().and_then(|member| member.start.as_mut()) {
+        // One that repeats itself is polling.
+        if let Some(start) = self.member.as_mut().and_then(|member| member.start.as_mut())
+            && self.setup.len() < SETUP_CALLS
+            && self.setup.insert(self.setup.hasher().hash_one(&request))
+        {
             *start = Instant::now() + READINESS;
         }
         Ok(())
@@ -215,7 +229,7 @@ async fn next_callback(
             if has_just_sent {
                 sleep(LULL).await;
             }
-            member.federate.next_callback().await.map(Some)
+            member.federate.next_callback_within(WATCH).await
         }
         None => std::future::pending().await,
     }

@@ -22,10 +22,9 @@ fn every_call_and_callback_has_a_translation_and_a_row_in_the_manual() {
 }
 
 #[test]
-#[ignore = "needs the folder of public object models in FEDERANT_FOMS, and the reference beside it"]
+#[ignore = "needs the protocol's table of messages in FEDERANT_PROTOCOL_TABLE"]
 fn numbers_names_and_types_are_the_protocols() {
-    let path = Path::new(&env::var("FEDERANT_FOMS").unwrap())
-        .join("../reference/federate-protocol-messages.tsv");
+    let path = env::var("FEDERANT_PROTOCOL_TABLE").unwrap();
     let (text, mut messages) = (fs::read_to_string(path).unwrap(), BTreeMap::<_, Vec<_>>::new());
     for cells in text.lines().skip(2).map(|line| Vec::from_iter(line.split('\t'))) {
         let fields = messages.entry(cells[0]).or_default();

@@ -1,12 +1,11 @@
-//! Every limit that Federant puts on its input and its peers. Each is far above real use, and can
-//! be set. Whatever passes one gets an error that names it.
+//! The limits that Federant puts on object models and on its peers. Each is far above real use, and
+//! can be set. Whatever passes one gets an error that names it.
 //!
 //! ```
 //! use federant_limits::{Limit, Limits};
 //!
 //! let limits = Limits::default().with("message", "2 MiB")?.with("silence", "30s")?;
-//! let error = limits.check(Limit::Message, 3 << 20, "a message").unwrap_err();
-//! assert_eq!(error.to_string(), "a message is beyond the limit `message` of 2 MiB");
+//! assert_eq!(limits.get(Limit::Message), 2 << 20);
 //! # Ok::<(), federant_limits::Error>(())
 //! ```
 
@@ -144,6 +143,7 @@ fn parse(text: &str, units: Units) -> Option<u64> {
 }
 
 /// The bytes in a size such as `4096` or `1.5 MiB`.
+#[doc(hidden)]
 pub fn bytes(text: &str) -> Option<u64> {
     parse(text, BYTES)
 }
@@ -163,8 +163,13 @@ impl Limits {
     /// Sets the limit of this name to a value such as `500`, `64 KiB` or `2.5 s`.
     pub fn with(mut self, name: &str, value: &str) -> Result<Self, Error> {
         let Some(limit) = Limit::all().find(|limit| limit.name() == name) else {
-            let names = Vec::from_iter(Limit::all().map(Limit::name)).join(", ");
-            return Err(Error(format!("there is no limit {name:?}, but: {names}")));
+            let names = Vec::from_iter(Limit::all().map(Limit::name));
+            let nearest =
+                names.iter().find(|it| name.len() < 64 && strsim::osa_distance(name, it) <= 2);
+            let hint = nearest.map_or(format!(", but: {}", names.join(", ")), |it| {
+                format!("; did you mean `{it}`?")
+            });
+            return Err(Error(format!("there is no limit {name:?}{hint}")));
         };
         let definition = limit.definition();
         self.0[limit as usize] = parse(value, definition.units)
@@ -203,12 +208,14 @@ impl Limits {
 
     /// Checks the size of something, which the error calls `what`.
     #[inline]
+    #[doc(hidden)]
     pub fn check(&self, limit: Limit, size: usize, what: impl fmt::Display) -> Result<(), Error> {
         if size as u64 <= self.get(limit) { Ok(()) } else { Err(self.exceeded(limit, what)) }
     }
 
     /// The error for something that has passed a limit.
     #[cold]
+    #[doc(hidden)]
     pub fn exceeded(&self, limit: Limit, what: impl fmt::Display) -> Error {
         Error(format!("{what} is beyond the limit `{}` of {}", limit.name(), self.show(limit)))
     }
@@ -247,7 +254,7 @@ fn values_are_read_with_their_units_and_within_their_ranges() {
     for value in ["", "-1", "0", "1.5", "nan", "inf", "3 MiB"] {
         assert!(set("federates", value).unwrap_err().0.contains("is from 1 to"), "{value}");
     }
-    assert!(set("federate", "3").unwrap_err().0.contains("federates, objects"));
+    assert!(set("federate", "3").unwrap_err().0.contains("`federates`?"));
     let defaults = Limits::default();
     assert!(Limit::all().all(|it| defaults.with(it.name(), &defaults.show(it)) == Ok(defaults)));
 }

@@ -27,6 +27,8 @@ pub fn object_of(federate: FederateHandle) -> ObjectHandle {
 }
 
 /// Something that the standard treats as opaque bytes, inside the management object model's values.
+///
+/// Only Federant's own types implement it, and it may gain methods.
 pub trait Opaque: Sized {
     /// The bytes.
     fn to_bytes(self) -> Vec<u8>;

@@ -132,6 +132,7 @@ pub struct Unpublished {
     pub subscription: String,
 }
 
+#[doc(hidden)]
 impl FederateStatus {
     /// Its time roles, in words.
     pub fn roles(&self) -> &'static str {

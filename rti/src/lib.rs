@@ -2,8 +2,7 @@
 //!
 //! A [`Server`] hosts federations for other processes, on one QUIC port. An [`Embedded`] RTI hosts
 //! them for the threads and tasks of this one, and a [`Simulated`] one on a virtual clock. All are
-//! thin: every rule is in one state machine
-//! that owns no socket, thread, lock or clock.
+//! thin: every rule is in one state machine that owns no socket, thread or clock.
 //!
 //! ```
 //! use federant_rti::{Server, ServerConfig};
@@ -32,3 +31,5 @@ pub use simulated::{Actor, Simulated, SimulatedConfig};
 pub mod machine {
     pub use crate::host::{Host, Session};
 }
+#[doc(hidden)]
+pub use server::identity::generate_token;

@@ -140,6 +140,11 @@ impl Bench {
         }
         let sync = self.sync.unwrap_or(own);
         sync.window_ticks(TimeKind::Integer)?;
+        if sync.speculates() {
+            return Err(Failure::Input(format!(
+                "{workload} has no models to roll back, as `{sync}` needs"
+            )));
+        }
         if sync.is_constrained() != own.is_constrained() {
             let has = if own.is_constrained() { "advances time" } else { "has no time" };
             return Err(Failure::Input(format!(

@@ -66,7 +66,7 @@ impl Watching {
 
     /// Opens the page and says where. That may end up in a log, so its token is good for nothing else.
     pub fn announce(&self, title: &str) -> Result<Option<Live>> {
-        let live = self.open(title, &secret()?)?;
+        let live = self.open(title, &federant_rti::generate_token()?)?;
         Ok(live.inspect(|live| eprintln!("The live page is at {}", live.url())))
     }
 }
@@ -88,10 +88,4 @@ impl Drop for Live {
             drop(thread.join());
         }
     }
-}
-
-fn secret() -> Result<String> {
-    let mut bytes = [0; 16];
-    getrandom::getrandom(&mut bytes).map_err(Failure::run)?;
-    Ok(hex::encode(bytes))
 }

@@ -2,6 +2,8 @@
 
 const PERIOD_MS = 500;
 const SAMPLES = 60;
+/** From here on a time stands for "never", in integer time as in float time. */
+const FINAL_TIME = 2 ** 63;
 const MOST = { federations: 20, federates: 64, matrix: 16, measures: 24 };
 
 // ---- Elements and numbers
@@ -24,7 +26,7 @@ const plural = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s
 
 function number(value, digits = 9) {
   if (value == null) return "–";
-  const isExtreme = Math.abs(value) >= 1e15 || (value !== 0 && Math.abs(value) < 1e-4);
+  const isExtreme = Math.abs(value) >= FINAL_TIME || (value !== 0 && Math.abs(value) < 1e-4);
   return isExtreme ? value.toExponential(2) : value.toLocaleString("en", { maximumSignificantDigits: digits });
 }
 
@@ -65,7 +67,7 @@ function remember(state) {
 
 function timeline(federates) {
   const [left, right, row] = [200, 1080, 26];
-  const ends = federates.flatMap((it) => [it.time, it.time + (it.lookahead ?? 0)]).filter((it) => it < 1e15);
+  const ends = federates.flatMap((it) => [it.time, it.time + (it.lookahead ?? 0)]).filter((it) => it < FINAL_TIME);
   const position = scale(ends.length ? ends : [0], left, right);
   const x = (time) => Math.min(position(time) + (position.high === position.low && time > position.high ? 1e4 : 0), right + 25);
   const rows = new Map(federates.map((it, index) => [it.name, { ...it, y: (index + 0.6) * row }]));
@@ -99,12 +101,11 @@ function timeline(federates) {
       [...rows.values()].map(arrow)));
 }
 
-function waits({ deadlocked, absent }, federates) {
+function waits({ absent }, federates) {
   const describe = ({ name, waiting: { what, on } }) =>
     html("li", {}, html("b", {}, name), ` waits for ${what}`, on.length > 0 && `, held up by ${on.join(", ")}`);
   const waiting = federates.filter((it) => it.waiting && !it.left);
   return [
-    deadlocked && html("p", { class: "alarm" }, "The federation is deadlocked."),
     absent.length > 0 && note(`Yet to start: ${absent.join(", ")}`),
     waiting.length ? html("ul", { class: "waits" }, waiting.map(describe)) : note("Nobody waits."),
   ];
@@ -155,6 +156,7 @@ function federation(status) {
   return html("section", {},
     html("h2", {}, status.name),
     note(`${plural(all.filter((it) => !it.left).length, "federate")}, ${plural(status.objects, "object")}`),
+    status.deadlocked && html("p", { class: "alarm" }, "The federation is deadlocked."),
     omitted(all, MOST.federates, "federates"),
     federates.length > 0 && [
       html("h3", {}, "Time"),

@@ -65,6 +65,11 @@ pub(super) fn horizon(name: &str, plan: &Plan, registry: &Registry) -> Result<Ho
             "`{}` has no steady state to analyse: {obstacle}",
             scenario.name
         ))),
+        // Another way to run it must not silently estimate another thing.
+        (None, ..) if is_federated && !observed.is_empty() => Err(Failure::Input(format!(
+            "the steady state of `{}` is analysed in a sequential run; for federated runs to its end, add --horizon finite",
+            scenario.name
+        ))),
         (Some(Horizon::Finite), ..) | (None, Some(_), _) => {
             run::load(&scenario.overrides, registry, transport(plan, &scenario))
                 .map(|_| Horizon::Finite)

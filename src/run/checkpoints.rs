@@ -19,7 +19,7 @@ const LABEL: &str = "checkpoint";
 
 #[derive(Clone, Debug, Default, clap::Args)]
 pub(crate) struct Checkpoints {
-    /// The folder for saves [default: they are kept in memory]
+    /// The folder for saves [default: those that federates ask for are kept in memory]
     #[arg(long, value_name = "FOLDER")]
     saves: Option<PathBuf>,
     /// Saves the whole run each time that this much logical time has passed

@@ -90,9 +90,12 @@ pub(super) fn launch(
     arrangement.board.watch(&stage.rti);
     let served = processes.as_ref().map(|_| stage.rti.clone());
     // The RTI would learn of a death only from the silence after it, which may be allowed for long.
-    let expel = |name: &str| {
-        if let Some(rti) = &served
-            && let Err(error) = Federate::expel(rti, &scenario.name, name, "its process has failed")
+    let expel = |name: &str, has_failed: bool| {
+        let is_standard = scenario.members.iter().any(|it| it.name == name && it.is_standard);
+        let reason =
+            if has_failed { "its process has failed" } else { "it has ended without resigning" };
+        if let Some(rti) = served.as_ref().filter(|_| has_failed || is_standard)
+            && let Err(error) = Federate::expel(rti, &scenario.name, name, reason)
         {
             tracing::debug!("{error}");
         }
@@ -138,7 +141,7 @@ fn supervise(
     mut processes: Option<Processes>,
     federates: usize,
     mut losses: Losses,
-    expel: impl Fn(&str),
+    expel: impl Fn(&str, bool),
 ) -> Result<Reports> {
     let (mut started, mut failed, mut gathered) = (false, false, None);
     // When to stop waiting for more, and what to report then if the run has failed.
@@ -168,9 +171,7 @@ fn supervise(
             Ok(Event::Ended(name, outcome)) => {
                 let outcome =
                     outcome.and_then(|()| processes.iter_mut().try_for_each(|it| it.reap(&name)));
-                if outcome.is_err() {
-                    expel(&name);
-                }
+                expel(&name, outcome.is_err());
                 if !started {
                     // The word of the start may be just behind, which matters if losses are outlived.
                     outcome

@@ -10,7 +10,7 @@ use federant_gateway::{Access, Gateway, GatewayConfig, Seat};
 use federant_sdk::{Join, ResignAction, Rti, blocking::Federate};
 
 use super::{
-    Checkpoints, Recorded, Transport,
+    Checkpoints, Recorded,
     outcome::{FINDINGS, RESULTS},
 };
 use crate::{
@@ -214,7 +214,6 @@ impl Stage {
             detail: self.arrangement.detail,
             reference: self.arrangement.reference_views.clone(),
             record: self.arrangement.record_views.clone(),
-            is_live: self.rti.transport() != Transport::Simulated.name(),
         }
     }
 }

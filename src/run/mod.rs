@@ -163,6 +163,7 @@ pub(crate) fn execute(
     let mut outcome = Outcome::new(scenario, transport, began.elapsed(), reports)?;
     if has_reference {
         outcome.bias.reference.get_or_insert_default();
+        outcome.bias.over_reference.get_or_insert_default();
     }
     Ok(outcome)
 }

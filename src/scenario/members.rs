@@ -56,6 +56,13 @@ impl Reader<'_> {
         if members.is_empty() {
             return Err(self.source.error(&self.file.until, "there are no federates"));
         }
+        if sync.speculates() && !members.iter().any(|it| it.sync.speculates()) {
+            let why = "only models without a mode of their own can, and it has none";
+            return Err(Failure::Input(format!(
+                "no federate of `{}` can take `{sync}`: {why}",
+                self.source.name
+            )));
+        }
         members.rotate_left(parts.len());
         Ok(members)
     }

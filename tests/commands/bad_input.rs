@@ -84,3 +84,16 @@ fn bad_usage_names_its_cause() {
         assert!(errors.contains(expected), "{arguments}: {errors}");
     }
 }
+
+#[test]
+fn a_mode_that_would_not_be_used_is_refused() {
+    for (arguments, cause) in [
+        ("run vehicles --sync optimistic", "can take `optimistic`"),
+        ("sweep vehicles --sync statistical", "can take `statistical`"),
+        ("bench lockstep --sync optimistic", "no models"),
+        ("replicate mm1 --transport memory", "--horizon finite"),
+        ("run mm1 --limit silense=1s", "did you mean `silence`?"),
+    ] {
+        assert!(failure(&mut command(arguments), 2).contains(cause), "{arguments}");
+    }
+}

@@ -141,3 +141,14 @@ fn a_client_of_2010_gets_only_what_it_understands() {
         assert_eq!(callbacks, if is_evolved { &[55, 55, 61][..] } else { &[55, 60] });
     }
 }
+
+#[test]
+fn a_standard_federate_that_makes_no_call_is_not_taken_for_blocked() {
+    let served = Served::open("");
+    let _computing = served.join("F", "a");
+    await_that("it has been idle for longer than a stall takes", || {
+        let federate = &Federate::federation_status(&served.rti, "F").unwrap().federates[0];
+        assert_eq!(federate.waiting, None);
+        federate.idle_seconds > 1.0
+    });
+}

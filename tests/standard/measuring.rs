@@ -103,3 +103,29 @@ fn a_scenario_lists_standard_federates_as_commands() {
         "{result}"
     );
 }
+
+#[test]
+fn the_views_of_a_federate_that_is_cut_off_are_whole() {
+    let served = Served::open("--fedpro-views views");
+    let mut owner = served.join("F", "owner");
+    let tank = subscribe(&mut owner);
+    let object = owner.call(60, message![&tank.class]);
+    for step in 1..=STEPS {
+        tank.fill(&mut owner, &object, step as f64, step);
+        advance(&mut owner, step);
+    }
+    owner.send(99, Vec::new());
+    let path = served.folder.path().join("views/F.csv");
+    await_that("the file", || path.exists());
+    let views = fs::read_to_string(path).unwrap();
+    assert!(views.lines().any(|it| it.starts_with("19,") && it.ends_with(",19")), "{views}");
+}
+
+#[test]
+fn a_federate_that_only_seems_constrained_is_not_sent_to_the_end_of_time() {
+    let served = Served::open("--fedpro-sync standard=receive");
+    let mut client = served.join("F", "a");
+    client.take_roles();
+    assert!(client.attempt(95, message![&time(i64::MAX)]).unwrap_err().contains("`receive`"));
+    advance(&mut client, 5);
+}

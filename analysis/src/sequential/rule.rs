@@ -115,6 +115,7 @@ impl Rule {
     }
 
     /// The greatest half-width that is enough for this mean.
+    #[doc(hidden)]
     pub fn goal(&self, mean: f64) -> f64 {
         self.absolute.max(self.relative * mean.abs())
     }

@@ -26,6 +26,7 @@ pub enum Statistic {
 impl Statistic {
     /// What an observation adds to a mean or a proportion.
     #[inline]
+    #[doc(hidden)]
     pub fn term(self, observation: f64) -> f64 {
         match self {
             Self::Above(threshold) => u8::from(observation > threshold).into(),

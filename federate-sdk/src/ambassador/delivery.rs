@@ -3,7 +3,7 @@
 //! A message crosses its [link](super::links), passes the [causal order](super::causal), and is
 //! sorted into a [queue](super::queue). Where neither stage has work it goes straight to the last.
 
-use std::ops::ControlFlow::Break;
+use std::ops::ControlFlow::{Break, Continue};
 
 use federant_fom::{InteractionClassHandle, ObjectClassHandle, Order, Switch, Transportation};
 use federant_protocol::{
@@ -28,33 +28,19 @@ impl Ambassador {
     /// The next callback that the federate's state allows, if there is one.
     pub fn poll_callback(&mut self) -> Option<Callback> {
         self.causality.cause = None;
-        let callback = self.find_callback();
+        let callback = match self.poll_round() {
+            Break(callback) => callback,
+            Continue(()) => (self.poll_arrival(true).or_else(|| self.poll_time()))
+                .or_else(|| self.poll_arrival(false))
+                // A message that was dropped on the way may have been the last before a save.
+                .or_else(|| self.poll_round().break_value()?),
+        };
         if let Some(callback) = &callback {
             trace_call!(self, ?callback);
         }
         callback
     }
 
-    /// A callback is large, so each is returned from where it is made, and not through combinators.
-    #[inline]
-    fn find_callback(&mut self) -> Option<Callback> {
-        if let Break(callback) = self.poll_round() {
-            return callback;
-        }
-        if let callback @ Some(_) = self.poll_arrival(true) {
-            return callback;
-        }
-        if let callback @ Some(_) = self.poll_time() {
-            return callback;
-        }
-        if let callback @ Some(_) = self.poll_arrival(false) {
-            return callback;
-        }
-        // A message that was dropped on the way may have been the last before a save.
-        self.poll_round().break_value()?
-    }
-
-    #[inline]
     pub(super) fn poll_arrival(&mut self, only_urgent: bool) -> Option<Callback> {
         loop {
             let callback = match self.queues.pop(self.is_receptive(), only_urgent)? {
@@ -178,8 +164,7 @@ impl Ambassador {
         receipt.regions = self.take_regions(&mut letter.values);
         let Letter { sender, subject, values, .. } = letter;
         let retraction = receipt.retraction;
-        let expose = |this: &mut Self| retraction.into_iter().for_each(|it| this.expose(it));
-        match subject {
+        let callback = match subject {
             Subject::Interaction(sent) | Subject::Directed(sent, _) => {
                 let (class, target) = self.received_class(sent, subject)?;
                 let mut values = ParameterValues::from_packed(values);
@@ -194,8 +179,7 @@ impl Ambassador {
                 };
                 self.tally(tally, class.raw(), Some(transportation));
                 let stamp = takes_effect;
-                expose(self);
-                Some(Callback::Receive(Interaction {
+                Callback::Receive(Box::new(Interaction {
                     class,
                     values,
                     time,
@@ -215,8 +199,7 @@ impl Ambassador {
                     (object, class),
                     Some(transportation),
                 );
-                expose(self);
-                Some(Callback::Reflect(Reflection {
+                Callback::Reflect(Box::new(Reflection {
                     object,
                     class,
                     values,
@@ -232,11 +215,12 @@ impl Ambassador {
                 let class = self.remove(object).filter(|known| known.is_visible)?.class;
                 self.tally(Tally::Removed, class.raw(), None);
                 let tag = AttributeValues::from_packed(values).tag().to_vec();
-                expose(self);
-                Some(Callback::Remove(Removal { object, tag, time, order, sender, receipt }))
+                Callback::Remove(Box::new(Removal { object, tag, time, order, sender, receipt }))
             }
-            Subject::Retraction(_) => None,
-        }
+            Subject::Retraction(_) => return None,
+        };
+        retraction.into_iter().for_each(|message| self.expose(message));
+        Some(callback)
     }
 
     /// The class as which an interaction is received, and the object that it is directed at.

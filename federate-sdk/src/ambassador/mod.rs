@@ -240,7 +240,7 @@ impl Ambassador {
             (Some(Sequel::Reserve(names)), Ok(_)) => self.objects.reserved.extend(names),
             (Some(Sequel::Yield(object, offered)), _) => self.on_yielded(object, &offered, &reply),
             (Some(Sequel::ResignByOrder), _) => {
-                return self.saves.interrupt(crate::Callback::Resigned);
+                return self.saves.interrupt(crate::Callback::Resigned {});
             }
             _ => {}
         }

@@ -143,9 +143,10 @@ impl Ambassador {
             News::Provide => Callback::ProvideUpdate(it),
             News::InScope => Callback::AttributesInScope(it),
             News::OutOfScope => Callback::AttributesOutOfScope(it),
-            News::UpdatesOn(rate) => {
-                Callback::TurnUpdatesOn(it, Some(rate).filter(|it| !it.is_empty()))
-            }
+            News::UpdatesOn(rate) => Callback::TurnUpdatesOn {
+                attributes: it,
+                rate: Some(rate).filter(|it| !it.is_empty()),
+            },
             News::UpdatesOff => Callback::TurnUpdatesOff(it),
             News::Offered => Callback::RequestOwnershipAssumption(it),
             News::Wanted => Callback::RequestDivestitureConfirmation(it),

@@ -280,6 +280,7 @@ impl Drop for Driver {
         let mut core = self.lock();
         let now = core.link.now();
         core.send(now);
+        core.reporter.take().into_iter().for_each(|it| it.abandon(&mut core.ambassador));
     }
 }
 

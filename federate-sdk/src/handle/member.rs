@@ -337,14 +337,16 @@ impl Member {
 
     /// Has the federation's status show this bias, for as long as this federate is a member.
     #[doc(hidden)]
-    pub fn report_bias(&mut self, bias: crate::status::BiasStatus) -> Result<()> {
-        self.driver.act(|core| {
+    pub fn report_bias(&mut self, bias: crate::status::BiasStatus) {
+        let mut core = self.driver.lock();
+        // It is called by the wall clock, on which a simulated run must not depend.
+        if !core.simulated {
             core.ambassador.report_bias(bias);
-            Ok(())
-        })
+        }
     }
 
     /// Adds bytes to the summary, for a collector that knows what they mean.
+    #[doc(hidden)]
     pub fn attach(&mut self, key: impl Into<String>, bytes: Vec<u8>) {
         self.summary.attachments.insert(key.into(), bytes);
     }

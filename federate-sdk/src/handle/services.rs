@@ -145,10 +145,8 @@ services! {
 
     /// Waits for the next callback.
     fn next_callback(member) -> Callback {
-        let mut callback = None;
         loop {
-            member.fetch(None, &mut callback).await?;
-            if let Some(callback) = callback {
+            if let Some(callback) = member.callback(None).await? {
                 return Ok(callback);
             }
         }

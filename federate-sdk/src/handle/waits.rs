@@ -194,32 +194,19 @@ impl Member {
     }
 
     pub(super) async fn callback(&mut self, limit: Option<Instant>) -> Result<Option<Callback>> {
-        let mut callback = None;
-        self.fetch(limit, &mut callback).await?;
-        Ok(callback)
-    }
-
-    /// Waits for a callback, and leaves it `here`. To pass so large a value up through each layer of
-    /// the wait would cost a stream a fifth of its rate.
-    pub(super) async fn fetch(
-        &mut self,
-        limit: Option<Instant>,
-        here: &mut Option<Callback>,
-    ) -> Result<()> {
-        if !self.untaken.is_empty() {
-            *here = self.untaken.pop_front();
-            return Ok(());
+        if let Some(callback) = self.untaken.pop_front() {
+            return Ok(Some(callback));
         }
         let next = |core: &mut Core| {
-            *here = core.ambassador.poll_callback();
+            let callback = core.ambassador.poll_callback();
             follow(&mut self.model, &core.ambassador);
-            if let Some(Callback::FederationRestored) = here {
+            if let Some(Callback::FederationRestored) = callback {
                 let name = core.ambassador.federate_name(core.ambassador.handle());
                 name.unwrap_or_default().clone_into(&mut self.summary.federate);
             }
-            Ok(here.is_some().then_some(()))
+            Ok(callback)
         };
-        self.driver.wait(Stall::Callback, limit, next).await.map(drop)
+        self.driver.wait(Stall::Callback, limit, next).await
     }
 
     pub(super) async fn callback_before(&mut self, time: Time) -> Result<Option<Callback>> {

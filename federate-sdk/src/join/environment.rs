@@ -20,15 +20,9 @@ impl Join {
     /// | `FEDERANT_SYNC` | [`sync`](Self::sync) |
     /// | `FEDERANT_SEED`, `FEDERANT_UNTIL` | [`seed`](Self::seed), [`until`](Self::until) |
     /// | `FEDERANT_KNOB_<NAME>` | A [`knob`](Self::knob) |
-    /// | `FEDERANT_ROSTER` | The [`roster`](Self::roster), a name a line |
-    /// | `FEDERANT_START_TIMEOUT` | [`start_timeout`](Self::start_timeout): seconds, or `none` |
-    /// | `FEDERANT_TIME`, `FEDERANT_PACE` | [`time_kind`](Self::time_kind), [`pace`](Self::pace) |
-    /// | `FEDERANT_RECORD` | [`record_views`](Self::record_views): `true` or `false` |
-    /// | `FEDERANT_STRICT_WIRING` | [`strict_wiring`](Self::strict_wiring): `true` or `false` |
-    /// | `FEDERANT_CONSTRAINED_PEERS` | [`constrained_peers`](Self::constrained_peers): `true` or `false` |
-    /// | `FEDERANT_UPSTREAM` | An [`upstream`](Self::upstream) link a line: its lookahead, a tab, the sender |
-    /// | `FEDERANT_LINKS` | A [`link`](Self::link) a line: delay and jitter in seconds, loss, a tab, the sender |
-    /// | `FEDERANT_CLOCK` | The [`clock_error`](Self::clock_error): offset and drift |
+    ///
+    /// `federant run` passes the rest of a scenario in further variables, which may change: the roster,
+    /// the kind of time and the pace, links, clocks, and whether views are recorded.
     ///
     /// # Errors
     ///
@@ -99,6 +93,7 @@ impl Join {
 
     /// The variables from which another process's [`Join::from_env`] gets these settings. They
     /// hold the token.
+    #[doc(hidden)]
     pub fn environment(&self) -> Vec<(String, String)> {
         fn text(value: Option<impl ToString>) -> String {
             value.map(|value| value.to_string()).unwrap_or_default()

@@ -257,11 +257,12 @@ impl Join {
     }
 
     /// Says whether another federate of the run is in a time-constrained mode.
+    #[doc(hidden)]
     pub fn constrained_peers(self, constrained_peers: bool) -> Self {
         Self { constrained_peers, ..self }
     }
 
-    /// Whether this federate or one of its [peers](Self::constrained_peers) is in a time-constrained
+    /// Whether this federate or another of its scenario is in a time-constrained
     /// mode. If so, a sender should regulate: that mode's promise covers only regulators' messages.
     pub fn needs_regulators(&self) -> bool {
         self.constrained_peers || self.sync.is_constrained()

@@ -97,6 +97,7 @@ impl Rti {
     }
 
     /// The name of the transport that reaches it: `quic`, `local` or `memory`.
+    #[doc(hidden)]
     pub fn transport(&self) -> &'static str {
         match &self.place {
             Place::Url(Url { route: Route::Local(_), .. }) => "local",

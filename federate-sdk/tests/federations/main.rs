@@ -92,5 +92,5 @@ fn next(federate: &mut Federate) -> Callback {
 
 fn next_interaction(federate: &mut Federate) -> Interaction {
     let Callback::Receive(interaction) = next(federate) else { panic!("no interaction") };
-    interaction
+    *interaction
 }

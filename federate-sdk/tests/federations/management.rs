@@ -254,7 +254,7 @@ fn services_are_invoked_for_a_federate_and_every_one_is_known() {
         &service("resignFederationExecution"),
         &[("HLAresignAction", "DeleteObjectInstances".into())],
     );
-    while next(&mut it.worker) != Callback::Resigned {}
+    while !matches!(next(&mut it.worker), Callback::Resigned { .. }) {}
     assert_eq!(
         it.worker.request_save("s").unwrap_err().kind(),
         ErrorKind::FederateNotExecutionMember

@@ -20,7 +20,7 @@ use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus as Random;
 
 const SEEDS: u64 = 25;
-const TALKERS: [&str; 3] = ["ann", "bob", "cyd"];
+const TALKERS: [&str; 3] = ["talker1", "talker2", "talker3"];
 /// In milliseconds. The talk stops well before the end, so that all of it arrives.
 const TALK: i64 = 200;
 const END: i64 = 1000;

@@ -37,7 +37,7 @@ fn publishers_and_owners_hear_whether_anybody_actively_subscribes() {
         .subscribe(THING, &[EXTRA], &Subscription::new().regions(&[view]).rate("slow"), true)
         .unwrap();
     assert!(
-        matches!(&net.take(A)[..], [Callback::TurnUpdatesOn(_, Some(rate)), Callback::StartRegistration(THING)] if rate == "slow")
+        matches!(&net.take(A)[..], [Callback::TurnUpdatesOn { rate: Some(rate), .. }, Callback::StartRegistration(THING)] if rate == "slow")
     );
     net.at(A).associate(thing, &[EXTRA], &[place], true).unwrap();
     assert_eq!(net.hears(A), ["TurnUpdatesOff extra"]);

@@ -314,7 +314,7 @@ impl Network {
             );
             let (attributes, tag) = match callback {
                 ProvideUpdate(it)
-                | TurnUpdatesOn(it, _)
+                | TurnUpdatesOn { attributes: it, .. }
                 | TurnUpdatesOff(it)
                 | AttributesInScope(it)
                 | AttributesOutOfScope(it)

@@ -74,7 +74,7 @@ calls! {
     }
     145 GetDimensionHandle(name: String) -> DimensionHandle { client.federate()?.dimension(&name)? }
     146 GetDimensionName(dimension: DimensionHandle) -> String { client.dimension(dimension)?.name().to_owned() }
-    147 GetDimensionUpperBound(dimension: DimensionHandle) -> u32 { bound(client.dimension(dimension)?.upper_bound()) }
+    147 GetDimensionUpperBound(dimension: DimensionHandle) -> u32 { bound(client.dimension(dimension)?.upper_bound()).min(i32::MAX as u32) }
     148 GetDimensionHandleSet(region: RegionHandle) -> DimensionHandleSet { client.federate()?.region_dimensions(region)? }
     149 GetRangeBounds(region: RegionHandle, dimension: DimensionHandle) -> RangeBounds {
         bounds(client.federate()?.range(region, dimension)?)

@@ -4,7 +4,7 @@ use federant_sdk::Advance;
 
 use crate::{
     callbacks::CallbackRequest::TimeConstrainedEnabled,
-    client::Client,
+    client::{Client, Member},
     exception::{Result, exception},
     types::*,
 };
@@ -48,6 +48,17 @@ calls! {
 impl Client<'_> {
     async fn advance(&mut self, advance: Advance, time: LogicalTime) -> Result<()> {
         let time = self.time(time)?;
+        let Member { federate, seems_constrained, .. } = self.member()?;
+        let is_for_a_message =
+            matches!(advance, Advance::NextMessage | Advance::NextMessageAvailable);
+        if *seems_constrained && is_for_a_message && time == federate.time_kind().final_time() {
+            let (mode, advice) =
+                (federate.sync_mode(), "give it a time-constrained mode, such as `tolerant:E`");
+            return Err(exception(
+                "RTIinternalError",
+                format!("in `{mode}` it would be granted the final time at once; {advice}"),
+            ));
+        }
         Ok(self.started().await?.request_advance(advance, time)?)
     }
 

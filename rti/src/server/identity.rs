@@ -54,7 +54,8 @@ impl Identity {
 }
 
 /// 128 random bits.
-pub(super) fn generate_token() -> Result<String> {
+/// A new token.
+pub fn generate_token() -> Result<String> {
     let mut token = [0; 16];
     (SystemRandom::new().fill(&mut token))
         .map_err(|_| error!(InvalidSetting, "the system gives no random bytes for a token"))?;

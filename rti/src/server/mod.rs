@@ -1,6 +1,6 @@
 //! The RTI as a server for other processes.
 
-mod identity;
+pub(crate) mod identity;
 mod lobby;
 mod local;
 mod placement;
@@ -171,6 +171,7 @@ impl Server {
     }
 
     /// The socket of the `local` transport, if that is on. It is alone in a folder of its own.
+    #[doc(hidden)]
     pub fn local_socket(&self) -> Option<&Path> {
         self.workers.socket.as_deref()
     }

@@ -58,7 +58,7 @@ impl Wire {
     pub fn fields(&self) -> impl Iterator<Item = (u64, Field)> {
         let mut rest = &self.0[..];
         std::iter::from_fn(move || {
-            let key = rest.first().is_some().then(|| take(&mut rest))?;
+            let key = (!rest.is_empty()).then(|| take(&mut rest))?;
             let length = match key & 7 {
                 0 => return Some((key >> 3, Field::Number(take(&mut rest)))),
                 1 => 8,

@@ -3,12 +3,9 @@
 //! Reports are ordinary receive-order interactions, so collecting them holds no time back and
 //! changes no result.
 
-use std::{
-    collections::BTreeMap,
-    fmt,
-    sync::Arc,
-    time::{Duration, Instant},
-};
+mod reporter;
+
+use std::collections::BTreeMap;
 
 use federant_fom::{
     self as fom, InteractionClassHandle, Module, ObjectModel, Order, ParameterHandle,
@@ -17,13 +14,11 @@ use federant_protocol::{Result, error, message::Subject};
 use serde::{Deserialize, Serialize};
 
 use crate::{Callback, Member, ParameterValues, ambassador::Ambassador};
+pub(crate) use reporter::{Reporter, ViewSink};
 
 const VIEWS: &str = "FederantViews";
 const SUMMARY: &str = "FederantSummary";
 const BODY: &str = "body";
-
-/// How often views go out although few have changed, so that the analyzer can fold the others'.
-const VIEWS_PERIOD: Duration = Duration::from_millis(50);
 
 /// One federate's report.
 #[derive(Clone, Debug, PartialEq)]
@@ -50,8 +45,10 @@ pub struct ViewBatch {
     /// The changes, in order of time.
     pub changes: Vec<Change>,
     /// The number by which the others' histories know the federate.
+    #[doc(hidden)]
     pub handle: u32,
     /// What it has sent and received since its last batch, in order.
+    #[doc(hidden)]
     pub history: Vec<Record>,
 }
 
@@ -59,6 +56,7 @@ pub struct ViewBatch {
 /// [`handle`](ViewBatch::handle) and its label: its sender numbers its sends from 1.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
+#[doc(hidden)]
 pub enum Record {
     /// It has sent its next message.
     #[non_exhaustive]
@@ -105,6 +103,7 @@ pub struct Counters {
 }
 
 /// At how many evenly spaced times, the last of them the end, a metric's trace has a value.
+#[doc(hidden)]
 pub const TRACE_POINTS: usize = 200;
 
 /// An object of which a federate has a view.
@@ -134,6 +133,7 @@ pub struct Change {
 
 impl ViewedObject {
     /// An object, for a batch that does not come from a federate.
+    #[doc(hidden)]
     pub fn new(name: String, class: String, owned: bool) -> Self {
         Self { name, class, owned }
     }
@@ -141,6 +141,7 @@ impl ViewedObject {
 
 impl Change {
     /// A change, for a batch that does not come from a federate.
+    #[doc(hidden)]
     pub fn new(time: f64, object: u32, field: Option<(u32, f64)>) -> Self {
         Self { time, object, field }
     }
@@ -170,8 +171,10 @@ pub struct Summary {
     pub metrics: BTreeMap<String, f64>,
     /// If it records views: the last value that each metric was given before each of the
     /// [`TRACE_POINTS`], if it was given one since the point before.
+    #[doc(hidden)]
     pub traces: BTreeMap<String, Vec<Option<f64>>>,
     /// What it gave to [`Member::attach`].
+    #[doc(hidden)]
     pub attachments: BTreeMap<String, Vec<u8>>,
 }
 
@@ -222,6 +225,7 @@ pub(crate) fn is_report(model: &ObjectModel, subject: Subject) -> bool {
 }
 
 /// The classes that reports are sent as. A federate that reports brings them by itself.
+#[doc(hidden)]
 pub fn module() -> Module {
     let class =
         |name| fom::Interaction::new(name).order(Order::Receive).parameter(BODY, "HLAopaqueData");
@@ -247,74 +251,6 @@ impl Channel {
         let channel = Self::find(ambassador.model(), name)?;
         let body = postcard::to_stdvec(report).map_err(|e| error!(CouldNotEncode, "{e}"))?;
         ambassador.send_report(channel.class, ParameterValues::new().set_bytes(channel.body, &body))
-    }
-}
-
-#[derive(Clone)]
-pub(crate) struct ViewSink(pub Arc<dyn Fn(ViewBatch) + Send + Sync>);
-
-impl fmt::Debug for ViewSink {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("ViewSink").finish_non_exhaustive()
-    }
-}
-
-/// The sending end of reports.
-#[derive(Debug)]
-pub(crate) struct Reporter {
-    /// Whether views wait for the start, before which the collector may not have subscribed.
-    waits_for_start: bool,
-    next_views: Instant,
-    sink: Option<ViewSink>,
-}
-
-impl Reporter {
-    pub fn new(
-        ambassador: &mut Ambassador,
-        waits_for_start: bool,
-        sink: Option<ViewSink>,
-        now: Instant,
-    ) -> Result<Self> {
-        let channels = Collector::find(ambassador.model())?;
-        ambassador.publish_interaction(channels.views.class, true)?;
-        ambassador.publish_interaction(channels.summary.class, true)?;
-        Ok(Self { waits_for_start, next_views: now, sink })
-    }
-
-    /// Sends views if it is time to. Returns `false` if some must go first and there is no credit.
-    pub fn send_views(&mut self, ambassador: &mut Ambassador, now: Instant) -> Result<bool> {
-        let full = ambassador.has_full_batch();
-        let is_early = self.waits_for_start && !ambassador.has_started();
-        if (!full && now < self.next_views) || is_early || !ambassador.may_report() {
-            return Ok(true);
-        }
-        if !ambassador.has_credit() {
-            return Ok(!full);
-        }
-        self.next_views = now + VIEWS_PERIOD;
-        while ambassador.has_credit()
-            && let Some(batch) = ambassador.poll_views()
-        {
-            self.send(ambassador, batch)?;
-        }
-        Ok(true)
-    }
-
-    fn send(&self, ambassador: &mut Ambassador, batch: ViewBatch) -> Result<()> {
-        let Some(ViewSink(sink)) = &self.sink else {
-            return Channel::send(VIEWS, ambassador, &batch);
-        };
-        sink(batch);
-        Ok(())
-    }
-
-    /// Sends the last views and the summary.
-    pub fn finish(self, ambassador: &mut Ambassador, summary: &Summary) -> Result<()> {
-        ambassador.finish_views();
-        while let Some(batch) = ambassador.poll_views() {
-            self.send(ambassador, batch)?;
-        }
-        Channel::send(SUMMARY, ambassador, summary)
     }
 }
 

@@ -159,6 +159,7 @@ mod ambassador;
 mod callback;
 mod handle;
 mod impairment;
+mod interrupter;
 mod join;
 mod mode;
 mod presampling;

@@ -17,7 +17,7 @@ use super::{
     vigil::Vigil,
     waiter::{Pause, Waiter},
 };
-use crate::{ambassador::Ambassador, report::Reporter};
+use crate::{ambassador::Ambassador, interrupter::Interrupter, report::Reporter};
 
 /// A federate whose advances never block still shows its promise, and reads, this often.
 const FRESHNESS: Duration = Duration::from_micros(200);
@@ -192,6 +192,7 @@ impl Core {
 pub(super) struct Driver {
     core: Arc<Mutex<Core>>,
     waiter: Waiter,
+    interrupter: Interrupter,
     _keeper: Option<Keeper>,
 }
 
@@ -203,6 +204,7 @@ impl Driver {
         link: Box<dyn Link>,
         inbox: Inbox,
         waiter: Waiter,
+        interrupter: Interrupter,
         fails_on_deadlock: bool,
     ) -> Result<Self> {
         let (clock, now) = (link.wall_clock(), link.now());
@@ -221,7 +223,8 @@ impl Driver {
         };
         core.receive(now, usize::MAX);
         let (kept, core) = (!core.simulated, Arc::new(Mutex::new(core)));
-        Ok(Self { _keeper: kept.then(|| Keeper::spawn(&core)).transpose()?, core, waiter })
+        let _keeper = kept.then(|| Keeper::spawn(&core)).transpose()?;
+        Ok(Self { core, waiter, interrupter, _keeper })
     }
 
     pub fn lock(&self) -> MutexGuard<'_, Core> {
@@ -257,7 +260,7 @@ impl Driver {
                 Continue(pause) => pause,
             };
             let abandoned = Abandoned(&self.core);
-            self.waiter.pause(pause).await?;
+            self.waiter.pause(self.interrupter.limit(pause)?).await?;
             mem::forget(abandoned);
             woken = true;
         }
@@ -290,7 +293,7 @@ impl fmt::Debug for Driver {
     }
 }
 
-/// Hands the link back to the keeper if a future is dropped in the middle of a wait.
+/// Hands the link back to the keeper if a wait is interrupted, or its future is dropped.
 struct Abandoned<'a>(&'a Mutex<Core>);
 
 impl Drop for Abandoned<'_> {

@@ -70,6 +70,7 @@ impl Member {
             connection.link,
             connection.inbox,
             connection.waiter,
+            join.rti.interrupter,
             join.fails_on_deadlock,
         )?;
         let summary = Summary { federate: name, ..Summary::default() };

@@ -167,6 +167,12 @@ impl Join {
         }
     }
 
+    /// Changes the settings of the RTI, which the environment may have named.
+    #[doc(hidden)]
+    pub fn map_rti(self, change: impl FnOnce(Rti) -> Rti) -> Self {
+        Self { rti: change(self.rti), ..self }
+    }
+
     /// Leaves the federate's name to the RTI.
     pub fn unnamed(self) -> Self {
         Self { name: None, ..self }

@@ -19,7 +19,10 @@ use federant_protocol::{
     tuning,
 };
 
-use crate::handle::{Pause, Style, Waiter};
+use crate::{
+    handle::{Pause, Style, Waiter},
+    interrupter::Interrupter,
+};
 use local::LocalLink;
 use quic::QuicLink;
 
@@ -35,6 +38,7 @@ const LOOK_AGAIN: Duration = Duration::from_millis(50);
 pub struct Rti {
     place: Place,
     timeout: Duration,
+    pub(crate) interrupter: Interrupter,
 }
 
 #[derive(Clone)]
@@ -66,7 +70,7 @@ pub(crate) struct Connection {
 
 impl Rti {
     fn new(place: Place) -> Self {
-        Self { place, timeout: Duration::from_secs(10) }
+        Self { place, timeout: Duration::from_secs(10), interrupter: Interrupter::default() }
     }
 
     /// The RTI at a URL, as `federant serve` prints it: `federant://TOKEN@HOST:PORT?fingerprint=HEX`.
@@ -96,6 +100,14 @@ impl Rti {
         Self { timeout, ..self }
     }
 
+    /// Has every wait on this RTI call `check` about 20 times a second, on the waiting thread, and
+    /// end with its error. What was asked for stays asked for, and no callback is lost.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn interruptible(self, check: fn() -> Result<()>) -> Self {
+        Self { interrupter: Interrupter::new(check), ..self }
+    }
+
     /// The name of the transport that reaches it: `quic`, `local` or `memory`.
     #[doc(hidden)]
     pub fn transport(&self) -> &'static str {
@@ -122,7 +134,9 @@ impl Rti {
         ensure!(fits, LimitExceeded, "the federation's name is beyond the limit `name`");
         let (began, request) = (Instant::now(), ToRti::Request(Box::new(request)));
         let (mut patience, mut warned) = (FIRST_ATTEMPT, false);
+        let mut interrupter = self.interrupter;
         loop {
+            interrupter.check()?;
             let left = self.timeout.saturating_sub(began.elapsed());
             let trouble = match self.dial()? {
                 Dialled::Link { link, token, silence } => {
@@ -133,7 +147,8 @@ impl Rti {
                         federation,
                     });
                     connection.outbox.push(&request);
-                    match connection.exchange(Instant::now() + patience.min(left)).await {
+                    let deadline = Instant::now() + patience.min(left);
+                    match connection.exchange(deadline, &mut interrupter).await {
                         Ok(true) => return Ok(connection),
                         Ok(false) => {
                             patience = (patience * 2).min(FIRST_ATTEMPT * 8);
@@ -231,7 +246,7 @@ impl Connection {
     }
 
     /// Sends the outbox and reads the answer. Returns `false` if nobody is there by `deadline`.
-    async fn exchange(&mut self, deadline: Instant) -> Result<bool> {
+    async fn exchange(&mut self, deadline: Instant, interrupter: &mut Interrupter) -> Result<bool> {
         loop {
             let received = self.link.receive(&mut self.inbox, Instant::now());
             match self.inbox.pop(tuning::ANY_FRAME)?.map(|(answer, _)| answer) {
@@ -258,7 +273,8 @@ impl Connection {
             if deadline.is_some_and(|deadline| deadline <= now) {
                 return Ok(false);
             }
-            self.waiter.pause(Pause::of(self.link.as_mut()).at_most(deadline)).await?;
+            let pause = Pause::of(self.link.as_mut()).at_most(deadline);
+            self.waiter.pause(interrupter.limit(pause)?).await?;
         }
     }
 }

@@ -184,6 +184,12 @@ pub fn hosted_main(registry: Registry, invocation: Vec<OsString>, arguments: Vec
     carry_out(Cli::parse_from(["federant".into()].into_iter().chain(arguments)), &registry)
 }
 
+/// Logs as the command does, for an interpreter that hosts federates.
+#[doc(hidden)]
+pub fn hosted_logging() -> Result<(), String> {
+    logging::start(&[], false).map_err(|failure| failure.to_string())
+}
+
 fn carry_out(Cli { json, command }: Cli, registry: &Registry) -> u8 {
     let logging = logging::start(command.muted(), matches!(command, Command::Serve(_)));
     let Err(failure) = logging.and_then(|()| execute(command, registry, Output { json })) else {

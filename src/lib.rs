@@ -27,7 +27,7 @@ mod sweep;
 mod table;
 mod views_csv;
 
-pub use cli::{hosted_main, main};
+pub use cli::{hosted_logging, hosted_main, main};
 pub use federant_engine as engine;
 pub use federant_sdk as sdk;
 pub use registry::Registry;

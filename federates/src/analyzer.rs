@@ -111,6 +111,16 @@ pub fn gather(
     Ok(Reports { summaries, lost, findings: views.map(Views::finish).transpose()? })
 }
 
+/// The bias between federates that have given their views to a sink. Each one's are in order.
+pub fn measure(batches: &[&ViewBatch], analysis: &Analysis) -> Result<Bias, Error> {
+    let names = BTreeSet::from_iter(batches.iter().map(|batch| &batch.federate));
+    let names = Vec::from_iter(names.into_iter().cloned());
+    let mut views = Views::new(analysis, &names)?;
+    batches.iter().try_for_each(|batch| views.add(batch))?;
+    names.iter().try_for_each(|name| views.close(name))?;
+    Ok(views.meter.finish(analysis.detail)?)
+}
+
 struct Views {
     meter: Meter,
     detail: bool,

@@ -1,0 +1,95 @@
+//! A membership, and the way between Python's names and the SDK's handles.
+
+use std::{
+    collections::{BTreeMap, BTreeSet, HashMap},
+    ops::Range,
+};
+
+use federant_sdk::{
+    FederateHandle, ObjectHandle,
+    blocking::Federate,
+    fom::{AttributeHandle, DimensionHandle, InteractionClassHandle, ObjectClassHandle},
+};
+
+use crate::{arguments::Names, callbacks::Span, errors::Result};
+
+/// Handles are looked up at each call, because a restore can change them.
+pub struct Session {
+    pub sdk: Federate,
+    /// The SDK has forgotten an object by the time that the callbacks of an advance are named.
+    pub objects: HashMap<ObjectHandle, String>,
+    /// The attributes and parameters that the caller decodes itself.
+    pub encoded: BTreeSet<String>,
+    /// Those that a warning has been given for.
+    pub undecodable: BTreeSet<String>,
+    pub needs_regulators: bool,
+}
+
+impl Session {
+    /// These attributes of a class; or all but the root's, which is only the privilege to delete.
+    pub fn attributes(
+        &self,
+        class: ObjectClassHandle,
+        names: Option<&Names>,
+    ) -> Result<Vec<AttributeHandle>> {
+        let Some(Names(names)) = names else {
+            let model = self.sdk.model();
+            let of = |class| model.object_class(class).map_or(&[][..], |it| it.attributes());
+            let of_root = model.object_classes().next().map_or(&[][..], of);
+            return Ok(of(class).iter().copied().filter(|it| !of_root.contains(it)).collect());
+        };
+        names.iter().map(|name| Ok(self.sdk.attribute(class, name)?)).collect()
+    }
+
+    pub fn class_with(
+        &self,
+        class: &str,
+        attributes: Option<&Names>,
+    ) -> Result<(ObjectClassHandle, Vec<AttributeHandle>)> {
+        let class = self.sdk.object_class(class)?;
+        Ok((class, self.attributes(class, attributes)?))
+    }
+
+    pub fn object_with(
+        &self,
+        object: &str,
+        attributes: Option<&Names>,
+    ) -> Result<(ObjectHandle, Vec<AttributeHandle>)> {
+        let object = self.sdk.find_object(object)?;
+        Ok((object, self.attributes(self.sdk.known_class(object)?, attributes)?))
+    }
+
+    pub fn object_name(&self, object: ObjectHandle) -> String {
+        let known = self.objects.get(&object).cloned();
+        known.or_else(|| self.sdk.object_name(object).ok()).unwrap_or_else(|| object.to_string())
+    }
+
+    pub fn federate_name(&self, federate: FederateHandle) -> String {
+        let unnamed = |_| match federate {
+            FederateHandle::RTI => "RTI".to_owned(),
+            _ => federate.to_string(),
+        };
+        self.sdk.federate_name(federate).unwrap_or_else(unnamed)
+    }
+
+    pub fn class_name(&self, class: ObjectClassHandle) -> &str {
+        self.sdk.model().object_class(class).map_or("", |it| it.name())
+    }
+
+    pub fn interaction_name(&self, class: InteractionClassHandle) -> &str {
+        self.sdk.model().interaction_class(class).map_or("", |it| it.name())
+    }
+
+    pub fn attribute_names(&self, attributes: &[AttributeHandle]) -> Vec<String> {
+        let declared = attributes.iter().filter_map(|&it| self.sdk.model().attribute(it));
+        declared.map(|it| it.name().to_owned()).collect()
+    }
+
+    pub fn spans(
+        &self,
+        ranges: impl IntoIterator<Item = (DimensionHandle, Range<u64>)>,
+    ) -> BTreeMap<String, Span> {
+        let name = |it| Some(self.sdk.model().dimension(it)?.name().to_owned());
+        ranges.into_iter().filter_map(|(it, range)| Some((name(it)?, Span(range)))).collect()
+    }
+}

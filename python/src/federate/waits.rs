@@ -1,0 +1,150 @@
+//! The services that hand over callbacks.
+
+use std::time::{Duration, Instant};
+
+use federant_sdk::{self as sdk, Callback, Grant, blocking};
+use pyo3::prelude::*;
+
+use super::{Federate, State};
+use crate::{
+    arguments::Moment,
+    errors::{Result, invalid, released},
+};
+
+type Handed<'py> = Bound<'py, PyAny>;
+
+impl Federate {
+    fn grant<'py>(
+        &self,
+        py: Python<'py>,
+        wait: impl FnOnce(&mut blocking::Federate) -> sdk::Result<Grant> + Send,
+    ) -> Result<Vec<Handed<'py>>> {
+        self.with(|it| {
+            let grant = released(py, || Ok(wait(&mut it.sdk)?))?;
+            Ok(it.callbacks(py, grant.callbacks)?)
+        })
+    }
+
+    fn take<'py>(&self, py: Python<'py>, end: End) -> Result<Option<Handed<'py>>> {
+        let mut state = self.state()?;
+        let session = state.session()?;
+        let Some(callback) = released(py, || Ok(end.wait(&mut session.sdk)?))? else {
+            return Ok(None);
+        };
+        let is_last = matches!(callback, Callback::Resigned);
+        let handed = session.callback(py, callback)?;
+        if is_last {
+            state.close();
+        }
+        Ok(Some(handed))
+    }
+}
+
+/// When a wait for callbacks is over.
+#[derive(Clone, Copy)]
+enum End {
+    Never,
+    /// As soon as none has arrived.
+    Idle,
+    Deadline(Instant),
+    /// When a paced federation's clock is there.
+    Clock(Moment),
+}
+
+impl End {
+    fn after(timeout: Option<Duration>) -> Self {
+        match timeout {
+            Some(Duration::ZERO) => Self::Idle,
+            _ => timeout
+                .and_then(|it| Instant::now().checked_add(it))
+                .map_or(Self::Never, Self::Deadline),
+        }
+    }
+
+    fn wait(self, federate: &mut blocking::Federate) -> sdk::Result<Option<Callback>> {
+        match self {
+            Self::Never => federate.next_callback().map(Some),
+            Self::Idle => federate.next_callback_within(Duration::ZERO),
+            Self::Deadline(at) => {
+                federate.next_callback_within(at.saturating_duration_since(Instant::now()))
+            }
+            Self::Clock(time) => federate.next_callback_before(time),
+        }
+    }
+}
+
+#[pymethods]
+impl Federate {
+    /// Advances to a time, and returns the callbacks on the way.
+    fn advance_to<'py>(&self, py: Python<'py>, time: Moment) -> Result<Vec<Handed<'py>>> {
+        self.grant(py, |it| it.advance_to(time))
+    }
+
+    /// Advances to the next message, but not beyond `time`, and returns the callbacks on the way.
+    fn next_message<'py>(&self, py: Python<'py>, time: Moment) -> Result<Vec<Handed<'py>>> {
+        self.grant(py, |it| it.next_message(time))
+    }
+
+    /// Waits for the advance or the roles that were requested, and returns the callbacks on the way.
+    ///
+    /// It also goes on with an `advance_to` or a `next_message` that was interrupted.
+    fn wait_for_grant<'py>(&self, py: Python<'py>) -> Result<Vec<Handed<'py>>> {
+        self.grant(py, blocking::Federate::wait_for_grant)
+    }
+
+    /// Waits for the next callback, or returns `None` after `timeout`.
+    #[pyo3(signature = (timeout=None))]
+    fn next_callback<'py>(
+        &self,
+        py: Python<'py>,
+        timeout: Option<Duration>,
+    ) -> Result<Option<Handed<'py>>> {
+        self.take(py, End::after(timeout))
+    }
+
+    /// Yields callbacks for the whole of `duration`, or `until` a paced federation's clock is there.
+    ///
+    /// With a duration of zero it yields those that have arrived, and does not wait.
+    #[pyo3(signature = (duration=None, *, until=None))]
+    fn callbacks(
+        this: Py<Self>,
+        duration: Option<Duration>,
+        until: Option<Moment>,
+    ) -> Result<Callbacks> {
+        if duration.is_some() && until.is_some() {
+            return Err(invalid("give `duration` or `until`, not both"));
+        }
+        this.get().with(|_| Ok(()))?;
+        Ok(Callbacks { federate: this, end: until.map_or(End::after(duration), End::Clock) })
+    }
+
+    /// Yields callbacks until the federate resigns.
+    fn __iter__(this: Py<Self>) -> Result<Callbacks> {
+        Self::callbacks(this, None, None)
+    }
+}
+
+/// An iterator over a federate's callbacks.
+#[pyclass(module = "federant._native", frozen)]
+struct Callbacks {
+    federate: Py<Federate>,
+    end: End,
+}
+
+#[pymethods]
+impl Callbacks {
+    fn __iter__(this: Py<Self>) -> Py<Self> {
+        this
+    }
+
+    fn __next__<'py>(&self, py: Python<'py>) -> Result<Option<Handed<'py>>> {
+        // Under a flood nothing waits, and `list` runs no signal handler by itself.
+        py.check_signals()?;
+        let federate = self.federate.get();
+        let is_over = matches!(self.end, End::Deadline(at) if at <= Instant::now());
+        if is_over || matches!(*federate.state()?, State::Left(..)) {
+            return Ok(None);
+        }
+        federate.take(py, self.end)
+    }
+}

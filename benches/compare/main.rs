@@ -1,7 +1,7 @@
 //! Federant beside HELICS and beside a bare relay, in turns: `cargo bench --bench compare`.
 //!
 //! Arguments after `--` choose workloads, as `sparse` or `lockstep:8`.
-//! `FEDERANT_ROUNDS` sets the number of turns.
+//! `FEDERANT_ROUNDS` sets the number of turns, and `FEDERANT_PYTHON` an interpreter with the package.
 
 #[expect(dead_code, reason = "the tests use the rest")]
 #[path = "../../tests/standard/client/mod.rs"]
@@ -41,8 +41,17 @@ const CASES: [Case; 7] = [
 /// The largest case only shows how the relay grows.
 const HELICS_LARGEST: usize = 32;
 
-const CONTENDERS: [&str; 7] =
-    ["quic", "local", "memory", "gateway", "relay quic", "relay local", "HELICS"];
+const CONTENDERS: [&str; 9] = [
+    "quic",
+    "local",
+    "memory",
+    "gateway",
+    "Python quic",
+    "Python local",
+    "relay quic",
+    "relay local",
+    "HELICS",
+];
 
 fn main() -> Result<()> {
     let arguments = Vec::from_iter(env::args().skip(1).filter(|it| !it.starts_with("--")));
@@ -68,6 +77,9 @@ fn main() -> Result<()> {
                     None if contender == "gateway" => {
                         case.is_for_bindings().then(|| gateway::rate(case)).transpose()?
                     }
+                    None if let Some(transport) = contender.strip_prefix("Python ") => {
+                        python(case, transport)?
+                    }
                     None => Some(federant(case, contender)?),
                 });
             }
@@ -78,11 +90,27 @@ fn main() -> Result<()> {
     Ok(())
 }
 
-fn federant(Case { workload, size, count }: Case, transport: &str) -> Result<f64> {
-    let mut bench = Command::new(env!("CARGO_BIN_EXE_federant"));
-    bench.args(["bench", workload, "--json", "--transport", transport]);
-    bench.args([format!("--federates={size}"), format!("--count={count}")]);
-    let result: serde_json::Value = serde_json::from_str(&output(&mut bench)?)?;
+fn federant(case: Case, transport: &str) -> Result<f64> {
+    rate(
+        Command::new(env!("CARGO_BIN_EXE_federant")).args(["bench", case.workload, "--json"]),
+        case,
+        transport,
+    )
+}
+
+fn python(case: Case, transport: &str) -> Result<Option<f64>> {
+    let script = concat!(env!("CARGO_MANIFEST_DIR"), "/python/benches/lockstep.py");
+    let interpreter = env::var_os("FEDERANT_PYTHON").filter(|_| case.is_for_bindings());
+    interpreter.map(|it| rate(Command::new(it).arg(script), case, transport)).transpose()
+}
+
+fn rate(bench: &mut Command, Case { size, count, .. }: Case, transport: &str) -> Result<f64> {
+    bench.args([
+        format!("--federates={size}"),
+        format!("--count={count}"),
+        format!("--transport={transport}"),
+    ]);
+    let result: serde_json::Value = serde_json::from_str(&output(bench)?)?;
     Ok(result["rate"].as_f64().ok_or("no rate")?)
 }
 

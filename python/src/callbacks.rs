@@ -155,7 +155,8 @@ impl Session {
                     self.receipt(message.receipt, message.order, message.transportation)
                 )
             }
-            Callback::Remove(Removal { object, tag, time, order, sender, receipt, .. }) => {
+            Callback::Remove(removal) => {
+                let Removal { object, tag, time, order, sender, receipt, .. } = *removal;
                 let name = self.object_name(object);
                 self.objects.remove(&object);
                 let receipt = self.receipt(receipt, order, Transportation::Reliable);
@@ -187,7 +188,7 @@ impl Session {
             Callback::TurnInteractionsOff(it) => {
                 make!(TurnInteractionsOff, self.interaction_name(it))
             }
-            Callback::TurnUpdatesOn(it, rate) => about!(TurnUpdatesOn, it, rate),
+            Callback::TurnUpdatesOn { attributes: it, rate, .. } => about!(TurnUpdatesOn, it, rate),
             Callback::TurnUpdatesOff(it) => about!(TurnUpdatesOff, it),
             Callback::AttributesInScope(it) => about!(AttributesInScope, it),
             Callback::AttributesOutOfScope(it) => about!(AttributesOutOfScope, it),
@@ -220,7 +221,7 @@ impl Session {
             Callback::FederationNotRestored(it) => {
                 make!(FederationNotRestored, spell(it.reason), it.message)
             }
-            Callback::Resigned => make!(Resigned),
+            Callback::Resigned { .. } => make!(Resigned),
 
             Callback::TimeAdvanceGrant(time) => make!(TimeAdvanceGrant, Moment(time)),
             Callback::FlushQueueGrant { time, optimistic, .. } => {

@@ -1,4 +1,4 @@
-"""The live page in Chromium. Screenshots go to the folder in FEDERANT_SCREENSHOTS, if that is set."""
+"""The live page in Chromium. FEDERANT_SCREENSHOTS names a folder for screenshots."""
 
 import json
 import os
@@ -52,7 +52,9 @@ def look_in_both_themes(page, name):
     brightness = {}
     for theme in ("dark", "light"):
         page.emulate_media(color_scheme=theme)
-        colors = page.evaluate("['color', 'backgroundColor'].map(it => getComputedStyle(document.body)[it])")
+        colors = page.evaluate(
+            "['color', 'backgroundColor'].map(it => getComputedStyle(document.body)[it])"
+        )
         brightness[theme] = [int(re.findall(r"\d+", color)[1]) > 128 for color in colors]
         if folder := os.environ.get("FEDERANT_SCREENSHOTS"):
             page.screenshot(path=Path(folder) / f"{name}-{theme}.png", full_page=True)
@@ -64,8 +66,12 @@ def test_a_run_shows_time_rates_and_the_bias_as_it_grows(start, page):
     expect(page.locator(".timeline .federate")).to_have_count(7)
     expect(page.get_by_text(re.compile(r"up to time \d,\d{3}\."))).to_be_visible()
     expect(page.get_by_text(re.compile(r"up to time \d\d,\d{3}\."))).to_be_visible()
-    cells = page.locator(".matrix tr", has=page.locator("th:first-child:text('monitor')")).locator("td")
-    expect(cells).to_have_text([re.compile(r"^(0\.[5-9]|1)"), "–", re.compile(r"^0(99|100)")])
+    cells = page.locator(".matrix tr", has=page.locator("th:first-child:text('monitor')")).locator(
+        "td"
+    )
+    expect(cells).to_have_text(
+        [re.compile(r"^(0\.[5-9]|1)"), "\N{EN DASH}", re.compile(r"^0(99|100)")]
+    )
     sent = page.locator(".traffic tr", has_text="switch1").locator("td").nth(2)
     expect(sent).to_have_text(re.compile(r"^[1-9][\d,]{2,}$"))
     look_in_both_themes(page, "run")
@@ -83,7 +89,11 @@ def test_a_server_shows_who_waits_for_whom_and_names_stay_text(start, page, tmp_
     text = start("federant", "scenarios", "atm-ring", stdout=subprocess.PIPE).communicate()[0]
     scenario = "<b>ring.toml"
     (tmp_path / scenario).write_text(text.replace('"switch1"', json.dumps(HOSTILE)))
-    names = [HOSTILE, *(f"switch{it}" for it in range(2, 6)), *(f"source{it}" for it in range(1, 6))]
+    names = [
+        HOSTILE,
+        *(f"switch{it}" for it in range(2, 6)),
+        *(f"source{it}" for it in range(1, 6)),
+    ]
     for name in names:
         start("federant", "join", scenario, name, "--until", "10000000")
     expect(page.locator(".waits")).to_contain_text(f"{HOSTILE} waits for time")
@@ -96,10 +106,25 @@ def test_a_server_shows_who_waits_for_whom_and_names_stay_text(start, page, tmp_
 
 
 def test_estimates_converge(start, page):
-    watch(start, page, "replicate", "mm1", "--engines=1", "--precision=1e-5", "--set=load=0.5",
-          "--measure=wait", "--measure=wait:q0.9")
+    watch(
+        start,
+        page,
+        "replicate",
+        "mm1",
+        "--engines=1",
+        "--precision=1e-5",
+        "--set=load=0.5",
+        "--measure=wait",
+        "--measure=wait:q0.9",
+    )
     expect(page.locator("figure .band")).to_have_count(2)
-    expect(page.locator("figcaption").first).to_have_text(re.compile(r"^wait (0\.9|1)[\d.]* ± 0\.00"))
-    means = {it.labels["measure"]: it.value for it in metrics(page) if it.name == "federant_estimate_mean"}
+    expect(page.locator("figcaption").first).to_have_text(
+        re.compile(r"^wait (0\.9|1)[\d.]* ± 0\.00")
+    )
+    means = {
+        it.labels["measure"]: it.value
+        for it in metrics(page)
+        if it.name == "federant_estimate_mean"
+    }
     assert means["wait"] == pytest.approx(1, abs=0.05)
     look_in_both_themes(page, "replicate")

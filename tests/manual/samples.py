@@ -25,7 +25,10 @@ SHORTENED = [
     (r":(1516\d|4433)\b", ":0"),
     # A reader sees a server come up before going on.
     (r"^(federant serve .*> (\S+) &)$", r"\1\nuntil [ -s \2 ]; do sleep 0.05; done"),
-    (r"^(federant serve[^>\n]*) &$", r"\1 >ready &\nuntil [ -s ready ]; do kill -0 $!; sleep 0.05; done; rm ready"),
+    (
+        r"^(federant serve[^>\n]*) &$",
+        r"\1 >ready &\nuntil [ -s ready ]; do kill -0 $!; sleep 0.05; done; rm ready",
+    ),
 ]
 
 
@@ -49,10 +52,14 @@ def script(page):
         elif file := re.search(r"[Ss]ave this as `(.+)`:$", lead):
             steps.append(f"rm -f {file[1]}\n" + save(text, file[1]))
         elif base := re.search(r"<!-- added to (\S+) -->$", lead):
-            steps.append(f"federant scenarios {base[1]} > sample.toml\n" + save(text, "sample.toml"))
+            steps.append(
+                f"federant scenarios {base[1]} > sample.toml\n" + save(text, "sample.toml")
+            )
             # Without its program, a scenario can only be loaded.
             if "command =" in text:
-                steps.append("(federant run sample.toml || true) 2>&1 | grep -E 'cannot start|failed \\('\n")
+                steps.append(
+                    "(federant run sample.toml || true) 2>&1 | grep -E 'cannot start|failed \\('\n"
+                )
             else:
                 steps.append("federant run sample.toml --until 50\n")
         else:

@@ -38,7 +38,9 @@ def test_the_examples_in_the_help_run(start, tmp_path):
     def help_of(*command):
         return start("federant", "help", *command, stdout=subprocess.PIPE).communicate()[0]
 
-    model = re.search(r"```python\n(.*?)```", (ROOT / "docs/replications.md").read_text(), re.DOTALL)
+    model = re.search(
+        r"```python\n(.*?)```", (ROOT / "docs/replications.md").read_text(), re.DOTALL
+    )
     (tmp_path / "my_model.py").write_text(model[1])
     commands = re.findall(r"^  (?!help|federant)([a-z]+) ", help_of(), re.MULTILINE)
     texts = [help_of(), *map(help_of, commands)]

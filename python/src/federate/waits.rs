@@ -31,7 +31,7 @@ impl Federate {
         let Some(callback) = released(py, || Ok(end.wait(&mut session.sdk)?))? else {
             return Ok(None);
         };
-        let is_last = matches!(callback, Callback::Resigned);
+        let is_last = matches!(callback, Callback::Resigned { .. });
         let handed = session.callback(py, callback)?;
         if is_last {
             state.close();

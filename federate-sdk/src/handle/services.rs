@@ -145,8 +145,10 @@ services! {
 
     /// Waits for the next callback.
     fn next_callback(member) -> Callback {
+        let mut callback = None;
         loop {
-            if let Some(callback) = member.callback(None).await? {
+            member.fetch(None, &mut callback).await?;
+            if let Some(callback) = callback {
                 return Ok(callback);
             }
         }

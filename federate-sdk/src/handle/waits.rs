@@ -195,19 +195,32 @@ impl Member {
     }
 
     pub(super) async fn callback(&mut self, limit: Option<Instant>) -> Result<Option<Callback>> {
-        if let Some(callback) = self.untaken.pop_front() {
-            return Ok(Some(callback));
+        let mut callback = None;
+        self.fetch(limit, &mut callback).await?;
+        Ok(callback)
+    }
+
+    /// Waits for a callback, and leaves it `here`. To copy it up through each layer of
+    /// the wait would cost a stream several percent of its rate.
+    pub(super) async fn fetch(
+        &mut self,
+        limit: Option<Instant>,
+        here: &mut Option<Callback>,
+    ) -> Result<()> {
+        if !self.untaken.is_empty() {
+            *here = self.untaken.pop_front();
+            return Ok(());
         }
         let next = |core: &mut Core| {
-            let callback = core.ambassador.poll_callback();
+            *here = core.ambassador.poll_callback();
             follow(&mut self.model, &core.ambassador);
-            if let Some(Callback::FederationRestored) = callback {
+            if let Some(Callback::FederationRestored) = here {
                 let name = core.ambassador.federate_name(core.ambassador.handle());
                 name.unwrap_or_default().clone_into(&mut self.summary.federate);
             }
-            Ok(callback)
+            Ok(here.is_some().then_some(()))
         };
-        self.driver.wait(Stall::Callback, limit, next).await
+        self.driver.wait(Stall::Callback, limit, next).await.map(drop)
     }
 
     pub(super) async fn callback_before(&mut self, time: Time) -> Result<Option<Callback>> {

@@ -51,7 +51,9 @@ class EmbeddedRti(_native.Embedded):
             for thread in threads:
                 thread.start()
             for thread in threads:
-                thread.join()
+                # A wait without a limit would miss a signal that came just before it.
+                while thread.is_alive():
+                    thread.join(0.05)
         except BaseException:
             self.shut_down("it was interrupted")
             raise

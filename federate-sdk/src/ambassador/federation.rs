@@ -204,6 +204,11 @@ impl Ambassador {
         Ok(())
     }
 
+    /// Fails if nothing more can come, since the RTI has confirmed a resignation.
+    pub fn check_more_can_come(&self) -> Result<()> {
+        if self.calls.is_empty() { self.check_member() } else { Ok(()) }
+    }
+
     #[inline]
     pub(super) fn check_member(&self) -> Result<()> {
         ensure!(

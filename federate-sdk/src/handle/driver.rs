@@ -162,6 +162,7 @@ impl Core {
     fn block(&mut self, stall: Stall, limit: Option<Instant>) -> Result<Pause> {
         let now = self.link.now();
         self.ambassador.check_deadlock()?;
+        self.ambassador.check_more_can_come()?;
         self.blocked = Some((stall, self.blocked.map_or(now, |(_, since)| since)));
         self.ambassador.block(stall, self.simulated);
         self.send(now);

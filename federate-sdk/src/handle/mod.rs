@@ -20,8 +20,8 @@ pub(crate) use waiter::{Pause, Style, Waiter};
 
 /// A joined federate whose services wait asynchronously, on a tokio runtime with I/O and time.
 ///
-/// The services that never wait are on [`Member`]. Dropping the future of `next_callback` or of a
-/// send loses nothing. Dropping the handle without resigning makes the federate *lost*.
+/// The services that never wait are on [`Member`]. Dropping the future of `next_callback`, of an
+/// advance or of a send loses nothing. Dropping the handle without resigning makes the federate *lost*.
 #[derive(Debug)]
 pub struct Federate(Member);
 

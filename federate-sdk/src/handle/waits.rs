@@ -237,30 +237,26 @@ impl Member {
             Some((advance, time)) => self.request_advance(advance, time)?,
             None => self.check_awaits_grant()?,
         }
-        let mut callbacks = Vec::from(std::mem::take(&mut self.untaken));
+        // They stay with the handle if the wait fails, or its future is dropped.
+        let callbacks = &mut self.untaken;
         let granted = |Core { ambassador, .. }: &mut Core| {
             follow(&mut self.model, ambassador);
             loop {
-                callbacks.last().and_then(Callback::interruption).map_or(Ok(()), Err)?;
+                callbacks.back().and_then(Callback::interruption).map_or(Ok(()), Err)?;
                 let Some(callback) = ambassador.poll_callback() else { return Ok(None) };
                 // A restore can take a federate back to where it had asked for nothing.
                 let is_restored = matches!(callback, Callback::FederationRestored);
                 let is_over = !ambassador.awaits_grant();
                 if is_restored || !is_over {
-                    callbacks.push(callback);
+                    callbacks.push_back(callback);
                 }
                 if is_over {
                     return Ok(Some(ambassador.time()));
                 }
             }
         };
-        match self.driver.wait_for(Stall::Callback, granted).await {
-            Ok(time) => Ok(Grant { time, callbacks }),
-            Err(error) => {
-                self.untaken = callbacks.into();
-                Err(error)
-            }
-        }
+        let time = self.driver.wait_for(Stall::Callback, granted).await?;
+        Ok(Grant { time, callbacks: std::mem::take(&mut self.untaken).into() })
     }
 
     /// An executor's wait, which ends without a result if a callback of a save or a restore comes.

@@ -275,7 +275,8 @@ impl Join {
     }
 
     /// Says that each of this federate's events happens within this long from its timestamp.
-    /// [Approximate](SyncMode::Approximate) receivers take that in place of their own width.
+    /// [Approximate](SyncMode::Approximate) receivers take that in place of their own width, and
+    /// run ahead by the narrowest of all.
     pub fn interval(self, width: impl Into<Time>) -> Self {
         Self { interval: Some(width.into()), ..self }
     }

@@ -255,6 +255,8 @@ fn services_are_invoked_for_a_federate_and_every_one_is_known() {
         &[("HLAresignAction", "DeleteObjectInstances".into())],
     );
     while !matches!(next(&mut it.worker), Callback::Resigned { .. }) {}
+    let end = std::iter::repeat_with(|| it.worker.next_callback()).find_map(Result::err).unwrap();
+    assert_eq!(end.kind(), ErrorKind::FederateNotExecutionMember);
     assert_eq!(
         it.worker.request_save("s").unwrap_err().kind(),
         ErrorKind::FederateNotExecutionMember

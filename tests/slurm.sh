@@ -12,7 +12,8 @@ export SLURM_CONF=$folder/slurm.conf
 clean_up() {
   scancel --quiet --me 2>/dev/null || true
   # slurmd may have forked.
-  { jobs -p; pgrep -f "^slurmd -D -f $SLURM_CONF"; } | xargs -r kill -9 2>/dev/null || true
+  pgrep -f "^slurmd -D -f $SLURM_CONF" | xargs -r kill -9 2>/dev/null || true
+  jobs -p | xargs -r kill -9 2>/dev/null || true
   wait 2>/dev/null || true
   rm -rf "$folder"
 }

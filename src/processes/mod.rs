@@ -90,12 +90,11 @@ impl Processes {
         exited: impl FnOnce() + Send + 'static,
     ) -> Result<()> {
         let mut command = self.jobs.as_ref().map(|jobs| jobs.task(&command)).unwrap_or(command);
-        let started =
-            command.stdin(Stdio::null()).stdout(io::stderr()).stderr(Stdio::piped()).spawn();
-        let program = command.get_program().display();
+        command.stdin(Stdio::null()).stdout(io::stderr()).stderr(Stdio::piped());
+        let program = command.get_program().display().to_string();
+        let started = self.watchdog.start(command);
         let mut child =
             started.map_err(|e| Failure::Run(format!("cannot start `{name}`: {program}: {e}")))?;
-        self.watchdog.guard(&child);
         let (pid, errors) = (Pid::from_child(&child), child.stderr.take());
         let (tail, (done, drained)) = (Arc::<Mutex<_>>::default(), mpsc::channel());
         self.children.push(Process { name: name.to_owned(), child, tail: tail.clone(), drained });
@@ -121,10 +120,9 @@ impl Processes {
     }
 
     /// Runs one child with this process's terminal and output. It ends if this process is killed.
-    pub fn run_in_front(command: &mut Command) -> io::Result<ExitStatus> {
-        let (mut watchdog, mut child) = (Watchdog::spawn()?, command.spawn()?);
-        watchdog.guard(&child);
-        child.wait()
+    pub fn run_in_front(command: Command) -> io::Result<ExitStatus> {
+        let mut watchdog = Watchdog::spawn()?;
+        watchdog.start(command)?.wait()
     }
 
     /// Reaps a child that has ended, and kills what it has left in its group.

@@ -5,11 +5,14 @@
 use std::{
     collections::BTreeSet,
     ffi::OsStr,
-    fs,
-    io::{self, BufRead, Write},
-    os::unix::{ffi::OsStrExt, process::CommandExt},
+    fs::{self, File},
+    io::{self, BufRead, Cursor, Write},
+    os::{
+        fd::AsFd,
+        unix::{ffi::OsStrExt, process::CommandExt},
+    },
     path::{Path, PathBuf},
-    process::{Child, Stdio},
+    process::{Child, Command, Stdio},
 };
 
 use rustix::process::{Pid, Signal, kill_process, kill_process_group};
@@ -19,6 +22,8 @@ use super::hosts::Jobs;
 /// The hidden command that [`watch`] is.
 pub(crate) const COMMAND: &str = "watchdog";
 
+const BORN: u8 = b'*';
+/// Follows every birth, without an id if the child could not be started.
 const GUARD: u8 = b'+';
 const RELEASE: u8 = b'-';
 const CANCEL: u8 = b'!';
@@ -35,8 +40,16 @@ impl Watchdog {
         command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().map(Self)
     }
 
-    pub fn guard(&mut self, child: &Child) {
-        self.order(GUARD, child.id().to_string().as_bytes());
+    /// Starts a child that does not outlive this process.
+    pub fn start(&mut self, mut command: Command) -> io::Result<Child> {
+        // Writing to a watchdog that is gone would end the child with `SIGPIPE`.
+        if let (Ok(None), Some(pipe)) = (self.0.try_wait(), &self.0.stdin) {
+            announce_birth(&mut command, pipe.as_fd().try_clone_to_owned()?.into());
+        }
+        let started = command.spawn();
+        let id = started.as_ref().map(|child| child.id().to_string()).unwrap_or_default();
+        self.order(GUARD, id.as_bytes());
+        started
     }
 
     /// Comes before the child is reaped, after which its id may be another's.
@@ -67,20 +80,39 @@ impl Drop for Watchdog {
     }
 }
 
+/// Has the child give its own id before it runs. A launcher that is killed just after `spawn` cannot,
+/// which under load left a command running after one such kill in twenty.
+#[expect(unsafe_code, reason = "nothing safe runs between `fork` and `exec`")]
+fn announce_birth(command: &mut Command, mut pipe: File) {
+    let announce = move || {
+        let mut order = Cursor::new([0; 16]);
+        write!(order, "{}{}\0", char::from(BORN), std::process::id())?;
+        pipe.write_all(&order.get_ref()[..order.position() as usize])
+    };
+    // SAFETY: The closure neither allocates nor locks, and calls only `getpid` and `write`, which
+    // are async-signal-safe.
+    unsafe { command.pre_exec(announce) };
+}
+
 /// Is the watchdog. What is gone already needs no cleaning, so no error matters.
 pub(crate) fn watch() {
     let (mut children, mut paths, mut jobs) = (BTreeSet::new(), Vec::new(), None);
+    let mut newborn = None;
     for order in io::stdin().lock().split(0).map_while(Result::ok) {
         let id = |text| str::from_utf8(text).ok()?.parse::<i32>().ok().filter(|&id| id > 1);
         match order.split_first() {
-            Some((&GUARD, child)) => children.extend(id(child)),
+            Some((&BORN, child)) => newborn = id(child),
+            Some((&GUARD, child)) => {
+                newborn = None;
+                children.extend(id(child));
+            }
             Some((&RELEASE, child)) => children.retain(|&it| Some(it) != id(child)),
             Some((&REMOVE, path)) => paths.push(PathBuf::from(OsStr::from_bytes(path))),
             Some((&CANCEL, name)) => jobs = Some(Jobs(String::from_utf8_lossy(name).into())),
             _ => {}
         }
     }
-    for child in children.into_iter().filter_map(Pid::from_raw) {
+    for child in children.into_iter().chain(newborn).filter_map(Pid::from_raw) {
         let _ = (kill_process_group(child, Signal::KILL), kill_process(child, Signal::KILL));
     }
     jobs.iter().for_each(Jobs::cancel);

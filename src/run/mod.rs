@@ -255,8 +255,8 @@ pub(crate) fn join(
     })?;
     if let Role::Command(words) = &member.role {
         let failed = |how: &dyn std::fmt::Display| Failure::Run(format!("`{}`: {how}", words[0]));
-        let (mut command, _gateway) = stage.command(member)?;
-        let status = Processes::run_in_front(&mut command).map_err(|cause| failed(&cause))?;
+        let (command, _gateway) = stage.command(member)?;
+        let status = Processes::run_in_front(command).map_err(|cause| failed(&cause))?;
         return status.success().then_some(None).ok_or_else(|| failed(&status));
     }
     let began = Instant::now();

@@ -245,13 +245,10 @@ fn however_a_run_ends_no_process_or_file_is_left_and_it_can_be_run_again_at_once
             .env("TMPDIR", scratch.path())
             .stderr(Stdio::piped());
         let mut run = Running(run.spawn().unwrap());
-        let (mut errors, mut text) = (BufReader::new(run.0.stderr.take().unwrap()), String::new());
-        errors.read_line(&mut text).unwrap();
+        let mut errors = BufReader::new(run.0.stderr.take().unwrap());
+        assert!(errors.by_ref().lines().any(|line| line.unwrap().ends_with("ready")));
         signal.into_iter().for_each(|signal| run.signal(signal));
-        // Every process of the run holds the pipe, so it closes only when the last has gone.
-        let (closed, on_close) = mpsc::channel();
-        thread::spawn(move || closed.send(errors.read_to_string(&mut text).map(|_| text)));
-        let text = on_close.recv_timeout(Duration::from_secs(50)).unwrap().unwrap();
+        let text = until_the_last_has_gone(errors);
         assert!(text.contains(expected), "{text}");
         assert_eq!(run.0.wait().unwrap().code(), (signal != Some(Signal::KILL)).then_some(1));
         assert!(is_soon_empty(scratch.path()));
@@ -264,6 +261,26 @@ fn however_a_run_ends_no_process_or_file_is_left_and_it_can_be_run_again_at_once
                 .success()
         );
     }
+}
+
+#[test]
+fn a_launcher_that_is_killed_as_it_starts_a_command_leaves_nothing_running() {
+    let folder = tempfile::tempdir().unwrap();
+    let killer = "[[federates]]\nname = 'a'\ncommand = ['sh', '-c', 'kill -9 $PPID; sleep 100']";
+    let scenario = file(&folder, "s.toml", format!("until = 1\n{killer}"));
+    for _ in 0..50 {
+        let mut run =
+            Running(command("run").arg(&scenario).stderr(Stdio::piped()).spawn().unwrap());
+        let text = until_the_last_has_gone(run.0.stderr.take().unwrap());
+        assert_eq!(run.0.wait().unwrap().code(), None, "{text}");
+    }
+}
+
+/// Every process of a run holds the launcher's error output, so it closes only when none is left.
+fn until_the_last_has_gone(errors: impl Read + Send + 'static) -> String {
+    let (closed, on_close) = mpsc::channel();
+    thread::spawn(move || closed.send(std::io::read_to_string(errors)));
+    on_close.recv_timeout(Duration::from_secs(50)).expect("a process is left").unwrap()
 }
 
 fn is_soon_empty(folder: &Path) -> bool {

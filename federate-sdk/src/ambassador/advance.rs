@@ -206,9 +206,24 @@ impl Ambassador {
     /// Promises from the target on, as soon as no message can make the grant any earlier.
     pub(super) fn promise_if_certain(&mut self) {
         if let Some(Pending { target, boundary, goal }) = self.clock.pending
+            && goal != Goal::Flush
             && (matches!(goal, Goal::Target | Goal::Flushing { .. }) || !self.is_constrained())
         {
             self.promise_after(target, boundary);
+        }
+    }
+
+    /// Whether a flush is pending that a save, and nothing else, keeps from passing the save's time.
+    fn flushes_past_barrier(&self) -> bool {
+        self.clock.pending.is_some_and(|it| it.goal == Goal::Flush && self.is_at_barrier(it))
+            && self.bound() >= self.barrier()
+    }
+
+    /// A flush reports no wait, so without this the others could not reach the save that it halts for.
+    pub(super) fn promise_past_barrier(&mut self) {
+        if self.flushes_past_barrier() {
+            self.clock.horizon = self.clock.horizon.max(self.barrier());
+            self.promise_after(self.barrier(), Boundary::Open);
         }
     }
 
@@ -245,9 +260,7 @@ impl Ambassador {
             match pending.goal {
                 Goal::Window | Goal::Speculation { .. } => return None,
                 Goal::Flush if self.is_constrained() && self.clock.refreshing => return None,
-                Goal::Flush if self.is_at_barrier(pending) && self.bound() >= self.barrier() => {
-                    return None;
-                }
+                Goal::Flush if self.flushes_past_barrier() => return None,
                 Goal::Flush => self.start_flushing(pending),
                 Goal::Flushing { remaining: 0, .. } => return Some(self.grant(pending)),
                 Goal::Flushing { remaining, optimistic } => {
@@ -322,7 +335,7 @@ impl Ambassador {
     }
 
     fn start_flushing(&mut self, pending: Pending) {
-        let now = self.clock.position.time;
+        let now = self.clock.position.time.max(self.clock.base);
         let optimistic = pending.target.time.min(self.queues.first_stamp().time).max(now);
         let bound = if self.is_constrained() { self.bound() } else { Stamp::NEVER };
         let wall = Ticks(self.limit().time.0.saturating_sub(1));

@@ -357,9 +357,11 @@ impl Ambassador {
                 Callback::FederationRestoreBegun
             }
             None => {
-                let is_due = self.is_save_due();
-                let Scheduled { round, label, time, .. } =
-                    self.saves.scheduled.take_if(|_| is_due)?;
+                if !self.is_save_due() {
+                    return None;
+                }
+                self.promise_past_barrier();
+                let Scheduled { round, label, time, .. } = self.saves.scheduled.take()?;
                 self.halt(round, Stage::InstructedToSave);
                 Callback::InitiateSave {
                     label,
@@ -414,6 +416,8 @@ impl Ambassador {
         match pending.goal {
             Goal::Speculation { .. } => self.clock.position >= barrier,
             Goal::Flushing { .. } => false,
+            // A flush does not wait for the wall clock, but ends where that is.
+            Goal::Flush if self.wall_bound() <= barrier => false,
             // A grant that would use up the save's time waits too.
             _ => {
                 stamp >= barrier

@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, fs, path::Path};
 use federant_protocol::message::{Answer, Deal};
 use federant_rti::Saves;
 use federant_sdk::{
-    Advance::{NextMessage, To, ToAvailable},
+    Advance::{FlushQueue, NextMessage, To, ToAvailable},
     Callback,
     ErrorKind::*,
     Subscription, TimeKind,
@@ -265,4 +265,22 @@ fn a_timed_save_comes_after_its_messages_and_before_a_grant_that_uses_its_time_u
         matches!(&net.take(C)[..], [Callback::FederationNotSaved(it)] if it.reason == FailureReason::TimeCannotBeHonored)
     );
     assert_eq!(net.hears(C), NOTHING);
+}
+
+#[test]
+fn a_regulator_that_halts_in_a_flush_lets_the_others_reach_the_save() {
+    let mut net = Network::strict(TimeKind::Integer, &[1, 1]);
+    net.at(A).request_save("five", Some(5.into()), None).unwrap();
+    assert_eq!(net.ask(A, To, 9).hears(A), NOTHING);
+    assert_eq!(net.ask(B, FlushQueue, 8).hears(B), ["InitiateSave"]);
+    assert_eq!(net.hears(A), ["InitiateSave"]);
+    for who in [A, B] {
+        net.at(who).save_begun().unwrap();
+        net.at(who).save_complete(Ok(b"")).unwrap();
+    }
+    let [Callback::FederationSaved, Callback::FlushQueueGrant { time, .. }] = net.take(B)[..]
+    else {
+        panic!()
+    };
+    assert_eq!(time, 8.into());
 }

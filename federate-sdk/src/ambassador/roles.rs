@@ -269,7 +269,7 @@ impl Ambassador {
 
     fn horizon(&self) -> Stamp {
         let relaxed = self.relax(Stamp::at(self.clock.reached), self.clock.horizon);
-        if self.is_constrained() { relaxed } else { Stamp::ZERO }
+        if self.is_constrained() { relaxed.max(self.saves.horizon()) } else { Stamp::ZERO }
     }
 
     pub(super) fn on_recall(&mut self) {

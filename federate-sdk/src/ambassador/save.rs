@@ -51,6 +51,7 @@ struct Scheduled {
 struct Halt {
     round: Round,
     stage: Stage,
+    horizon: Stamp,
     /// The federate's own state, from when it is saved until it is uploaded.
     state: Option<Vec<u8>>,
     is_cut: bool,
@@ -72,6 +73,11 @@ impl Saves {
 
     pub fn stage(&self) -> Stage {
         self.halt.as_ref().map_or(Stage::Active, |halt| halt.stage)
+    }
+
+    /// One that has halted at a barrier can deliver nothing before it any more, however relaxed.
+    pub fn horizon(&self) -> Stamp {
+        self.halt.as_ref().map_or(Stamp::ZERO, |halt| halt.horizon)
     }
 
     pub fn interrupt(&mut self, callback: Callback) {
@@ -353,7 +359,7 @@ impl Ambassador {
                 return Some(interruption);
             }
             None if let Some(round) = self.saves.restore.take() => {
-                self.halt(round, Stage::PreparedToRestore);
+                self.halt(round, Stage::PreparedToRestore, Stamp::ZERO);
                 Callback::FederationRestoreBegun
             }
             None => {
@@ -361,8 +367,10 @@ impl Ambassador {
                     return None;
                 }
                 self.promise_past_barrier();
+                let passed =
+                    Some(self.barrier()).filter(|&it| it < Stamp::NEVER && it <= self.bound());
                 let Scheduled { round, label, time, .. } = self.saves.scheduled.take()?;
-                self.halt(round, Stage::InstructedToSave);
+                self.halt(round, Stage::InstructedToSave, passed.unwrap_or_default());
                 Callback::InitiateSave {
                     label,
                     time: time.map(|time| self.timebase.kind.time(time)),
@@ -380,8 +388,8 @@ impl Ambassador {
         done.inspect_err(|error| tracing::debug!("{error}")).ok().and(None)
     }
 
-    fn halt(&mut self, round: Round, stage: Stage) {
-        self.saves.halt = Some(Box::new(Halt { round, ..Halt::default() }));
+    fn halt(&mut self, round: Round, stage: Stage, horizon: Stamp) {
+        self.saves.halt = Some(Box::new(Halt { round, horizon, ..Halt::default() }));
         self.saves.concluded = round;
         self.move_on(stage, Act::Halted);
     }

@@ -8,7 +8,7 @@ use federant_sdk::{
     Advance::{FlushQueue, NextMessage, To, ToAvailable},
     Callback,
     ErrorKind::*,
-    Subscription, TimeKind,
+    Subscription, SyncMode, TimeKind,
     fom::{self, Module, Switch, Transportation},
     save::{FailureReason, Stage},
 };
@@ -283,4 +283,22 @@ fn a_regulator_that_halts_in_a_flush_lets_the_others_reach_the_save() {
         panic!()
     };
     assert_eq!(time, 8.into());
+}
+
+#[test]
+fn a_new_regulator_cannot_send_into_a_save_that_another_has_halted_for() {
+    for mode in [SyncMode::Timestamp, SyncMode::Tolerant(3.into())] {
+        let mut net = Network::new(TimeKind::Integer);
+        for name in ["a", "b"] {
+            let who = net.join_in(name, mode);
+            net.at(who).enable_constraint().unwrap();
+            assert_eq!(net.hears(who), ["TimeConstrainedEnabled"]);
+        }
+        net.join("c");
+        net.at(A).request_save("five", Some(5.into()), None).unwrap();
+        net.settle();
+        assert_eq!(net.ask(A, NextMessage, 9).hears(A), ["InitiateSave"]);
+        net.at(C).enable_regulation(1.into()).unwrap();
+        assert_eq!(net.take(C), [Callback::TimeRegulationEnabled(5.into())]);
+    }
 }

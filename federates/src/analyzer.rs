@@ -98,6 +98,12 @@ pub fn gather(
                 lost.insert(name.clone(), reason);
                 name
             }
+            (_, Callback::FederationRestored) => {
+                if let Some((views, time)) = views.as_mut().zip(federate.restored_time()) {
+                    views.meter.postpone(time.as_f64());
+                }
+                continue;
+            }
             (_, Callback::FederationNotRestored(failure)) => {
                 return Err(
                     federant_sdk::Error::new(ErrorKind::CouldNotRestore, failure.message).into()

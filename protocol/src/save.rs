@@ -71,7 +71,7 @@ pub enum Word {
         modules: Option<Vec<Vec<Module>>>,
     },
     /// What follows on this stream comes from the restored state.
-    Restored { epoch: Option<WallTime>, traits: Vec<(FederateHandle, Traits)> },
+    Restored { time: Option<Ticks>, epoch: Option<WallTime>, traits: Vec<(FederateHandle, Traits)> },
 
     /// The round is over, and has changed nothing.
     Failed(Failure),

@@ -4,7 +4,7 @@ use std::{fs, path::Path, process::Stdio, thread, time::Duration};
 
 use serde_json::Value;
 
-use crate::{command, failure, json, runs::Running};
+use crate::{command, failure, file, json, number, pair, runs::Running};
 
 fn in_folder(arguments: &str, folder: &Path) -> String {
     format!("run {arguments} --saves {}", folder.display())
@@ -47,6 +47,7 @@ fn every_executor_saves_and_resumes() {
         ("phold --until 40", "optimistic --optimism cancellation=lazy", 9),
         ("atm-ring --until 900", "optimistic", 200),
         ("atm-ring --until 900", "tolerant:2", 200),
+        ("atm-single --until 1001", "optimistic", 1000),
         ("atm-single --until 30000", "timestamp", 7000),
     ] {
         let (folder, unbroken) =
@@ -64,13 +65,31 @@ fn every_executor_saves_and_resumes() {
 #[test]
 fn bias_is_measured_from_where_a_run_is_resumed() {
     let folder = tempfile::tempdir().unwrap();
-    let run = in_folder("atm-mixed --until 1000 --transport memory", folder.path());
+    let switch = include_str!("../../examples/atm-single.toml");
+    let watched = format!("pace = 2000\n{switch}[[federates]]\nname = 'm'\nmodel = 'monitor'");
+    let watched = file(&folder, "watched.toml", watched);
+    let run = format!("{} --until 1000 --transport memory", watched.display());
+    let run = in_folder(&run, folder.path());
     let (whole, rest) =
         (json(&format!("{run} --save-every 600")), json(&format!("{run} --resume")));
     assert_eq!(results(&rest), results(&whole));
-    let [whole, rest] = [&whole, &rest].map(|run| crate::pair(run, "monitor", "switch1"));
-    assert!(whole["max"] == 0.0 && crate::number(&whole["known"]) > 0.99, "{whole}");
-    assert!(rest["max"] == 0.0 && (0.38..0.41).contains(&crate::number(&rest["known"])), "{rest}");
+    for pair in [&whole, &rest].map(|run| pair(run, "m", "switch1")) {
+        assert!(pair["max"] == 0.0 && number(&pair["known"]) > 0.97, "{pair}");
+    }
+}
+
+#[test]
+fn a_relaxed_run_waits_at_a_save_for_what_is_still_in_a_link() {
+    let (folder, ring) =
+        (tempfile::tempdir().unwrap(), include_str!("../../examples/atm-ring.toml"));
+    let slow = file(&folder, "slow.toml", format!("{ring}[[impairments]]\ndelay_ms = 1"));
+    for mode in ["tolerant:4", "approximate:4", "receive", "causal"] {
+        let run = format!("{} --until 100 --transport memory --sync {mode}", slow.display());
+        let run = in_folder(&run, folder.path());
+        for rest in ["--save-every 10", "--resume"] {
+            assert!(number(&json(&format!("{run} {rest}"))["events"]) > 0.0);
+        }
+    }
 }
 
 /// Every later version must pass this with the file as it is.

@@ -72,6 +72,13 @@ impl Meter {
         Ok(Self { feeds: Vec::new(), fold: Fold::new(settings, start), until })
     }
 
+    /// Measures from a later start, unless something has been compared already.
+    pub fn postpone(&mut self, start: f64) {
+        if self.fold.comparisons.is_empty() && (self.fold.start..self.until).contains(&start) {
+            self.fold.start = start;
+        }
+    }
+
     /// A feed of this federate's views.
     pub fn federate(&mut self, name: &str) -> Feed {
         self.feed(Some(name))

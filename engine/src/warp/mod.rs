@@ -119,10 +119,10 @@ impl Warp<'_> {
         let ripe = if waits { u64::MAX } else { effort.handled.saturating_sub(tuner.hold) };
         if self.state != State::Halted {
             outbox.post(&mut self.port, [*committed, next], ripe, effort)?;
-            if *committed >= end {
-                return Ok(false);
-            }
         }
+        // The last exchange takes the federate's time to the end, and attends a save that is due there.
+        let is_over = *committed >= end;
+        let waits = waits && !is_over;
 
         let wanted = match stop {
             Stop::Window if waits => tuner.need(next),
@@ -133,7 +133,7 @@ impl Warp<'_> {
         let total = effort.handled + effort.coasted;
         let speculation = Speculation {
             events: (total - std::mem::replace(worked, total)) as u32,
-            committed: *committed,
+            committed: end.min(*committed),
             next,
             unsent: next.max(self.frontier).min(outbox.first_held()),
             withheld: next.min(outbox.first_withheld()),
@@ -142,6 +142,9 @@ impl Warp<'_> {
         };
         let mut callbacks = Vec::new();
         let outlook = self.port.federate.speculate(speculation, &mut callbacks)?;
+        if is_over && outlook.is_some() {
+            return Ok(false);
+        }
         self.outlook = outlook.unwrap_or(self.outlook);
         self.state = match (outlook, callbacks.last()) {
             (Some(_), _) => State::Running,

@@ -271,7 +271,7 @@ impl Ambassador {
                     }
                 }
                 Goal::Regulation if !self.is_constrained() => return Some(self.grant(pending)),
-                _ if !self.may_take(step) || self.is_at_barrier(pending) => return None,
+                _ if !self.may_take(step) || self.would_pass_barrier(pending) => return None,
                 _ if self.queues.first_stamp() != step.0 => return Some(self.grant(pending)),
                 _ => {
                     let (letter, takes_effect) = self.pop_ordered()?;
@@ -373,7 +373,7 @@ impl Ambassador {
         let pending = self.clock.pending.filter(|pending| pending.goal == Goal::Window)?;
         callbacks.extend(std::iter::from_fn(|| self.poll_arrival(false)));
         let step @ (start, _) = pending.step(self.queues.first_stamp());
-        if !self.may_take(step) || self.is_at_barrier(pending) {
+        if !self.may_take(step) || self.would_pass_barrier(pending) {
             return None;
         }
         self.move_to(start, Boundary::Exact);

@@ -35,6 +35,8 @@ pub(super) struct Saves {
     halt: Option<Box<Halt>>,
     /// The latest round whose outcome the caller has had, or will have.
     concluded: Round,
+    /// The time of the save that was last restored.
+    restored: Option<Ticks>,
     /// What the caller hears before anything else.
     interruptions: VecDeque<Callback>,
 }
@@ -207,6 +209,11 @@ impl Ambassador {
         Ok(())
     }
 
+    /// The time of the save that was last restored, if it had one.
+    pub fn restored_time(&self) -> Option<Time> {
+        self.saves.restored.map(|time| self.timebase.kind.time(time))
+    }
+
     /// Asks how far each federate is. A reply follows.
     pub fn query_save_status(&mut self) -> Result<()> {
         service!(@any_time self, "queryFederationSaveStatus");
@@ -282,9 +289,9 @@ impl Ambassador {
                     }
                 }
             }
-            (Word::Restored { epoch, traits }, Some(halt)) => {
+            (Word::Restored { time, epoch, traits }, Some(halt)) => {
                 halt.outcome = Some(Callback::FederationRestored);
-                self.timebase.epoch = epoch;
+                (self.saves.restored, self.timebase.epoch) = (time, epoch);
                 halt.restoration
                     .take()
                     .into_iter()
@@ -415,11 +422,22 @@ impl Ambassador {
     /// Whether an advance can take no further step before the save.
     #[inline]
     pub(super) fn is_at_barrier(&self, pending: Pending) -> bool {
+        self.meets_barrier(pending, || self.queues.first_stamp().min(self.queues.first_underway()))
+    }
+
+    /// The same of the step that it could take now. A relaxed one waits for no message underway.
+    #[inline]
+    pub(super) fn would_pass_barrier(&self, pending: Pending) -> bool {
+        self.meets_barrier(pending, || self.queues.first_stamp())
+    }
+
+    #[inline]
+    fn meets_barrier(&self, pending: Pending, first: impl FnOnce() -> Stamp) -> bool {
         let barrier = self.barrier();
         if barrier == Stamp::NEVER {
             return false;
         }
-        let first = self.queues.first_stamp().min(self.queues.first_underway());
+        let first = first();
         let (stamp, need) = pending.step(first);
         match pending.goal {
             Goal::Speculation { .. } => self.clock.position >= barrier,

@@ -230,8 +230,8 @@ impl Federation {
         // A paced federation goes on from where its clock stood.
         let epoch = saved.elapsed.map(|elapsed| self.changed.saturating_sub(elapsed));
         self.timebase.epoch = epoch.or(self.timebase.epoch);
-        let word = Word::Restored { epoch: self.timebase.epoch, traits: self.unusual_traits() };
-        self.conclude(self.plan_after(saved.time), word);
+        let (time, epoch, traits) = (saved.time, self.timebase.epoch, self.unusual_traits());
+        self.conclude(self.plan_after(time), Word::Restored { time, epoch, traits });
         renumbering
     }
 }

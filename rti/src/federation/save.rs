@@ -221,14 +221,18 @@ impl Federation {
     }
 
     pub(super) fn leave_round(&mut self, federate: FederateHandle, is_lost: bool) {
-        if self.saves.check_idle().is_err() {
+        // A later save would replace the last with one that the whole roster cannot restore.
+        let is_needed = self.points.has_arrived(&self.members[federate].name);
+        let repeated = self.saves.plan.take_if(|plan| is_needed && plan.repeat.is_some());
+        if repeated.is_some() || self.saves.check_idle().is_err() {
+            let sequel = if repeated.is_some() { ", so no more are made" } else { "" };
             let (reason, what) = match is_lost {
                 true => (FailureReason::FederateLost, "was lost"),
                 false => (FailureReason::FederateResigned, "has resigned"),
             };
             self.fail(Failure::new(
                 reason,
-                format!("federate {:?} {what}", self.members[federate].name),
+                format!("federate {:?} {what}{sequel}", self.members[federate].name),
             ));
         }
     }

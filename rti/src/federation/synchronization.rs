@@ -65,6 +65,10 @@ impl Points {
         self.absent.iter().cloned().collect()
     }
 
+    pub fn has_arrived(&self, name: &str) -> bool {
+        self.arrived.contains(name)
+    }
+
     pub fn is_starting(&self, federate: FederateHandle) -> bool {
         self.starting.contains_key(&federate)
     }

@@ -49,13 +49,14 @@ CredType=cred/none
 ProctrackType=proctrack/linuxproc
 MpiDefault=none
 SelectType=select/cons_tres
-SelectTypeParameters=CR_CPU
+SelectTypeParameters=CR_CPU_Memory
+DefMemPerCPU=100
 SlurmdParameters=config_overrides
 StateSaveLocation=$folder/state
 SlurmdSpoolDir=$folder/spool
 SlurmctldPidFile=$folder/slurmctld.pid
 SlurmdPidFile=$folder/slurmd.pid
-NodeName=$(hostname -s) NodeAddr=127.0.0.1 CPUs=6
+NodeName=$(hostname -s) NodeAddr=127.0.0.1 CPUs=6 RealMemory=6000
 PartitionName=all Nodes=ALL Default=YES State=UP
 END
 # Both daemons listen at the address of the host's name.
@@ -70,9 +71,11 @@ await none_is_left
 [ "$("$federant" run atm-single --slurm --json | field digest)" = \
   "$("$federant" run atm-single --sync sequential --json | field digest)" ] || fail "the digests differ"
 await none_is_left
-[ "$(salloc --quiet -n 4 "$federant" run atm-single --slurm --until 99 --json | field digest)" = \
-  "$("$federant" run atm-single --sync sequential --until 99 --json | field digest)" ] || fail "in an allocation"
-await none_is_left
+for memory in --mem-per-cpu=200 --mem=1000; do
+  [ "$(salloc --quiet -n 4 $memory timeout 120 "$federant" run atm-single --slurm --until 99 --json | field digest)" = \
+    "$("$federant" run atm-single --sync sequential --until 99 --json | field digest)" ] || fail "in an allocation with $memory"
+  await none_is_left
+done
 
 # Six engines run, and two wait in the queue.
 for signal in INT KILL; do

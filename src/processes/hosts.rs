@@ -1,6 +1,7 @@
 //! Where a launcher's processes run: on this host, or as tasks of Slurm.
 
 use std::{
+    env,
     net::{SocketAddr, ToSocketAddrs},
     process::{Command, Stdio},
 };
@@ -48,6 +49,10 @@ impl Jobs {
         let mut task = Command::new("srun");
         // Inside an allocation, `--exact` leaves its other processors to the other tasks.
         task.args(["--nodes=1", "--ntasks=1", "--exact", "--export=ALL", "--input=none"]);
+        // Likewise its memory, of which the first would take all. Outside, this asks for a whole node's.
+        let has_memory =
+            ["SLURM_JOB_ID", "SLURM_MEM_PER_NODE"].iter().all(|it| env::var_os(it).is_some());
+        task.args(has_memory.then_some("--mem=0"));
         task.arg(format!("--job-name={}", self.0)).arg("--");
         task.arg(command.get_program()).args(command.get_args());
         task.envs(command.get_envs().filter_map(|(name, value)| Some((name, value?))));

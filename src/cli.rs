@@ -165,8 +165,9 @@ enum Fom {
     Check {
         #[arg(required = true)]
         files: Vec<PathBuf>,
-        #[command(flatten)]
-        limits: LimitOptions,
+        /// Sets a limit, such as module=128MiB; `federant limits` lists them
+        #[arg(long, value_name = "NAME=VALUE")]
+        limit: Vec<String>,
     },
 }
 
@@ -222,6 +223,9 @@ fn execute(command: Command, registry: &Registry, output: Output) -> Result<()> 
     match command {
         Command::Run(run) => output.print(&run.run(registry)?),
         Command::Sweep(sweep) => output.print(&sweep.run(registry)?),
+        Command::Replicate(engine) if engine.is_engine() => {
+            output.print_either(&json!({ "observations": engine.join(registry)? }), &"")
+        }
         Command::Replicate(replicate) => replicate.run(registry, |it| output.print(it)),
         Command::Study(Study::Replications(study)) => output.print(&study.run(registry)?),
         Command::Study(Study::Atm(study)) => output.print(&study.run(registry)?),
@@ -258,8 +262,9 @@ fn execute(command: Command, registry: &Registry, output: Output) -> Result<()> 
         Command::Bias { file, reference, until, detail } => {
             output.print(&views_csv::bias(&file, reference.as_deref(), until, detail)?)
         }
-        Command::Fom(Fom::Check { files, limits }) => {
-            output.print(&listings::object_model(&files, limits.apply(Limits::default())?)?)
+        Command::Fom(Fom::Check { files, limit }) => {
+            let limits = LimitOptions::only(limit).apply(Limits::default())?;
+            output.print(&listings::object_model(&files, limits)?)
         }
         Command::Bench(bench) => bench.run()?.map_or(Ok(()), |rate| output.print(&rate)),
     }

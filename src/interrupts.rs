@@ -17,14 +17,17 @@ use signal_hook::{
 
 // A handler cannot be taken back, so there is one for the life of the process.
 static INSTALLED: AtomicBool = AtomicBool::new(false);
-static LISTENER: Mutex<Option<Box<dyn Fn() + Send>>> = Mutex::new(None);
+static LISTENER: Mutex<Option<Listener>> = Mutex::new(None);
 
-/// Until this is dropped, an interrupt goes to the listener.
-pub(crate) struct Listening(());
+type Listener = Box<dyn Fn() + Send>;
+
+/// Until this is dropped, an interrupt goes to the listener; and then to the one before.
+pub(crate) struct Listening(Option<Listener>);
 
 /// The listener runs on a thread of its own, not in the signal handler.
 pub(crate) fn listen(listener: impl Fn() + Send + 'static) -> io::Result<Listening> {
-    *LISTENER.lock().unwrap_or_else(PoisonError::into_inner) = Some(Box::new(listener));
+    let before =
+        LISTENER.lock().unwrap_or_else(PoisonError::into_inner).replace(Box::new(listener));
     if !INSTALLED.swap(true, Ordering::Relaxed) {
         let mut signals = Signals::new([SIGINT, SIGTERM])?;
         thread::Builder::new().name("interrupts".into()).spawn(move || {
@@ -36,11 +39,11 @@ pub(crate) fn listen(listener: impl Fn() + Send + 'static) -> io::Result<Listeni
             }
         })?;
     }
-    Ok(Listening(()))
+    Ok(Listening(before))
 }
 
 impl Drop for Listening {
     fn drop(&mut self) {
-        *LISTENER.lock().unwrap_or_else(PoisonError::into_inner) = None;
+        *LISTENER.lock().unwrap_or_else(PoisonError::into_inner) = self.0.take();
     }
 }

@@ -15,6 +15,11 @@ pub(crate) struct LimitOptions {
 }
 
 impl LimitOptions {
+    /// For a command that has no federates to debug.
+    pub fn only(limit: Vec<String>) -> Self {
+        Self { limit, debug: false }
+    }
+
     pub fn apply(&self, limits: Limits) -> Result<Limits> {
         let limits = if self.debug { limits.for_debugging() } else { limits };
         self.limit.iter().try_fold(limits, |limits, setting| {

@@ -23,6 +23,12 @@ pub(crate) fn write(f: &mut fmt::Formatter<'_>, rows: &[Vec<String>], left: usiz
     })
 }
 
+/// A number of things, such as "1 engine" or "2 engines".
+pub(crate) fn counted(number: impl fmt::Display, thing: &str) -> String {
+    let number = number.to_string();
+    format!("{number} {thing}{}", if number == "1" { "" } else { "s" })
+}
+
 pub(crate) fn row<const N: usize>(cells: [&str; N]) -> Vec<String> {
     cells.map(str::to_owned).into()
 }

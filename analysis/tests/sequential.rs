@@ -121,3 +121,16 @@ fn pooled_replications_give_students_interval_of_them_all() {
     );
     assert_eq!(tenth().judge(&checkpoints[1..2]).half_width, None);
 }
+
+#[test]
+fn engines_that_each_have_a_state_of_their_own_get_no_interval() {
+    let engine = |seed: u64, level: f64, noise: f64| {
+        let mut uniform = uniforms(seed);
+        move || level + noise * uniform()
+    };
+    for noise in [0.0, 1.0] {
+        let mut engines = [engine(1, 2.0, noise), engine(2, 3.0, noise)];
+        let estimate = analyse(tenth().patience(50_000), Statistic::Mean, &mut engines);
+        assert_eq!((estimate.state, estimate.half_width), (State::Discordant, None));
+    }
+}

@@ -16,7 +16,7 @@ use std::{
 
 use rustix::{
     io::retry_on_intr,
-    process::{Pid, Signal, WaitId, WaitIdOptions, kill_process_group, waitid},
+    process::{Pid, WaitId, WaitIdOptions, waitid},
 };
 
 use crate::failure::{Failure, Result};
@@ -55,16 +55,6 @@ struct Process {
     child: Child,
     tail: Arc<Mutex<VecDeque<String>>>,
     drained: mpsc::Receiver<()>,
-}
-
-impl Process {
-    fn end(&mut self, watchdog: &mut Watchdog) -> io::Result<ExitStatus> {
-        // Until the child is reaped no other group can have its id. There is none if it leads none.
-        let _ = kill_process_group(Pid::from_child(&self.child), Signal::KILL);
-        self.child.kill()?;
-        watchdog.release(&self.child);
-        self.child.wait()
-    }
 }
 
 impl Processes {
@@ -135,7 +125,7 @@ impl Processes {
             return Ok(());
         };
         let mut process = self.children.swap_remove(index);
-        let status = process.end(&mut self.watchdog)?;
+        let status = self.watchdog.end(&mut process.child)?;
         let _ = process.drained.recv_timeout(LAST_WORDS);
         if status.success() {
             return Ok(());
@@ -149,8 +139,8 @@ impl Processes {
 impl Drop for Processes {
     fn drop(&mut self) {
         // All at once, or the last would report the loss of the first.
-        self.children.iter_mut().for_each(|process| drop(process.child.kill()));
-        self.children.iter_mut().for_each(|process| drop(process.end(&mut self.watchdog)));
+        self.children.iter().for_each(|process| watchdog::kill(Pid::from_child(&process.child)));
+        self.children.iter_mut().for_each(|process| drop(self.watchdog.end(&mut process.child)));
         self.jobs.iter().for_each(Jobs::cancel);
     }
 }

@@ -12,7 +12,7 @@ use std::{
         unix::{ffi::OsStrExt, process::CommandExt},
     },
     path::{Path, PathBuf},
-    process::{Child, Command, Stdio},
+    process::{Child, Command, ExitStatus, Stdio},
 };
 
 use rustix::process::{Pid, Signal, kill_process, kill_process_group};
@@ -30,7 +30,7 @@ const CANCEL: u8 = b'!';
 const REMOVE: u8 = b'/';
 
 /// Dropping it calls the watchdog off.
-pub(super) struct Watchdog(Child);
+pub(crate) struct Watchdog(Child);
 
 impl Watchdog {
     pub fn spawn() -> io::Result<Self> {
@@ -52,9 +52,11 @@ impl Watchdog {
         started
     }
 
-    /// Comes before the child is reaped, after which its id may be another's.
-    pub fn release(&mut self, child: &Child) {
+    /// Kills a child and its group, and reaps it. From then on its id may be another's.
+    pub fn end(&mut self, child: &mut Child) -> io::Result<ExitStatus> {
+        kill(Pid::from_child(child));
         self.order(RELEASE, child.id().to_string().as_bytes());
+        child.wait()
     }
 
     /// Has a file removed, or a folder once it is empty. They go in the order given.
@@ -62,7 +64,7 @@ impl Watchdog {
         self.order(REMOVE, path.as_os_str().as_bytes());
     }
 
-    pub fn cancel(&mut self, jobs: &Jobs) {
+    pub(super) fn cancel(&mut self, jobs: &Jobs) {
         self.order(CANCEL, jobs.0.as_bytes());
     }
 
@@ -78,6 +80,11 @@ impl Drop for Watchdog {
     fn drop(&mut self) {
         drop((self.0.kill(), self.0.wait()));
     }
+}
+
+/// Until a child is reaped no other group can have its id. There is none if it leads none.
+pub(super) fn kill(child: Pid) {
+    let _ = (kill_process_group(child, Signal::KILL), kill_process(child, Signal::KILL));
 }
 
 /// Has the child give its own id before it runs. A launcher that is killed just after `spawn` cannot,
@@ -112,9 +119,7 @@ pub(crate) fn watch() {
             _ => {}
         }
     }
-    for child in children.into_iter().chain(newborn).filter_map(Pid::from_raw) {
-        let _ = (kill_process_group(child, Signal::KILL), kill_process(child, Signal::KILL));
-    }
+    children.into_iter().chain(newborn).filter_map(Pid::from_raw).for_each(kill);
     jobs.iter().for_each(Jobs::cancel);
     paths.iter().for_each(|path| drop(fs::remove_file(path).or_else(|_| fs::remove_dir(path))));
 }

@@ -52,7 +52,7 @@ struct Analyzer<'a> {
     progress: Progress,
     // The engines go before they could miss the RTI.
     processes: Processes,
-    wire: Wire,
+    wire: &'a mut Wire,
 }
 
 pub(super) fn run(
@@ -68,45 +68,58 @@ pub(super) fn run(
         .engines
         .unwrap_or_else(|| thread::available_parallelism().map_or(1, |it| it.get() as u32));
     let most = limits.get(Limit::Federates).min(1 << ENGINE_BITS).saturating_sub(1);
-    if !(u64::from(goal.repeatable)..=most).contains(&launched.into()) {
-        return Err(Failure::Input(format!("--engines is from 1 to {most}, not {launched}")));
+    let least = u64::from(goal.repeatable);
+    if !(least..=most).contains(&launched.into()) {
+        return Err(Failure::Input(format!("--engines is from {least} to {most}, not {launched}")));
     }
     let (began, folder) = (Instant::now(), tempfile::Builder::new().prefix("federant-").tempdir()?);
     let (server, rti) = Transport::Quic.serve(ServerConfig::default().limits(limits), hosts)?;
-    let wire = Wire::join(rti, ANALYZER)?;
-    let url_file =
-        UrlFile::write(goal.url_file.clone().unwrap_or(folder.path().join("url")), &server.url())?;
-    let (sender, events) = mpsc::channel();
-    let interrupts = sender.clone();
-    let _listening = interrupts::listen(move || drop(interrupts.send(Event::Interrupted)))?;
-
-    let Goal { repeatable: is_repeatable, max_observations, patience, .. } = *goal;
-    let (engines, estimates) = Default::default();
-    let mut analyzer = Analyzer {
-        pool: Pool { plan, rule, is_repeatable, max_observations, patience, engines, estimates },
-        fingerprint: subject.fingerprint()?,
-        launched,
-        numbers: BTreeMap::new(),
-        progress: Progress::new((!is_repeatable).then_some(&url_file.0), launched == 0, board),
-        processes: Processes::new(&[url_file.0.clone(), folder.path().to_owned()])?.on(hosts),
-        wire,
-    };
-    for number in 1..=launched {
-        analyzer.launch(
-            number,
-            subject,
+    Wire::during(rti, ANALYZER, |wire| {
+        let url_file = UrlFile::write(
+            goal.url_file.clone().unwrap_or(folder.path().join("url")),
             &server.url(),
-            (!hosts.slurm).then(|| folder.path()),
-            sender.clone(),
         )?;
-    }
-    let verdict = analyzer.supervise(&events, began, goal.max_seconds)?;
-    let seconds = began.elapsed().as_secs_f64();
-    analyzer.dismiss()?;
-    let Analyzer { pool, progress, processes, wire, .. } = analyzer;
-    drop(processes);
-    wire.federate.resign()?;
-    Ok(Outcome::new(subject, pool, goal.confidence, seconds, verdict, progress.finish()))
+        let (sender, events) = mpsc::channel();
+        let interrupts = sender.clone();
+        let _listening = interrupts::listen(move || drop(interrupts.send(Event::Interrupted)))?;
+
+        let Goal { repeatable: is_repeatable, max_observations, patience, .. } = *goal;
+        let (engines, estimates, turns) = Default::default();
+        let mut analyzer = Analyzer {
+            pool: Pool {
+                plan,
+                rule,
+                is_repeatable,
+                max_observations,
+                patience,
+                engines,
+                estimates,
+                turns,
+            },
+            fingerprint: subject.fingerprint()?,
+            launched,
+            numbers: BTreeMap::new(),
+            progress: Progress::new((!is_repeatable).then_some(&url_file.0), launched == 0, board),
+            processes: Processes::new(&[url_file.0.clone(), folder.path().to_owned()])?.on(hosts),
+            wire,
+        };
+        for number in 1..=launched {
+            analyzer.launch(
+                number,
+                subject,
+                &server.url(),
+                (!hosts.slurm).then(|| folder.path()),
+                sender.clone(),
+            )?;
+        }
+        // What has been pooled holds even if the RTI is lost.
+        let verdict = analyzer.supervise(&events, began, goal.max_seconds);
+        let verdict = analyzer.pool.conclude(verdict.unwrap_or_else(|lost| Err(lost.to_string())));
+        let seconds = began.elapsed().as_secs_f64();
+        drop(analyzer.dismiss());
+        let Analyzer { pool, progress, .. } = analyzer;
+        Ok(Outcome::new(subject, pool, goal.confidence, seconds, verdict, progress.finish()))
+    })
 }
 
 impl Analyzer<'_> {
@@ -189,10 +202,8 @@ impl Analyzer<'_> {
         if let Callback::FederateLeft { federate, name, lost, .. } = &callback
             && let Some(number) = self.numbers.remove(federate)
         {
-            self.end(
-                number,
-                Err(format!("`{name}` was lost: {}", lost.as_deref().unwrap_or("it resigned"))),
-            );
+            let how = lost.as_ref().map_or("has left".into(), |why| format!("was lost: {why}"));
+            self.end(number, Err(format!("`{name}` {how}")));
         }
         let Some((sender, message)) = self.wire.read(&callback) else { return Ok(None) };
         if let ToAnalyzer::Hello { number, pid, fingerprint } = message {
@@ -204,11 +215,10 @@ impl Analyzer<'_> {
                 .map(|()| None);
         }
         let Some(&number) = self.numbers.get(&sender) else { return Ok(None) };
-        let engine = self.pool.engines.entry(number).or_default();
         match message {
-            ToAnalyzer::Round(round) => engine.add(round),
+            ToAnalyzer::Round(round) => self.pool.begin(number, Some(round)),
             ToAnalyzer::Failed(reason) => {
-                let reason = format!("`{}` failed: {reason}", engine.name);
+                let reason = format!("`{}` failed: {reason}", self.pool.engines[&number].name);
                 self.end(number, Err(reason));
             }
             ToAnalyzer::Spoilt(reason) => return Ok(Some(reason)),
@@ -242,6 +252,7 @@ impl Analyzer<'_> {
         };
         let name = self.wire.federate.federate_name(sender).map_err(|cause| cause.to_string())?;
         self.pool.engines.entry(number).or_insert_with(|| Engine::new(name)).pid = Some(pid);
+        self.pool.begin(number, None);
         self.numbers.insert(sender, number);
         Ok(number)
     }
@@ -251,8 +262,9 @@ impl Analyzer<'_> {
         let Some(engine) = self.pool.engines.get_mut(&number).filter(|it| it.end.is_none()) else {
             return;
         };
+        let comfort = if engine.is_silent() { "" } else { "\nwhat it has reported still counts" };
         if let (Err(reason), false) = (engine.end.insert(end), is_last) {
-            self.progress.warn(&format!("{reason}\nwhat it has reported still counts"));
+            self.progress.warn(&format!("{reason}{comfort}"));
         }
     }
 

@@ -2,6 +2,7 @@
 
 use std::{
     io::{self, Read},
+    os::unix::process::CommandExt,
     process::{Child, ChildStdout, Command, ExitStatus, Stdio},
     sync::{Arc, Mutex, MutexGuard, PoisonError},
 };
@@ -17,6 +18,7 @@ use super::{
     Horizon,
     engine::{Halt, Work},
 };
+use crate::processes::watchdog::Watchdog;
 
 /// The longest line, and how much is read at a time.
 const BUFFER: usize = 64 << 10;
@@ -25,32 +27,59 @@ const UNNAMED: &str = "value";
 pub(super) const ENGINE_BITS: u32 = 12;
 const SEED_BITS: u32 = 31;
 
-/// The command's process, which another thread can end; and whether that has been done.
-#[derive(Clone, Default)]
-pub(super) struct Running(Arc<Mutex<(Option<Child>, bool)>>);
+/// The command's process, which another thread can end.
+#[derive(Clone)]
+pub(super) struct Running(Arc<Mutex<Slot>>);
+
+struct Slot {
+    child: Option<Child>,
+    /// With one, the command leads a group, which ends with it and with this process.
+    watchdog: Option<Watchdog>,
+    is_closed: bool,
+}
+
+impl Slot {
+    fn end(&mut self) -> io::Result<ExitStatus> {
+        let mut child = self.child.take().ok_or(io::ErrorKind::Interrupted)?;
+        match &mut self.watchdog {
+            Some(watchdog) => watchdog.end(&mut child),
+            None => child.kill().and_then(|()| child.wait()),
+        }
+    }
+}
 
 impl Running {
-    fn lock(&self) -> MutexGuard<'_, (Option<Child>, bool)> {
+    pub fn new(watchdog: Option<Watchdog>) -> Self {
+        Self(Arc::new(Mutex::new(Slot { child: None, watchdog, is_closed: false })))
+    }
+
+    fn lock(&self) -> MutexGuard<'_, Slot> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn start(&self, command: &mut Command) -> io::Result<(Pid, Option<ChildStdout>)> {
-        let (slot, false) = &mut *self.lock() else {
+    fn start(&self, mut command: Command) -> io::Result<(Pid, Option<ChildStdout>)> {
+        let Slot { child, watchdog, is_closed: false } = &mut *self.lock() else {
             return Err(io::ErrorKind::Interrupted.into());
         };
-        let child = slot.insert(command.spawn()?);
+        let child = child.insert(match watchdog {
+            Some(watchdog) => {
+                command.process_group(0);
+                watchdog.start(command)?
+            }
+            None => command.spawn()?,
+        });
         Ok((Pid::from_child(child), child.stdout.take()))
     }
 
     fn wait(&self, pid: Pid) -> io::Result<ExitStatus> {
         retry_on_intr(|| waitid(WaitId::Pid(pid), WaitIdOptions::EXITED | WaitIdOptions::NOWAIT))?;
-        self.lock().0.take().ok_or(io::ErrorKind::Interrupted)?.wait()
+        self.lock().end()
     }
 
     pub fn kill(&self) {
-        if let (Some(mut child), _) = std::mem::replace(&mut *self.lock(), (None, true)) {
-            drop((child.kill(), child.wait()));
-        }
+        let mut slot = self.lock();
+        drop(slot.end());
+        (slot.watchdog, slot.is_closed) = (None, true);
     }
 }
 
@@ -75,8 +104,8 @@ pub(super) fn run(words: &[String], running: &Running, work: &mut Work) -> Resul
         };
         let mut command = Command::new(&words[0]);
         command.args(&words[1..]).env("FEDERANT_SEED", seed.to_string()).env_remove("FEDERANT_URL");
-        let started = running.start(command.stdin(Stdio::null()).stdout(Stdio::piped()));
-        let (pid, output) = started.map_err(|cause| Halt::Failed(blame(&cause)))?;
+        command.stdin(Stdio::null()).stdout(Stdio::piped());
+        let (pid, output) = running.start(command).map_err(|cause| Halt::Failed(blame(&cause)))?;
 
         (reader.lines, reader.observations) = (0, 0);
         let read =

@@ -18,6 +18,8 @@ use super::{
 use crate::{
     Registry,
     failure::{Failure, Result},
+    interrupts,
+    processes::watchdog::Watchdog,
 };
 
 /// How often an engine that has nothing to report looks whether it should stop.
@@ -70,31 +72,19 @@ pub(super) fn name(number: u32) -> String {
     format!("engine{number}")
 }
 
-/// `number` is that of an engine which the analyzer has started.
+/// `number` is that of an engine which the analyzer has started. Returns how many observations it
+/// has reported.
 pub(super) fn run(
     rti: Rti,
     number: Option<u32>,
     subject: &Subject,
     registry: &Registry,
-) -> Result<()> {
+) -> Result<u64> {
     let (pid, fingerprint) = (std::process::id(), subject.fingerprint()?);
     let added = || format!("engine {pid} on {}", crate::processes::host_name());
-    let mut wire = Wire::join(rti, &number.map_or_else(added, name))?;
-    wire.send(&ToAnalyzer::Hello { number, pid, fingerprint })?;
-    let (number, plan) = loop {
-        let callback = wire.federate.next_callback()?;
-        match wire.read(&callback) {
-            Some((_, ToEngines::Answer { engine, assignment }))
-                if engine == wire.federate.handle() =>
-            {
-                break assignment.map_err(Failure::Input)?;
-            }
-            _ if is_stop(&wire, &callback)? => return Ok(wire.federate.resign()?),
-            _ => {}
-        }
-    };
-
-    let child = command::Running::default();
+    // The analyzer cleans up after those that it has started.
+    let needs_watchdog = number.is_none() && matches!(subject, Subject::Command(_));
+    let child = command::Running::new(needs_watchdog.then(Watchdog::spawn).transpose()?);
     let source: Source = match subject {
         Subject::Scenario(name) => {
             let (name, registry) = (name.clone(), registry.clone());
@@ -105,15 +95,35 @@ pub(super) fn run(
             Box::new(move |work| command::run(&words, &child, work))
         }
     };
-    let outcome = relay(&mut wire, number, *plan, source);
-    child.kill();
-    // The run may be over, and its RTI gone.
-    drop(wire.federate.resign());
-    outcome
+    Wire::during(rti, &number.map_or_else(added, name), |wire| {
+        wire.send(&ToAnalyzer::Hello { number, pid, fingerprint })?;
+        let Some((number, plan)) = assignment(wire)? else { return Ok(0) };
+        let outcome = relay(wire, number, *plan, source);
+        child.kill();
+        outcome
+    })
+}
+
+/// The engine's number and its work, unless the run is over first.
+fn assignment(wire: &mut Wire) -> Result<Option<(u32, Box<Plan>)>> {
+    loop {
+        let callback = wire.federate.next_callback()?;
+        match wire.read(&callback) {
+            Some((_, ToEngines::Answer { engine, assignment }))
+                if engine == wire.federate.handle() =>
+            {
+                return assignment.map(Some).map_err(Failure::Input);
+            }
+            _ if is_stop(wire, &callback)? => return Ok(None),
+            _ => {}
+        }
+    }
 }
 
 /// The source has a thread of its own, which is left behind: it may be waiting for a silent command.
-fn relay(wire: &mut Wire, number: u32, plan: Plan, source: Source) -> Result<()> {
+fn relay(wire: &mut Wire, number: u32, plan: Plan, source: Source) -> Result<u64> {
+    let (interrupt, interrupted) = mpsc::sync_channel(1);
+    let _listening = interrupts::listen(move || _ = interrupt.try_send(()))?;
     let (reports, incoming) = mpsc::sync_channel(16);
     let mut work =
         Work { number, tally: Tally::new(plan.horizon, &plan.settings.measures), plan, reports };
@@ -128,18 +138,22 @@ fn relay(wire: &mut Wire, number: u32, plan: Plan, source: Source) -> Result<()>
         };
         drop(work.reports.send(last));
     })?;
-    let mut failure = None;
-    loop {
+    let (mut failure, mut reported) = (None, 0);
+    while interrupted.try_recv().is_err() {
         let report = incoming.recv_timeout(LOOK);
         while let Some(callback) = wire.federate.next_callback_within(Duration::ZERO)? {
             if is_stop(wire, &callback)? {
-                return Ok(());
+                return Ok(reported);
             }
         }
         match report {
             Ok(report) => {
-                if let ToAnalyzer::Failed(reason) | ToAnalyzer::Spoilt(reason) = &report {
-                    failure = Some(Failure::run(reason));
+                match &report {
+                    ToAnalyzer::Round(round) => reported = round.count,
+                    ToAnalyzer::Failed(reason) | ToAnalyzer::Spoilt(reason) => {
+                        failure = Some(Failure::run(reason));
+                    }
+                    _ => {}
                 }
                 wire.send(&report)?;
             }
@@ -148,10 +162,11 @@ fn relay(wire: &mut Wire, number: u32, plan: Plan, source: Source) -> Result<()>
             Err(RecvTimeoutError::Disconnected) => {
                 return failure
                     .filter(|_| wire.federate.name() != name(number))
-                    .map_or(Ok(()), Err);
+                    .map_or(Ok(reported), Err);
             }
         }
     }
+    Ok(reported)
 }
 
 fn is_stop(wire: &Wire, callback: &Callback) -> Result<bool> {

@@ -52,7 +52,7 @@ pub(crate) struct Replicate {
     #[command(flatten)]
     watching: Watching,
     /// Adds an engine to a run of the same scenario or command, whose URL is in FEDERANT_URL
-    #[arg(long, conflicts_with_all = ["Goal", "Settings", "Hosts", "Watching"])]
+    #[arg(long, conflicts_with_all = ["Goal", "Settings", "Hosts", "LimitOptions", "Watching"])]
     join: bool,
     /// The number of an engine that the analyzer has started.
     #[arg(long, hide = true, requires = "join")]
@@ -115,17 +115,26 @@ impl Replicate {
         self.join
     }
 
-    /// An engine has no outcome of its own. A page is written after `print`, since that may fail.
+    fn subject(&self) -> Subject {
+        self.scenario.clone().map_or(Subject::Command(self.command.clone()), Subject::Scenario)
+    }
+
+    /// Is an engine. Returns how many observations it has reported.
+    pub fn join(&self, registry: &Registry) -> Result<u64> {
+        engine::run(Rti::discover()?, self.number, &self.subject(), registry)
+    }
+
+    /// Is the analyzer. A page is written after `print`, since that may fail.
     pub fn run(
         self,
         registry: &Registry,
         print: impl FnOnce(&Outcome) -> Result<()>,
     ) -> Result<()> {
-        let subject = self.scenario.map_or(Subject::Command(self.command), Subject::Scenario);
-        if self.join {
-            return engine::run(Rti::discover()?, self.number, &subject, registry);
-        }
+        let subject = self.subject();
         let plan = Plan::new(&subject, self.settings, self.limits, registry)?;
+        if let (Subject::Scenario(name), true) = (&subject, self.goal.repeatable) {
+            scenario::check_repeatable(name, &plan, registry)?;
+        }
         let page = Destination::open(self.goal.report.clone())?;
         let live =
             self.watching.announce(&format!("replicate {}", subject.arguments().join(" ")))?;

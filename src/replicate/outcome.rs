@@ -104,7 +104,8 @@ impl Outcome {
         let Self { horizon, seed, engines, wall_seconds, .. } = self;
         let confidence = (self.confidence * 1e8).round() / 1e6;
         format!(
-            "{horizon}, seed {seed}, {engines} engines, {confidence}% intervals, {wall_seconds:.2} s"
+            "{horizon}, seed {seed}, {}, {confidence}% intervals, {wall_seconds:.2} s",
+            table::counted(engines, "engine")
         )
     }
 

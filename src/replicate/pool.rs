@@ -9,16 +9,24 @@ use super::{Horizon, plan::Plan, wire::Round};
 
 /// After this many runs of one engine, a measure that has not come is taken to be misspelt.
 const RUNS_FOR_A_NAME: u64 = 10;
-/// So many equal observations of two engines are no chance.
+/// So many equal observations of two engines are no chance, if they change so often.
 const LEAST_FOR_A_COPY: u64 = 100;
+const CHANGES_FOR_A_COPY: u64 = 20;
+/// To leave out `k` unfinished runs shifts the mean of `n` by about `k / n` deviations. From this
+/// many times `k²` on, that is a tenth of the half-width.
+const RUNS_FOR_A_GAP: u64 = 25;
+/// A series is starved if it has less than one in so many of the observations.
+const STARVED: u64 = 1000;
 
 #[derive(Debug, Default)]
 pub(super) struct Engine {
     pub name: String,
     pub pid: Option<u32>,
     pub latest: Round,
-    /// Rounds grow geometrically, so these are few.
-    ahead: VecDeque<Round>,
+    /// Each with its turn. Rounds grow geometrically, so these are few.
+    ahead: VecDeque<(u64, Round)>,
+    /// The place of the round that it is working on among all rounds, by when they began.
+    turn: Option<u64>,
     /// Its digest at each count so far.
     digests: BTreeMap<u64, u64>,
     /// Whether it has ended by itself, or else why it was lost.
@@ -33,6 +41,8 @@ pub(super) struct Pool<'a> {
     pub patience: u64,
     pub engines: BTreeMap<u32, Engine>,
     pub estimates: BTreeMap<String, Estimate>,
+    /// How many rounds have begun.
+    pub turns: u64,
 }
 
 impl Engine {
@@ -44,13 +54,27 @@ impl Engine {
         self.latest.count == 0 && self.ahead.is_empty() && self.end.is_none()
     }
 
-    pub fn add(&mut self, round: Round) {
-        self.digests.insert(round.count, round.digest);
-        self.ahead.push_back(round);
+    fn is_behind(&self) -> bool {
+        self.ahead.is_empty() && self.end.is_none()
+    }
+
+    /// Its count after the rounds that began before this turn.
+    fn count_before(&self, turn: u64) -> u64 {
+        self.ahead.iter().rfind(|it| it.0 < turn).map_or(&self.latest, |it| &it.1).count
     }
 }
 
 impl Pool<'_> {
+    /// An engine begins a round, and has finished one unless it is new.
+    pub fn begin(&mut self, engine: u32, finished: Option<Round>) {
+        let engine = self.engines.entry(engine).or_default();
+        self.turns += 1;
+        if let Some((turn, round)) = engine.turn.replace(self.turns).zip(finished) {
+            engine.digests.insert(round.count, round.digest);
+            engine.ahead.push_back((turn, round));
+        }
+    }
+
     pub fn count(&self) -> u64 {
         self.engines.values().map(|engine| engine.latest.count).fold(0, u64::saturating_add)
     }
@@ -69,12 +93,6 @@ impl Pool<'_> {
                 .map(|(title, it)| (title.into(), self.rule.judge(it)))
                 .collect();
             if let Some(verdict) = self.verdict() {
-                if let Err(reason) = self.check_independence() {
-                    for it in self.estimates.values_mut() {
-                        (it.half_width, it.state) = (None, State::Settling);
-                    }
-                    return Some(Err(reason));
-                }
                 return Some(verdict);
             }
         }
@@ -82,19 +100,52 @@ impl Pool<'_> {
         is_over.then(|| Err(self.why_none_is_left()))
     }
 
+    /// The last word on a run, however it has ended.
+    pub fn conclude(&mut self, verdict: Result<(), String>) -> Result<(), String> {
+        let Err(copy) = self.check_independence() else { return verdict };
+        for it in self.estimates.values_mut() {
+            (it.half_width, it.state) = (None, State::Settling);
+        }
+        Err(verdict.err().map_or(String::new(), |reason| reason + "\n") + &copy)
+    }
+
     fn take_round(&mut self) -> bool {
-        let is_behind = |it: &Engine| it.ahead.is_empty() && it.end.is_none();
-        if self.is_repeatable && self.engines.values().any(is_behind) {
+        if self.is_repeatable && self.engines.values().any(Engine::is_behind) {
             return false;
         }
-        let take = |it: &mut Engine| it.ahead.pop_front().map(|round| it.latest = round);
+        let (cut, most) = match (self.is_repeatable, self.plan.horizon) {
+            (false, Horizon::Finite) => (self.fair_cut(), usize::MAX),
+            _ => (u64::MAX, 1),
+        };
+        let take = |it: &mut Engine| {
+            let count = it.ahead.iter().take(most).take_while(|it| it.0 < cut).count();
+            it.ahead.drain(..count).next_back().map(|(_, round)| it.latest = round)
+        };
         self.engines.values_mut().filter_map(take).count() > 0
+    }
+
+    /// The turn before which rounds count. The runs that finish first are the short ones, whose
+    /// results may differ; so runs count in the order in which they began, but for a few gaps.
+    fn fair_cut(&self) -> u64 {
+        let working = self.engines.values().filter(|it| it.end.is_none());
+        let mut cuts = Vec::from_iter(working.filter_map(|it| it.turn).chain([u64::MAX]));
+        cuts.sort_unstable();
+        let runs =
+            |cut| self.engines.values().map(|it| it.count_before(cut)).fold(0, u64::saturating_add);
+        let most_gaps = (runs(u64::MAX) / RUNS_FOR_A_GAP).isqrt() as usize;
+        let mut candidates = cuts.into_iter().enumerate().take(most_gaps.saturating_add(1));
+        let fair =
+            candidates.rfind(|&(gaps, cut)| runs(cut) >= RUNS_FOR_A_GAP * (gaps as u64).pow(2));
+        fair.map_or(0, |(_, cut)| cut)
     }
 
     fn verdict(&self) -> Option<Result<(), String>> {
         if !self.estimates.is_empty() && self.estimates.values().all(|it| it.state.is_done()) {
             return Some(Ok(()));
         }
+        let longest = self.engines.values().map(|it| it.latest.count).max().unwrap_or(0);
+        let is_starved =
+            |seen: u64| longest > self.patience && (1..=longest / STARVED).contains(&seen);
         let hopeless = self.estimates.iter().find_map(|(title, it)| match it.state {
             State::ZeroMean => Some(format!(
                 "the mean of `{title}` cannot be told from 0, so it has no relative precision; give --absolute"
@@ -103,15 +154,21 @@ impl Pool<'_> {
                 "`{title}` has not settled after {} observations, so the system seems unstable; if it is only slow, raise --patience",
                 self.patience
             )),
+            State::Discordant => Some(format!(
+                "the engines' estimates of `{title}` lie far apart, so it has no one steady state. If each run is one replication, give --horizon finite"
+            )),
+            State::Settling if is_starved(it.observations + it.discarded) => Some(format!(
+                "`{title}` is too rare to settle within {} observations; name the others with --measure, or raise --patience",
+                self.patience
+            )),
             _ => None,
         });
         let patience =
             if self.plan.horizon == Horizon::Finite { RUNS_FOR_A_NAME } else { self.patience };
-        let is_late = self.engines.values().any(|it| it.latest.count > patience);
         let limit = self.max_observations.filter(|&most| self.count() >= most);
         let limit = limit
             .map(|most| self.shortfall(&format!("the limit of {most} observations was reached")));
-        hopeless.or_else(|| self.missing().filter(|_| is_late)).or(limit).map(Err)
+        hopeless.or_else(|| self.missing().filter(|_| longest > patience)).or(limit).map(Err)
     }
 
     /// Engines that repeat each other make an interval too narrow, so there is none then.
@@ -121,7 +178,9 @@ impl Pool<'_> {
             let Round { count, digest, .. } = &a.latest;
             *count > b.latest.count / 10 && b.digests.get(count) == Some(digest)
         };
-        let engines = || self.engines.values().filter(|it| it.latest.count >= LEAST_FOR_A_COPY);
+        let is_telling =
+            |it: &Round| it.count >= LEAST_FOR_A_COPY && it.changes >= CHANGES_FOR_A_COPY;
+        let engines = || self.engines.values().filter(|it| is_telling(&it.latest));
         let pairs = engines().flat_map(|a| engines().map(move |b| (a, b)));
         let varies = self.estimates.values().any(|it| it.state != State::Constant);
         pairs.filter(|(a, b)| varies && a.name != b.name).find(is_copy).map_or(Ok(()), |(a, b)| {
@@ -147,19 +206,23 @@ impl Pool<'_> {
     pub fn shortfall(&self, cause: &str) -> String {
         let mut open = self.estimates.iter().filter(|(_, it)| !it.state.is_done());
         let Some((title, estimate)) = open.next() else {
-            return format!("{cause} before any observation had come");
+            let has_any = self.engines.values().any(|it| !it.ahead.is_empty());
+            return match self.engines.values().find(|it| has_any && it.is_behind()) {
+                Some(Engine { name, .. }) => format!("{cause} while all waited for `{name}`"),
+                None => format!("{cause} before any observation had come"),
+            };
         };
         let others = match open.count() {
             0 => String::new(),
-            more => format!(", and {more} more"),
+            more => format!(" (and {more} more)"),
         };
         match self.missing() {
             Some(missing) => format!("{cause}, and {missing}"),
             None if estimate.half_width.is_some() => {
-                format!("{cause} before `{title}` was precise{others}")
+                format!("{cause} before `{title}`{others} was precise")
             }
             None => format!(
-                "{cause} before `{title}` had settled{others}: it may be too short, constant or unstable"
+                "{cause} before `{title}`{others} had settled: it may be too short, constant or unstable"
             ),
         }
     }
@@ -171,6 +234,63 @@ impl Pool<'_> {
                 self.shortfall("every engine's run ended")
                     + ". If each run is one replication, give --horizon finite"
             }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::{Args, FromArgMatches};
+
+    use super::*;
+    use crate::replicate::{Tally, plan::Settings};
+
+    /// The estimate of a result between 100 and 200, whose run is the longer the greater it is.
+    fn estimate(seed: u64, engines: u32, stuck: u32) -> Estimate {
+        let command = clap::Command::new("").arg(clap::Arg::new("command"));
+        let flags = Settings::augment_args(command).get_matches_from([""]);
+        let settings = Settings::from_arg_matches(&flags).unwrap();
+        let plan = Plan { settings, limits: Default::default(), horizon: Horizon::Finite };
+        let mut pool = Pool {
+            plan: &plan,
+            rule: Rule::relative(0.05).unwrap(),
+            is_repeatable: false,
+            max_observations: None,
+            patience: u64::MAX,
+            engines: BTreeMap::new(),
+            estimates: BTreeMap::new(),
+            turns: 0,
+        };
+        let mut draws =
+            (seed << 32..).map(|it| xxhash_rust::xxh3::xxh3_64(&it.to_le_bytes()) % 10_000);
+        let mut runs = BTreeMap::new();
+        for engine in 0..engines {
+            let (mut tally, length) = (Tally::new(Horizon::Finite, &[]), draws.next().unwrap());
+            tally.add_series("x").unwrap();
+            pool.begin(engine, None);
+            runs.extend((engine >= stuck).then_some(((length, engine), (length, tally))));
+        }
+        while pool.advance().is_none() {
+            let ((now, engine), (length, mut tally)) = runs.pop_first().unwrap();
+            tally.observe(0, 100.0 + length as f64 / 100.0).unwrap();
+            if tally.end_run().unwrap() {
+                pool.begin(engine, Some(tally.round()));
+            }
+            let length = draws.next().unwrap();
+            runs.insert((now + length, engine), (length, tally));
+        }
+        pool.estimates["x"]
+    }
+
+    #[test]
+    fn intervals_cover_although_short_runs_finish_first_and_some_never() {
+        for (engines, stuck) in [(4, 0), (64, 0), (8, 2)] {
+            let covers = |&seed: &u64| {
+                let it = estimate(seed, engines, stuck);
+                (it.mean.unwrap() - 150.0).abs() <= it.half_width.unwrap()
+            };
+            let covered = (0..300).filter(covers).count();
+            assert!(covered >= 273, "{covered} of 300 with {engines} engines");
         }
     }
 }

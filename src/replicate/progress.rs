@@ -10,6 +10,7 @@ use super::{outcome::digits, pool::Pool};
 use crate::{
     failure::plain,
     live::{self, Board, Convergence, Replications},
+    table::counted,
 };
 
 /// How many measures are shown, the least precise first, and how wide their bars are.
@@ -96,7 +97,8 @@ fn describe(pool: &Pool<'_>) -> String {
     let (running, all) = (running(pool), rows.len());
     let done = rows.iter().filter(|(_, it)| it.state.is_done()).count();
     let mut text = format!(
-        "{running} engines, {} observations, {done} of {all} measures precise",
+        "{}, {} observations, {done} of {all} measures precise",
+        counted(running, "engine"),
         pool.count()
     );
     for (title, estimate) in rows.into_iter().take(ROWS) {

@@ -54,7 +54,7 @@ pub(super) fn horizon(name: &str, plan: &Plan, registry: &Registry) -> Result<Ho
         sync.is_some_and(|it| it != Mode::Sequential) || chosen.is_some() || !optimism.is_empty();
     let obstacle = match () {
         () if observed.is_empty() => Some("none of its models observes anything"),
-        () if is_federated || !scenario.is_strict() => {
+        () if is_federated || !(scenario.is_strict() && scenario.is_exact()) => {
             Some("that is a sequential run of models alone")
         }
         () => None,
@@ -86,6 +86,19 @@ pub(super) fn horizon(name: &str, plan: &Plan, registry: &Registry) -> Result<Ho
     }
 }
 
+pub(super) fn check_repeatable(name: &str, plan: &Plan, registry: &Registry) -> Result<()> {
+    let scenario = Scenario::load(&overrides(name, plan), registry)?;
+    let transport = transport(plan, &scenario);
+    if scenario.is_exact() || transport == Transport::Simulated {
+        return Ok(());
+    }
+    Err(Failure::Input(format!(
+        "--repeatable: with a relaxed federate, `{}` repeats on `simulated` but not on `{}`",
+        scenario.name,
+        transport.name()
+    )))
+}
+
 pub(super) fn run(name: &str, registry: &Registry, work: &mut Work) -> Result<(), Halt> {
     let mut overrides = overrides(name, &work.plan);
     if work.plan.horizon == Horizon::Finite {
@@ -112,7 +125,12 @@ fn repeat(mut scenario: Scenario, registry: &Registry, work: &mut Work) -> Resul
     let Settings { measures, sync, optimism, transport: chosen, .. } = work.plan.settings.clone();
     let transport = transport(&work.plan, &scenario);
     // Strict models give the same results without an RTI.
-    if scenario.is_strict() && sync.is_none() && chosen.is_none() && optimism.is_empty() {
+    if scenario.is_strict()
+        && scenario.is_exact()
+        && sync.is_none()
+        && chosen.is_none()
+        && optimism.is_empty()
+    {
         scenario.mode = Mode::Sequential;
     }
     let needs_reference = measures.iter().any(|it| it.series == AGAINST_REFERENCE);

@@ -15,12 +15,18 @@ pub(crate) struct Tally {
     horizon: Horizon,
     /// If there are none, the mean of every series is wanted.
     wanted: Vec<Measure>,
-    /// Each series, and its part of `analyses`.
-    series: Vec<(String, Range<usize>)>,
+    series: Vec<Series>,
     analyses: Vec<(String, Analysis)>,
     count: u64,
     digest: u64,
+    changes: u64,
     next_round: u64,
+}
+
+struct Series {
+    name: String,
+    analyses: Range<usize>,
+    last: f64,
 }
 
 enum Analysis {
@@ -39,6 +45,7 @@ impl Tally {
             analyses,
             count: 0,
             digest: 0,
+            changes: 0,
             next_round: 1,
         }
     }
@@ -64,7 +71,8 @@ impl Tally {
                 self.analyses.push((title.to_owned(), analysis));
             }
         }
-        self.series.push((name.to_owned(), first..self.analyses.len()));
+        let analyses = first..self.analyses.len();
+        self.series.push(Series { name: name.to_owned(), analyses, last: 0.0 });
         Ok(self.series.len() - 1)
     }
 
@@ -73,7 +81,8 @@ impl Tally {
     pub fn observe(&mut self, series: usize, value: f64) -> Result<bool, String> {
         self.digest =
             (self.digest.rotate_left(5) ^ value.to_bits()).wrapping_mul(0x517c_c1b7_2722_0a95);
-        let (name, analyses) = &self.series[series];
+        let Series { name, analyses, last } = &mut self.series[series];
+        self.changes += u64::from(std::mem::replace(last, value) != value);
         for (_, analysis) in &mut self.analyses[analyses.clone()] {
             match analysis {
                 Analysis::Steady(steady) => steady.observe(value).map_err(|it| blame(name, &it))?,
@@ -111,12 +120,13 @@ impl Tally {
             Analysis::Steady(steady) => (title.clone(), steady.checkpoint()),
             Analysis::Finite(_, replications, ..) => (title.clone(), replications.checkpoint()),
         };
-        let others = self.series.iter().filter(|(_, analyses)| analyses.is_empty());
+        let others = self.series.iter().filter(|it| it.analyses.is_empty());
         Round {
             count: self.count,
             digest: self.digest,
+            changes: self.changes,
             checkpoints: self.analyses.iter().map(checkpoint).collect(),
-            others: others.map(|(name, _)| name.clone()).take(100).collect(),
+            others: others.map(|it| it.name.clone()).take(100).collect(),
         }
     }
 }

@@ -49,6 +49,8 @@ pub(crate) struct Round {
     pub count: u64,
     /// A hash of all its observations.
     pub digest: u64,
+    /// How many of them differ from the one before in their series.
+    pub changes: u64,
     pub checkpoints: Vec<(String, Checkpoint)>,
     /// Some of the series that it does not analyse.
     pub others: Vec<String>,
@@ -61,8 +63,17 @@ pub(super) struct Wire {
 }
 
 impl Wire {
+    /// Joins, and resigns after the work however that ends.
+    pub fn during<T>(rti: Rti, name: &str, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        let mut wire = Self::join(rti, name)?;
+        let outcome = work(&mut wire);
+        // The run may be over, and its RTI gone.
+        drop(wire.federate.resign());
+        outcome
+    }
+
     /// Returns once the RTI has its declarations.
-    pub fn join(rti: Rti, name: &str) -> Result<Self> {
+    fn join(rti: Rti, name: &str) -> Result<Self> {
         let is_analyzer = name == ANALYZER;
         let class =
             |name| Interaction::new(name).order(Order::Receive).parameter(BODY, "HLAopaqueData");

@@ -106,6 +106,18 @@ impl Scenario {
         self.mode == Mode::Sequential || self.members.iter().all(strict)
     }
 
+    /// Whether its results depend on nobody's speed.
+    pub fn is_exact(&self) -> bool {
+        let exact = |it: &Member| match it.sync {
+            SyncMode::Tolerant(slack) | SyncMode::Statistical(Some(slack)) => slack.as_f64() == 0.0,
+            sync => {
+                matches!(sync, SyncMode::Timestamp | SyncMode::Optimistic)
+                    || it.role == Role::Analyzer
+            }
+        };
+        self.mode == Mode::Sequential || self.members.iter().all(exact)
+    }
+
     /// If its mode is statistical: the same run under Time Warp, which its cost is measured against.
     pub fn under_time_warp(&self) -> Option<Overrides> {
         let sync = Some(Mode::Federated(SyncMode::Optimistic));

@@ -20,7 +20,7 @@ use crate::{
 };
 
 impl Running {
-    fn signal(&self, signal: Signal) {
+    pub fn signal(&self, signal: Signal) {
         kill_process(Pid::from_child(&self.0), signal).unwrap();
     }
 }
@@ -277,7 +277,7 @@ fn a_launcher_that_is_killed_as_it_starts_a_command_leaves_nothing_running() {
 }
 
 /// Every process of a run holds the launcher's error output, so it closes only when none is left.
-fn until_the_last_has_gone(errors: impl Read + Send + 'static) -> String {
+pub(crate) fn until_the_last_has_gone(errors: impl Read + Send + 'static) -> String {
     let (closed, on_close) = mpsc::channel();
     thread::spawn(move || closed.send(std::io::read_to_string(errors)));
     on_close.recv_timeout(Duration::from_secs(50)).expect("a process is left").unwrap()

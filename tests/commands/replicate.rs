@@ -2,13 +2,17 @@
 
 use std::{
     fs,
+    io::{BufRead, BufReader, Read},
     process::{Command, Output, Stdio},
     thread,
 };
 
+use rustix::process::Signal;
 use serde_json::Value;
 
-use crate::{command, failure, file, json, json_of, number, runs::Running};
+use crate::{
+    command, failure, faults::until_the_last_has_gone, file, json, json_of, number, runs::Running,
+};
 
 /// Whether the truth lies in twice the interval, which a seed hardly ever spoils.
 fn holds(estimate: &Value, truth: f64) -> bool {
@@ -111,6 +115,36 @@ fn a_command_is_one_long_run_or_many_short_ones() {
 }
 
 #[test]
+fn engines_that_have_not_seen_a_rare_event_are_no_copies() {
+    let rare =
+        awk("--engines 4 --repeatable --absolute 0.01", "for (;;) print (rand() < 0.001)").output();
+    assert!(number(&json_of(&rare.unwrap())["estimates"]["value"]["mean"]) < 0.01);
+}
+
+#[test]
+fn an_added_engine_leaves_on_an_interrupt_and_takes_along_what_its_command_has_started() {
+    let (folder, script) = (tempfile::tempdir().unwrap(), "sleep 1000 & echo ready >&2; wait");
+    let url = folder.path().join("url");
+    let mut analyzer =
+        command(&format!("replicate --json --engines 0 --url-file {} -- sh -c", url.display()));
+    let mut analyzer = Running(
+        analyzer.arg(script).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap(),
+    );
+    let mut hints = BufReader::new(analyzer.0.stderr.take().unwrap()).lines();
+    assert!(hints.any(|line| line.unwrap().contains("To add an engine")));
+    let mut engine = command("replicate --join -- sh -c");
+    engine.arg(script).env("FEDERANT_URL", fs::read_to_string(&url).unwrap().trim());
+    let mut engine = Running(engine.stderr(Stdio::piped()).spawn().unwrap());
+    let mut errors = BufReader::new(engine.0.stderr.take().unwrap());
+    assert!(errors.by_ref().lines().any(|line| line.unwrap() == "ready"));
+    engine.signal(Signal::TERM);
+    until_the_last_has_gone(errors);
+    assert!(engine.0.wait().unwrap().success());
+    let result: Value = serde_json::from_reader(analyzer.0.stdout.take().unwrap()).unwrap();
+    assert!(result["reason"].as_str().unwrap().ends_with("has left"), "{result}");
+}
+
+#[test]
 fn what_has_no_answer_gets_its_reason_and_no_interval() {
     let cases = [
         ("", "for (;;) print rand() - 0.5", "cannot be told from 0"),
@@ -124,6 +158,13 @@ fn what_has_no_answer_gets_its_reason_and_no_interval() {
         ("", "", "it printed no observation"),
         ("", r#"printf "1\n2"; exit 3"#, "it failed (exit status: 3)"),
         ("--repeatable", "srand(1); for (;;) print rand()", "the same observations"),
+        ("--precision 0.001", "srand(1); while (i++ < 9999) print rand()", "the same observations"),
+        (
+            "--repeatable --patience 5000",
+            "for (x = 9 * rand();;) print x + rand() / 9",
+            "far apart",
+        ),
+        ("--patience 5000", r#"print "seed 7"; for (;;) print "x", rand()"#, "`seed` is too rare"),
         ("", "print rand()", "give --horizon finite"),
         ("--patience 50000", "for (;;) print i++ + rand()", "seems unstable"),
         (

@@ -8,6 +8,9 @@ use crate::interval::student;
 /// Batch means that are more correlated than this are too short to give a variance.
 const CORRELATION: f64 = 0.5;
 
+/// Engines whose estimates scatter this many times as widely as their errors allow share no steady state.
+const DISCORD: f64 = 10.0;
+
 /// What it takes to draw each conclusion.
 struct Evidence {
     /// The observations for any interval, and for a series to count as constant.
@@ -63,6 +66,8 @@ pub enum State {
     ZeroMean,
     /// The series has not settled within the [patience](Rule::patience).
     Unstable,
+    /// The engines' estimates still lie far apart after that long, so each has a state of its own.
+    Discordant,
 }
 
 impl State {
@@ -73,7 +78,7 @@ impl State {
 
     /// Whether more observations are not expected to help.
     pub fn is_hopeless(self) -> bool {
-        matches!(self, Self::ZeroMean | Self::Unstable)
+        matches!(self, Self::ZeroMean | Self::Unstable | Self::Discordant)
     }
 }
 
@@ -132,8 +137,15 @@ impl Rule {
         let evidence = if pool.is_independent { INDEPENDENT } else { STEADY };
 
         let is_settled = observations > 0 && pool.correlation <= CORRELATION;
-        let half_width = (is_settled && observations >= evidence.interval && least < most)
-            .then(|| student(pool.degrees_of_freedom, self.confidence) * pool.error);
+        // The second term allows for rounding.
+        let is_discordant =
+            least < most && pool.scatter > DISCORD * pool.error + 1e-9 * (most - least);
+        let has_varied = |it: &&Checkpoint| it.observations > 0 && it.range.0 < it.range.1;
+        let varies = if pool.is_independent { least < most } else { all.iter().any(has_varied) };
+        let is_late = all.iter().any(|it| it.seen > self.patience);
+        let half_width =
+            (is_settled && observations >= evidence.interval && varies && !is_discordant)
+                .then(|| student(pool.degrees_of_freedom, self.confidence) * pool.error);
         let is_zero = |half_width: f64| {
             let is_narrow = half_width < evidence.zero * (most - least);
             self.absolute == 0.0
@@ -147,7 +159,8 @@ impl Rule {
             Some(half_width) if is_zero(half_width) => State::ZeroMean,
             Some(_) => State::Converging,
             None if least == most && observations >= evidence.constant => State::Constant,
-            None if !is_settled && all.iter().any(|it| it.seen > self.patience) => State::Unstable,
+            None if is_late && !is_settled => State::Unstable,
+            None if is_late && is_discordant => State::Discordant,
             None => State::Settling,
         };
         let mean = (observations > 0).then_some(if least == most { least } else { pool.mean });
@@ -160,6 +173,8 @@ impl Rule {
 struct Pool {
     mean: f64,
     error: f64,
+    /// What the error would be by the differences between long runs.
+    scatter: f64,
     correlation: f64,
     degrees_of_freedom: f64,
     is_independent: bool,
@@ -177,6 +192,7 @@ impl Pool {
                 Spread::Unknown => 0.0,
                 Spread::Steady { error, correlation } => {
                     pool.correlation += weight * correlation;
+                    pool.scatter = libm::hypot(pool.scatter, weight * (checkpoint.estimate - mean));
                     weight * error
                 }
                 Spread::Independent(within) => {

@@ -12,6 +12,8 @@ use crate::failure::{Failure, Result};
 /// it, so that a failed run costs no file and leaves none.
 pub(crate) struct Destination {
     path: PathBuf,
+    /// The same for every way to write the path.
+    pub canonical: PathBuf,
     /// One that was there already. It may be a pipe, which must not be closed meanwhile.
     file: Option<File>,
 }
@@ -21,12 +23,13 @@ impl Destination {
         let Some(path) = path else { return Ok(None) };
         let is_new = path.symlink_metadata().is_err();
         let opened = OpenOptions::new().write(true).create(true).truncate(false).open(&path);
+        let canonical = fs::canonicalize(&path).unwrap_or_else(|_| path.clone());
         let kept = opened.and_then(|file| {
             if is_new { fs::remove_file(&path).map(|()| None) } else { Ok(Some(file)) }
         });
         let file = kept
             .map_err(|cause| Failure::Input(format!("cannot write {}: {cause}", path.display())))?;
-        Ok(Some(Self { path, file }))
+        Ok(Some(Self { path, canonical, file }))
     }
 
     pub fn write(self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {

@@ -36,7 +36,13 @@ impl fmt::Display for Status {
         for (index, federation) in self.federations.iter().enumerate() {
             let FederationStatus { name, federates, objects, .. } = federation;
             let gap = if index > 0 { "\n" } else { "" };
-            writeln!(f, "{gap}{}: {} federates, {objects} objects", plain(name), federates.len())?;
+            writeln!(
+                f,
+                "{gap}{}: {}, {}",
+                plain(name),
+                table::counted(federates.len(), "federate"),
+                table::counted(objects, "object")
+            )?;
             if !federates.is_empty() {
                 let headings = table::row([
                     "Federate",

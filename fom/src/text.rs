@@ -97,6 +97,7 @@ pub fn suggestion<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>)
         return format!("; did you mean `{nearest}`?");
     }
     match closest(name, candidates.iter().copied()) {
+        Some((_, only)) if candidates.len() == 1 => format!("; there is only `{only}`"),
         Some(_) if candidates.len() <= 12 => format!("; there are `{}`", candidates.join("`, `")),
         Some((_, closest)) => format!("; the nearest is `{closest}`"),
         None => "; there are none".to_owned(),

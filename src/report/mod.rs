@@ -71,8 +71,10 @@ pub(crate) fn of_sweep(
     until: f64,
 ) -> Result<String> {
     let Verdict { scenario, transport, seeds, modes, .. } = verdict;
-    let mut page =
-        Page::new(scenario, &format!("Transport {transport}, {seeds} seeds, 95% intervals."));
+    let mut page = Page::new(
+        scenario,
+        &format!("Transport {transport}, {}, 95% intervals.", crate::table::counted(seeds, "seed")),
+    );
     page.paragraph(&verdict.conclusion());
     page.heading("Speed against bias");
     page.plots([plot::speed_against_bias(verdict)?]);

@@ -73,9 +73,6 @@ pub(crate) struct Recorded {
 impl Run {
     pub fn run(self, registry: &Registry) -> Result<Outcome> {
         let scenario = load(&self.scenario.overrides(), registry, self.transport)?;
-        if self.report.is_some() && self.report == self.views {
-            return Err(Failure::input("--report and --views name the same file"));
-        }
         scenario.check_optimism_is_used()?;
         self.checkpoints.check(&scenario, self.transport)?;
         let is_served = self.transport == Transport::Quic && scenario.mode != Mode::Sequential;
@@ -92,8 +89,11 @@ impl Run {
         {
             return Err(Failure::input("--http is not for sequential or simulated runs"));
         }
-        let live = self.watching.announce(&format!("run {}", scenario.name))?;
         let (page, csv) = (Destination::open(self.report)?, Destination::open(self.views)?);
+        if page.as_ref().zip(csv.as_ref()).is_some_and(|(a, b)| a.canonical == b.canonical) {
+            return Err(Failure::input("--report and --views name the same file"));
+        }
+        let live = self.watching.announce(&format!("run {}", scenario.name))?;
         let (transport, detail) = (self.transport, self.detail || page.is_some());
         let reference = (self.reference || page.is_some())
             .then(|| run_reference(&scenario, registry, transport, detail))

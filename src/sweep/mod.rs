@@ -15,7 +15,7 @@ use crate::{
     output::Destination,
     report,
     run::{self, Arrangement, Transport},
-    scenario::{Mode, Overrides},
+    scenario::{Mode, Overrides, Scenario},
 };
 use verdict::Sample;
 pub(crate) use verdict::{Assessment, Verdict};
@@ -57,7 +57,10 @@ impl Sweep {
         };
         // A mode that the scenario cannot have is refused before anything runs.
         let first = load(BASELINE, self.overrides.seed)?;
-        modes.iter().try_for_each(|&mode| load(mode, self.overrides.seed).map(drop))?;
+        let scenarios = modes.iter().map(|&mode| load(mode, self.overrides.seed));
+        let scenarios = scenarios.collect::<Result<Vec<_>>>()?;
+        let uses = scenarios.iter().map(Scenario::check_optimism_is_used);
+        uses.reduce(Result::or).transpose()?;
         let page = Destination::open(self.report.clone())?;
 
         let (mut samples, mut exhibit) = (vec![Vec::new(); modes.len()], None);
@@ -86,8 +89,8 @@ impl Sweep {
             {
                 outcome.cost = warp.map(|warp| outcome.run_seconds / warp);
             }
-            for (samples, outcome) in samples.iter_mut().zip(&outcomes) {
-                samples.push(Sample::new(outcome, &outcomes[0], &reference.outcome));
+            for ((samples, outcome), &mode) in samples.iter_mut().zip(&outcomes).zip(&modes) {
+                samples.push(Sample::new(mode, outcome, &outcomes[0], &reference.outcome));
             }
             exhibit.get_or_insert((outcomes, reference.outcome));
         }

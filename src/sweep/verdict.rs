@@ -28,9 +28,9 @@ pub(super) struct Sample {
 }
 
 impl Sample {
-    pub fn new(outcome: &Outcome, baseline: &Outcome, reference: &Outcome) -> Self {
+    pub fn new(mode: Mode, outcome: &Outcome, baseline: &Outcome, reference: &Outcome) -> Self {
         // The sequential run is the reference, and so knows all that the strict run does.
-        let measured = outcome.bias.over_reference.as_ref();
+        let measured = outcome.bias.over_reference.as_ref().filter(|_| mode != Mode::Sequential);
         let (bias, known) = match (measured, &baseline.bias.over_reference) {
             (Some(measure), _) => (measure.mean, measure.known),
             (None, strict) => (0.0, strict.as_ref().map_or(0.0, |it| it.known)),
@@ -223,8 +223,9 @@ impl fmt::Display for Verdict {
         let Self { transport, seeds, .. } = self;
         writeln!(
             f,
-            "{}: transport {transport}, {seeds} seeds, 95% intervals",
-            plain(&self.scenario)
+            "{}: transport {transport}, {}, 95% intervals",
+            plain(&self.scenario),
+            crate::table::counted(seeds, "seed")
         )?;
         for table in [self.table(), self.errors()].into_iter().filter(|table| table.len() > 1) {
             writeln!(f)?;

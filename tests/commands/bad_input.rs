@@ -90,6 +90,10 @@ fn a_mode_that_would_not_be_used_is_refused() {
     for (arguments, cause) in [
         ("run vehicles --sync optimistic", "can take `optimistic`"),
         ("sweep vehicles --sync statistical", "can take `statistical`"),
+        ("sweep atm-ring --sync receive --optimism window=3", "--optimism is for"),
+        ("replicate atm-mixed --repeatable --transport memory", "not on `memory`"),
+        ("replicate --join mm1 --debug", "cannot be used with"),
+        ("run mm1 --report ./same --views same", "the same file"),
         ("bench lockstep --sync optimistic", "no models"),
         ("replicate mm1 --transport memory", "--horizon finite"),
         ("run mm1 --limit silense=1s", "did you mean `silence`?"),

@@ -171,6 +171,14 @@ fn a_sweep_recommends_the_fastest_mode_under_the_limit() {
 }
 
 #[test]
+fn the_exact_modes_know_as_much_as_strict_order() {
+    let options = "--transport memory --until 80 --seeds 1";
+    let result = json(&format!("sweep atm-ring {options} --sync timestamp,optimistic,sequential"));
+    let known = [0, 1, 2].map(|it| number(&result["modes"][it]["known"]));
+    assert!(known[0] > 0.8 && known.iter().all(|it| (it - known[0]).abs() < 1e-9), "{known:?}");
+}
+
+#[test]
 fn a_mode_that_loses_its_updates_is_not_recommended() {
     let options = "--transport simulated --until 1000 --seeds 2 --set loss=0.9 --max-bias 100";
     let result = json(&format!("sweep vehicles {options} --sync receive"));

@@ -14,7 +14,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import timedelta
 from typing import Any
 
-from federant._launcher import INVOCATION
+from federant._launcher import INVOCATION, TIED
 from federant._results import Bias, Replications, Run, Sweep
 from federant.errors import InvalidSetting, RunFailed
 
@@ -97,7 +97,7 @@ def _flags(name: str, value: object) -> Iterator[str]:
 def _environment() -> dict[str, str]:
     """A notebook's environment is often not activated, yet a scenario's `python3` must be its."""
     path = [os.path.dirname(sys.executable), *os.get_exec_path()]
-    return os.environ | {"PATH": os.pathsep.join(path)}
+    return os.environ | {"PATH": os.pathsep.join(path), TIED: "1"}
 
 
 def _call(
@@ -109,7 +109,7 @@ def _call(
     with tempfile.TemporaryFile() as output:
         with subprocess.Popen(
             [*INVOCATION, command, "--json", *flags, *operands],
-            stdin=subprocess.DEVNULL,
+            stdin=subprocess.PIPE,
             stdout=output,
             stderr=subprocess.PIPE,
             env=_environment(),
@@ -122,6 +122,8 @@ def _call(
                 process.terminate()
                 process.communicate()
                 raise
+            # Closing its input before it has ended would end it.
+            process.wait()
         output.seek(0)
         if printed := output.read():
             result: dict[str, Any] = json.loads(printed)

@@ -9,6 +9,14 @@ import signal
 import sys
 
 INVOCATION = [sys.executable, "-P", "-S", os.path.abspath(__file__)]
+# Set where standard input is a pipe that only the caller holds.
+TIED = "FEDERANT_TIED_TO_INPUT"
+
+
+def _end_with_input() -> None:
+    while os.read(0, 1):
+        pass
+    os.kill(os.getpid(), signal.SIGTERM)
 
 
 def main() -> int:
@@ -16,6 +24,10 @@ def main() -> int:
     # Python's handler only sets a flag, which nobody would look at. An ignored signal stays so.
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, signal.SIG_DFL)
+    if os.environ.pop(TIED, None):
+        import threading
+
+        threading.Thread(target=_end_with_input, daemon=True).start()
     from federant import _native
 
     return _native.main(INVOCATION, sys.argv[1:])

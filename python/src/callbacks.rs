@@ -107,14 +107,7 @@ impl FromPyObject<'_, '_> for Span {
 }
 
 impl Session {
-    pub fn callbacks<'py>(
-        &mut self,
-        py: Python<'py>,
-        callbacks: Vec<Callback>,
-    ) -> PyResult<Vec<Bound<'py, PyAny>>> {
-        callbacks.into_iter().map(|callback| self.callback(py, callback)).collect()
-    }
-
+    /// If it fails, it can be tried again.
     pub fn callback<'py>(
         &mut self,
         py: Python<'py>,
@@ -158,9 +151,9 @@ impl Session {
             Callback::Remove(removal) => {
                 let Removal { object, tag, time, order, sender, receipt, .. } = *removal;
                 let name = self.object_name(object);
-                self.objects.remove(&object);
                 let receipt = self.receipt(receipt, order, Transportation::Reliable);
                 make!(Remove, name, time.map(Moment), self.federate_name(sender), tag, receipt)
+                    .inspect(|_| drop(self.objects.remove(&object)))
             }
             Callback::Receive(message) => {
                 let decoded = self.decode(py, message.values.iter(), |model, handle| {

@@ -80,7 +80,8 @@ impl Reader<'_> {
             };
             Value::Record(record.items()?.iter().map(field).collect::<Result<_>>()?)
         } else if given.is_instance(variant_class(py)?)? {
-            let discriminant = given.getattr(intern!(py, "discriminant"))?.extract()?;
+            let discriminant = given.getattr(intern!(py, "discriminant"))?.extract();
+            let discriminant = discriminant.map_err(|it| self.refuse(it))?;
             let alternative = Some(given.getattr(intern!(py, "value"))?).filter(|it| !it.is_none());
             let alternative = alternative.map(|it| self.value(&it, depth + 1)).transpose()?;
             Value::Variant(discriminant, alternative.map(Box::new))
@@ -98,9 +99,14 @@ impl Reader<'_> {
             let elements = given.try_iter()?.take(length).map(|it| self.value(&it?, depth + 1));
             return elements.collect::<Result<_>>().map(Value::Array);
         }
-        let number = given.extract().map(Value::Integer);
-        (number.or_else(|_| given.extract().map(Value::Float)))
-            .map_err(|_| self.refuse(format_args!("no datatype takes a {}", given.get_type())))
+        if let Ok(integer) = given.extract() {
+            return Ok(Value::Integer(integer));
+        }
+        match given.extract::<f64>() {
+            Ok(float) if float.is_nan() || given.eq(float)? => Ok(Value::Float(float)),
+            Ok(float) => Err(self.refuse(format_args!("it would be rounded to {float}"))),
+            Err(_) => Err(self.refuse(format_args!("no datatype takes a {}", given.get_type()))),
+        }
     }
 }
 

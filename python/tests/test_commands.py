@@ -2,6 +2,7 @@
 
 import json
 import os
+import select
 import signal
 import sys
 from datetime import timedelta
@@ -60,6 +61,16 @@ def test_ctrl_c_ends_a_run_and_its_federates(tmp_path: Path, how: str) -> None:
         assert "KeyboardInterrupt" in said
     with pytest.raises(ProcessLookupError):
         os.kill(child, 0)
+
+
+def test_a_run_ends_with_a_caller_that_is_killed(tmp_path: Path) -> None:
+    function = [sys.executable, "-P", "-c", "import federant, sys; federant.run(sys.argv[1])"]
+    with spawn(*function, scenario(tmp_path, WAITS)) as run:
+        child = int(next(line for line in run.stderr if line.startswith("[mine]")).split()[1])
+        ended = os.pidfd_open(child)
+        run.kill()
+        assert select.select([ended], [], [], 60)[0] == [ended]
+        os.close(ended)
 
 
 def test_ctrl_c_ends_a_command_that_has_no_handler() -> None:

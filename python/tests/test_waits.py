@@ -15,7 +15,7 @@ import pytest
 from support import Join, expect, honks, only, spawn, until
 
 from federant import EmbeddedRti, Federate, errors
-from federant.callbacks import Receive
+from federant.callbacks import Receive, TimeAdvanceGrant
 
 SECOND = timedelta(seconds=1)
 
@@ -88,6 +88,30 @@ def test_an_interrupted_advance_goes_on_and_loses_nothing(join: Join) -> None:
     sender.resign()
     assert [it.time for it in only(Receive, receiver.wait_for_grant())] == [1]
     assert receiver.time == 9
+
+
+@pytest.mark.parametrize("one_by_one", [False, True])
+def test_an_interrupt_while_callbacks_are_made_loses_none(
+    join: Join, monkeypatch: pytest.MonkeyPatch, one_by_one: bool
+) -> None:
+    sender, receiver = join("sender", lookahead=1), join("receiver", sync="timestamp")
+    honks(sender, receiver)
+    for n in range(3):
+        sender.send("Honk", {"n": n}, time=1)
+    sender.resign()
+    make, turns = Receive.__init__, iter(range(9))
+
+    def interrupted(*fields: object) -> None:
+        if next(turns) == 1:
+            raise KeyboardInterrupt
+        make(*fields)
+
+    monkeypatch.setattr(Receive, "__init__", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        receiver.advance_to(1)
+    rest = list(receiver.callbacks(timedelta(0))) if one_by_one else receiver.wait_for_grant()
+    assert [it.values["n"] for it in only(Receive, rest)] == [0, 1, 2]
+    assert len(only(TimeAdvanceGrant, rest)) == one_by_one
 
 
 def test_ctrl_c_ends_a_send_that_waits_for_room(join: Join) -> None:

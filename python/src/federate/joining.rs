@@ -124,6 +124,7 @@ impl Federate {
             encoded: encoded.unwrap_or_default().0.into_iter().collect(),
             undecodable: Default::default(),
             needs_regulators,
+            handover: Default::default(),
         };
         Ok(Self(Mutex::new(State::Joined(Box::new(session)))))
     }

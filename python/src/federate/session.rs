@@ -11,6 +11,7 @@ use federant_sdk::{
     fom::{AttributeHandle, DimensionHandle, InteractionClassHandle, ObjectClassHandle},
 };
 
+use super::waits::Handover;
 use crate::{arguments::Names, callbacks::Span, errors::Result};
 
 /// Handles are looked up at each call, because a restore can change them.
@@ -23,6 +24,7 @@ pub struct Session {
     /// Those that a warning has been given for.
     pub undecodable: BTreeSet<String>,
     pub needs_regulators: bool,
+    pub handover: Handover,
 }
 
 impl Session {

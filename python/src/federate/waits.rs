@@ -1,11 +1,15 @@
 //! The services that hand over callbacks.
 
-use std::time::{Duration, Instant};
+use std::{
+    collections::VecDeque,
+    mem,
+    time::{Duration, Instant},
+};
 
-use federant_sdk::{self as sdk, Callback, Grant, blocking};
+use federant_sdk::{self as sdk, Callback, Grant, Time, blocking};
 use pyo3::prelude::*;
 
-use super::{Federate, State};
+use super::{Federate, Session, State};
 use crate::{
     arguments::Moment,
     errors::{Result, invalid, released},
@@ -13,30 +17,67 @@ use crate::{
 
 type Handed<'py> = Bound<'py, PyAny>;
 
+/// The callbacks that have left the SDK, and not yet reached the caller. Making their objects runs
+/// Python code, where a signal's handler can raise.
+#[derive(Default)]
+pub struct Handover {
+    made: VecDeque<Py<PyAny>>,
+    unmade: VecDeque<Callback>,
+    /// The grant that follows them.
+    grant: Option<Time>,
+}
+
+impl Session {
+    fn make_callbacks(&mut self, py: Python<'_>) -> PyResult<()> {
+        while let Some(callback) = self.handover.unmade.front().cloned() {
+            let made = self.callback(py, callback)?;
+            self.handover.made.push_back(made.unbind());
+            self.handover.unmade.pop_front();
+        }
+        py.check_signals()
+    }
+}
+
 impl Federate {
+    /// `wait` is told whether a grant has come already.
     fn grant<'py>(
         &self,
         py: Python<'py>,
-        wait: impl FnOnce(&mut blocking::Federate) -> sdk::Result<Grant> + Send,
+        wait: impl FnOnce(&mut blocking::Federate, bool) -> Option<sdk::Result<Grant>> + Send,
     ) -> Result<Vec<Handed<'py>>> {
         self.with(|it| {
-            let grant = released(py, || Ok(wait(&mut it.sdk)?))?;
-            Ok(it.callbacks(py, grant.callbacks)?)
+            let Session { sdk, handover, .. } = it;
+            released(py, || {
+                if let Some(grant) = wait(sdk, handover.grant.is_some()) {
+                    handover.grant = None;
+                    let Grant { time, callbacks, .. } = grant?;
+                    handover.unmade.extend(callbacks);
+                    handover.grant = Some(time);
+                }
+                Ok(())
+            })?;
+            it.make_callbacks(py)?;
+            Ok(mem::take(&mut it.handover).made.into_iter().map(|it| it.into_bound(py)).collect())
         })
     }
 
     fn take<'py>(&self, py: Python<'py>, end: End) -> Result<Option<Handed<'py>>> {
         let mut state = self.state()?;
         let session = state.session()?;
-        let Some(callback) = released(py, || Ok(end.wait(&mut session.sdk)?))? else {
-            return Ok(None);
-        };
-        let is_last = matches!(callback, Callback::Resigned { .. });
-        let handed = session.callback(py, callback)?;
+        let Session { sdk, handover: Handover { made, unmade, grant }, .. } = session;
+        if made.is_empty() && unmade.is_empty() {
+            match grant.take() {
+                Some(time) => unmade.push_back(Callback::TimeAdvanceGrant(time)),
+                None => released(py, || Ok(end.wait(sdk).map(|it| unmade.extend(it))?))?,
+            }
+        }
+        let is_last = made.is_empty() && matches!(unmade.front(), Some(Callback::Resigned { .. }));
+        session.make_callbacks(py)?;
+        let handed = session.handover.made.pop_front();
         if is_last {
             state.close();
         }
-        Ok(Some(handed))
+        Ok(handed.map(|it| it.into_bound(py)))
     }
 }
 
@@ -77,19 +118,19 @@ impl End {
 impl Federate {
     /// Advances to a time, and returns the callbacks on the way.
     fn advance_to<'py>(&self, py: Python<'py>, time: Moment) -> Result<Vec<Handed<'py>>> {
-        self.grant(py, |it| it.advance_to(time))
+        self.grant(py, |it, _| Some(it.advance_to(time)))
     }
 
     /// Advances to the next message, but not beyond `time`, and returns the callbacks on the way.
     fn next_message<'py>(&self, py: Python<'py>, time: Moment) -> Result<Vec<Handed<'py>>> {
-        self.grant(py, |it| it.next_message(time))
+        self.grant(py, |it, _| Some(it.next_message(time)))
     }
 
     /// Waits for the advance or the roles that were requested, and returns the callbacks on the way.
     ///
     /// It also goes on with an `advance_to` or a `next_message` that was interrupted.
     fn wait_for_grant<'py>(&self, py: Python<'py>) -> Result<Vec<Handed<'py>>> {
-        self.grant(py, blocking::Federate::wait_for_grant)
+        self.grant(py, |it, has_come| (!has_come).then(|| it.wait_for_grant()))
     }
 
     /// Waits for the next callback, or returns `None` after `timeout`.

@@ -41,6 +41,7 @@ impl Reader {
         tags: &Tags,
         classes: &mut Vec<Class>,
     ) -> Result<()> {
+        self.warn_of_strays(parent, tags);
         for element in parent.all(tags.class) {
             let Some(mut declaration) = self.declaration(element)? else { continue };
             if !prefix.is_empty() {
@@ -56,6 +57,21 @@ impl Reader {
             self.subclasses(element, &name, tags, classes)?;
         }
         Ok(())
+    }
+
+    /// Many tags here are not read. Those that hide a class or a member are a mistake.
+    fn warn_of_strays(&mut self, parent: &Element, tags: &Tags) {
+        let known = [tags.class, tags.member];
+        for child in parent.children.iter().filter(|it| !known.contains(&&*it.tag)) {
+            let hides =
+                |tag: &&str| child.tag.eq_ignore_ascii_case(tag) || child.all(tag).next().is_some();
+            if let Some(tag) = known.into_iter().find(hides) {
+                self.warn(
+                    child,
+                    format!("<{:.40}> stands where <{tag}> should, and is left out", child.tag),
+                );
+            }
+        }
     }
 
     fn declarations(&mut self, class: &Element, tag: &str) -> Result<Vec<Declaration>> {

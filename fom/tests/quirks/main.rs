@@ -435,3 +435,11 @@ fn names_that_look_reserved_are_the_users_own() {
         "Manager"
     );
 }
+
+#[test]
+fn a_class_or_member_that_a_wrong_tag_hides_is_warned_of() {
+    let model = warned(&["misplaced.xml"]);
+    assert_eq!(counts(&model), [1, 0, 0, 0]);
+    let [class, member] = &model.warnings()[..] else { panic!("{:?}", model.warnings()) };
+    assert!(class.contains("<objectclass>") && member.contains("<attributes>"));
+}

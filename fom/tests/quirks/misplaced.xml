@@ -1,0 +1,12 @@
+<objectModel>
+  <objects>
+    <objectClass>
+      <name>HLAobjectRoot</name>
+      <objectclass><name>Boat</name></objectclass>
+      <objectClass>
+        <name>Car</name>
+        <attributes><attribute><name>speed</name></attribute></attributes>
+      </objectClass>
+    </objectClass>
+  </objects>
+</objectModel>

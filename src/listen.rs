@@ -3,8 +3,7 @@
 use std::{
     collections::BTreeMap,
     fmt,
-    fs::File,
-    io::{self, BufWriter, Write},
+    io::{self, Write},
     path::PathBuf,
     sync::{
         Arc,
@@ -24,6 +23,7 @@ use serde::Serialize;
 use crate::{
     failure::{Failure, Result, plain},
     interrupts,
+    output::Destination,
     scenario::LAUNCHER,
 };
 
@@ -68,17 +68,16 @@ struct Event {
 impl Listen {
     /// Listens until everybody else has left, or until it is interrupted.
     pub fn run(&self, rti: Rti, is_quiet: bool) -> Result<Heard> {
-        let create = |path: &PathBuf| {
-            File::create(path).map_err(|e| Failure::Input(format!("{}: {e}", path.display())))
-        };
-        let mut record =
-            self.record.as_ref().map(|path| create(path).map(BufWriter::new)).transpose()?;
+        let (record, join) = (Destination::open(self.record.clone())?, self.settings(rti.clone())?);
+        // Until the RTI is found, an interrupt simply ends the process.
+        Federate::federations(&rti)?;
         let interrupted = Arc::new(AtomicBool::new(false));
         let flag = interrupted.clone();
         let _listening = interrupts::listen(move || flag.store(true, Ordering::Relaxed))?;
         let is_over = || interrupted.load(Ordering::Relaxed);
         let mut heard = Heard::default();
-        let Some(federate) = self.join(rti.clone(), is_over)? else { return Ok(heard) };
+        let Some(federate) = join_once_there(&join, is_over)? else { return Ok(heard) };
+        let mut record = record.map(Destination::begin).transpose()?;
 
         let mut listener =
             Listener { federate, objects: BTreeMap::new(), hears_management: self.management };
@@ -124,13 +123,15 @@ impl Listen {
         Ok(members.iter().any(|it| it.name != LAUNCHER && it.federate_type != TYPE))
     }
 
-    fn join(&self, rti: Rti, is_over: impl Fn() -> bool) -> Result<Option<Federate>> {
+    fn settings(&self, rti: Rti) -> Result<Join> {
+        // In a scenario it has a name, for which the others wait.
+        let launched = std::env::var(FEDERATION).ok();
         let join = match &self.federation {
-            Some(name) => Join::new(rti, name, "").unnamed().create(false),
-            None if std::env::var_os(FEDERATION).is_some() => Join::from_env("", TYPE)?,
-            None => {
-                return Err(Failure::input("name the federation; `federant status` lists them"));
+            Some(name) if self.federation != launched => {
+                Join::new(rti, name, "").unnamed().create(false)
             }
+            _ if launched.is_some() => Join::from_env("", TYPE)?,
+            _ => return Err(Failure::input("name the federation; `federant status` lists them")),
         };
         let join = join
             .federate_type(TYPE)
@@ -138,21 +139,24 @@ impl Listen {
             .record_views(false)
             .strict_wiring(false);
         let join = join.pass_synchronization_points(true).pass_saves(true);
-        let join = if self.management { join.manageable() } else { join };
-        let mut has_said = false;
-        while !is_over() {
-            match Federate::join(join.clone()) {
-                Err(error) if error.kind() == ErrorKind::FederationExecutionDoesNotExist => {
-                    if !std::mem::replace(&mut has_said, true) {
-                        tracing::warn!("{error}; waiting for it");
-                    }
-                    thread::sleep(GLANCE);
-                }
-                joined => return Ok(Some(joined?)),
-            }
-        }
-        Ok(None)
+        Ok(if self.management { join.manageable() } else { join })
     }
+}
+
+fn join_once_there(join: &Join, is_over: impl Fn() -> bool) -> Result<Option<Federate>> {
+    let mut has_said = false;
+    while !is_over() {
+        match Federate::join(join.clone()) {
+            Err(error) if error.kind() == ErrorKind::FederationExecutionDoesNotExist => {
+                if !std::mem::replace(&mut has_said, true) {
+                    tracing::warn!("{error}; waiting for it");
+                }
+                thread::sleep(GLANCE);
+            }
+            joined => return Ok(Some(joined?)),
+        }
+    }
+    Ok(None)
 }
 
 struct Listener {

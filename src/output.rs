@@ -32,16 +32,30 @@ impl Destination {
         Ok(Some(Self { path, canonical, file }))
     }
 
-    pub fn write(self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
-        let attempt = || {
-            let file = self.file.map_or_else(|| File::create(&self.path), Ok)?;
-            if file.metadata()?.is_file() {
-                file.set_len(0)?;
+    /// The same, unless it is the command's input.
+    pub fn beside(path: Option<PathBuf>, input: &str) -> Result<Option<Self>> {
+        match Self::open(path)? {
+            Some(it) if fs::canonicalize(input).is_ok_and(|input| input == it.canonical) => {
+                Err(Failure::Input(format!("{input} is read, so it cannot take the output too")))
             }
-            let mut file = BufWriter::new(file);
-            write(&mut file).and_then(|()| file.flush())
-        };
-        attempt().map_err(|e| Failure::Run(format!("cannot write {}: {e}", self.path.display())))
+            destination => Ok(destination),
+        }
+    }
+
+    /// Makes or empties the file.
+    pub fn begin(self) -> io::Result<BufWriter<File>> {
+        let file = self.file.map_or_else(|| File::create(&self.path), Ok)?;
+        if file.metadata()?.is_file() {
+            file.set_len(0)?;
+        }
+        Ok(BufWriter::new(file))
+    }
+
+    pub fn write(self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+        let path = self.path.display().to_string();
+        let written =
+            self.begin().and_then(|mut file| write(&mut file).and_then(|()| file.flush()));
+        written.map_err(|cause| Failure::Run(format!("cannot write {path}: {cause}")))
     }
 
     pub fn write_text(self, text: &str) -> Result<()> {

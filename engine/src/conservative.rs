@@ -35,7 +35,7 @@ pub(crate) fn run(mut kernel: Kernel, mut port: Port<'_>) -> Result<Results, Err
         events = 0;
         let Some(window) = window else { continue };
         if window.start >= end {
-            return Ok(kernel.finish());
+            return Ok(Results { lost: port.lost, ..kernel.finish() });
         }
         while events < EVENTS_PER_PROMISE && kernel.next_stamp() < window.end.min(end) {
             kernel.handle_next()?;

@@ -1,5 +1,7 @@
 //! Where a kernel's events and publications meet the federation.
 
+use std::collections::BTreeMap;
+
 use federant_sdk::{
     AttributeValues, Callback, Limit, ObjectHandle, ParameterValues,
     blocking::Federate,
@@ -47,6 +49,8 @@ fn look_up(
 
 pub(crate) struct Port<'a> {
     pub federate: &'a mut Federate,
+    /// The federates that the run has outlived, and why each was lost.
+    pub lost: BTreeMap<String, String>,
     home: usize,
     peers: Vec<Peer>,
     /// The federate of each LP.
@@ -87,6 +91,7 @@ impl<'a> Port<'a> {
         }
         federate.start()?;
         let mut port = Self {
+            lost: BTreeMap::new(),
             peers: Vec::new(),
             objects: Vec::new(),
             body: ParameterHandle::from_raw(0),
@@ -172,7 +177,7 @@ impl<'a> Port<'a> {
 
     /// Hands over the mail in a callback, each with the stamp at which its message was delivered.
     pub fn receive(
-        &self,
+        &mut self,
         callback: Callback,
         network: &Network,
         mut take: impl FnMut(Mail, Stamp),
@@ -193,10 +198,15 @@ impl<'a> Port<'a> {
                 }
                 Ok(())
             }
-            Callback::FederateLeft { name, lost: Some(reason), .. }
-                if !network.run.outlives_losses && network.federates.contains(&name) =>
+            Callback::FederateLeft { federate, name, lost: Some(reason), .. }
+                if network.federates.contains(&name)
+                    && !self.federate.left_before_start(federate) =>
             {
-                Err(Error::Lost { federate: name, reason })
+                if !network.run.outlives_losses {
+                    return Err(Error::Lost { federate: name, reason });
+                }
+                self.lost.insert(name, reason);
+                Ok(())
             }
             _ => Ok(()),
         }

@@ -18,6 +18,8 @@ pub struct Results {
     pub traces: BTreeMap<String, Vec<Option<f64>>>,
     /// What speculating has cost.
     pub effort: Effort,
+    /// The federates whose loss they have [outlived](crate::Network::outlive_losses), with the reasons.
+    pub lost: BTreeMap<String, String>,
     /// For each, a hash of its events in order.
     pub(crate) histories: BTreeMap<String, u64>,
 }
@@ -29,6 +31,7 @@ impl Results {
         self.events += other.events;
         self.effort.add(&other.effort);
         self.metrics.extend(other.metrics);
+        self.lost.extend(other.lost);
         self.traces.extend(other.traces);
         self.histories.extend(other.histories);
     }

@@ -46,8 +46,7 @@ impl Network {
                 let (object, first) = numbers[&(publication.lp, publication.object)];
                 let time = run.kind.time(publication.stamp.time).as_f64();
                 let fields = (first..).zip(publication.values);
-                let change =
-                    |it: (u32, f64)| Change::new(time, object, it.1.is_finite().then_some(it));
+                let change = |it| Change::new(time, object, Some(it));
                 ahead.entry(publication.stamp).or_default().extend(fields.map(change));
             }
             let now = kernel.next_stamp();

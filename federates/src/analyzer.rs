@@ -87,6 +87,9 @@ pub fn gather(
             (Some(Report::Summary(summary)), _) if awaited.remove(&summary.federate) => {
                 summaries.entry(summary.federate.clone()).or_insert(summary).federate.clone()
             }
+            (_, Callback::FederateLeft { federate: it, .. }) if federate.left_before_start(it) => {
+                continue;
+            }
             (_, Callback::FederateLeft { federate, name, lost: reason, .. })
                 if awaited.remove(&name) =>
             {
@@ -255,7 +258,10 @@ impl Stream {
             changes.push(match change.field {
                 Some((field, value)) => {
                     let field = self.fields.get(field as usize).ok_or_else(unnamed)?;
-                    Change::set(change.time, object, *field, value)
+                    match value.is_finite() {
+                        true => Change::set(change.time, object, *field, value),
+                        false => Change::unset(change.time, object, *field),
+                    }
                 }
                 None => Change::unknown(change.time, object),
             });

@@ -235,6 +235,8 @@ pub struct Joiner {
     pub kind: String,
     /// The name of its host.
     pub host: String,
+    /// Whether it is to be refused if a federate of its name has been through the start.
+    pub starts_once: bool,
 }
 
 /// What the management object model has changed for the whole federation.

@@ -4,10 +4,10 @@ from datetime import timedelta
 
 import pandas
 import pytest
-from support import only, traffic
+from support import expect, only, traffic
 
 from federant import EmbeddedRti, Federate, Module, Views, errors
-from federant.callbacks import Reflect
+from federant.callbacks import Discover, FederationRestored, FederationSaved, Reflect
 from federant.reckoning import Owner, Replica, Spatial, Thresholds
 
 
@@ -47,6 +47,52 @@ def test_views_give_the_exact_bias() -> None:
 
     changes = pandas.DataFrame(views).dropna().query("federate == 'late'")
     assert changes[["time", "field", "value"]].values.tolist() == [[2, "speed", 1], [6, "speed", 5]]
+
+
+@pytest.mark.parametrize(
+    "later", [{"a": 1}, {"a": 1, "b": float("nan")}, {"b": float("inf"), "a": 1}]
+)
+def test_a_field_that_is_gone_or_not_finite_is_left_out(later: dict[str, float]) -> None:
+    shared = {"rti": EmbeddedRti(), "modules": [traffic()], "views": (views := Views())}
+    with Federate("f", "owner", **shared) as owner, Federate("f", "other", **shared) as other:
+        other.subscribe_object_class("Car")
+        other.flush()
+        owner.publish_object_class("Car")
+        owner.register_object("Car", "a")
+        expect(other, Discover)
+        for federate in owner, other:
+            federate.advance_to(0)
+        owner.record_view("a", {"a": 0, "b": 0})
+        other.record_view("a", {"a": 0, "b": 9})
+        other.advance_to(5)
+        other.record_view("a", later)
+        for federate in owner, other:
+            federate.advance_to(10)
+    assert (views.bias(10)[0]["mean"], views.bias(10)[0]["known"]) == (5, 1)
+
+
+def test_a_restore_brings_back_what_the_owner_has_announced() -> None:
+    views = Views()
+    shared = {"rti": EmbeddedRti(), "modules": [traffic()], "views": views, "pass_saves": True}
+    with (
+        Federate("f", "owner", lookahead=1, **shared) as owner,
+        Federate("f", "strict", sync="timestamp", **shared) as strict,
+    ):
+        strict.subscribe_object_class("Car")
+        strict.flush()
+        owner.publish_object_class("Car")
+        owner.register_object("Car", "a")
+        owner.update("a", {"speed": 2}, time=8)
+        for request, outcome in (
+            (owner.request_save, FederationSaved),
+            (owner.request_restore, FederationRestored),
+        ):
+            request("s")
+            EmbeddedRti().run(*(lambda _, f=f, o=outcome: expect(f, o) for f in (owner, strict)))
+        owner.update("a", {"speed": 3}, time=5)
+        for federate in owner, strict:
+            federate.advance_to(20)
+    assert (views.bias(20)[0]["max"], views.bias(20)[0]["known"]) == (0, 0.75)
 
 
 def test_settings_are_those_of_a_scenario() -> None:

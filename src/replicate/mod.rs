@@ -135,7 +135,7 @@ impl Replicate {
         if let (Subject::Scenario(name), true) = (&subject, self.goal.repeatable) {
             scenario::check_repeatable(name, &plan, registry)?;
         }
-        let page = Destination::open(self.goal.report.clone())?;
+        let page = Destination::beside(self.goal.report.clone(), &subject.arguments()[0])?;
         let live =
             self.watching.announce(&format!("replicate {}", subject.arguments().join(" ")))?;
         let outcome = analyzer::run(

@@ -27,6 +27,9 @@ pub(crate) fn of_run(run: &Recorded, reference: &Recorded, until: f64) -> Result
     let Outcome { scenario, seed, transport, run_seconds, federates, bias, .. } = &run.outcome;
     let mut page =
         Page::new(scenario, &format!("Seed {seed}, transport {transport}, {run_seconds:.2} s."));
+    for loss in run.outcome.lost.values().take(PANELS) {
+        page.paragraph(&format!("The run went on, although {loss}"));
+    }
     let headings = ["Federate", "Mode"].into_iter().chain(Federate::COUNTERS).map(str::to_owned);
     let row = |it: &Federate| {
         [it.name.clone(), it.sync.clone()].into_iter().chain(it.counters()).collect()

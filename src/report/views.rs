@@ -53,7 +53,7 @@ pub(crate) fn of_owners(recording: &Path, until: f64, most: usize) -> io::Result
             if tracks.len() < most || tracks.last_key_value().is_some_and(|(last, _)| key <= *last)
             {
                 let new = || Track { latest: None, stretches: vec![(0.0, 0.0); TRACE_POINTS] };
-                tracks.entry(key).or_insert_with(new).set(at, Some(value));
+                tracks.entry(key).or_insert_with(new).set(at, value.is_finite().then_some(value));
             }
             if tracks.len() > most {
                 tracks.pop_last();

@@ -101,6 +101,7 @@ impl Stage {
             .strict_wiring(self.scenario.strict_wiring && member.role != Role::Analyzer)
             .pass_synchronization_points(!member.role.has_own_loop())
             .pass_saves(matches!(member.role, Role::Observer | Role::Analyzer))
+            .start_once(matches!(member.role, Role::Engine | Role::Program(_) | Role::Analyzer))
             .rejoin(!self.arrangement.launched);
         let join = member.upstream.iter().fold(join, |join, links| join.upstream(links.clone()));
         member.links.iter().fold(join, |join, (sender, link)| join.link(sender, *link))
@@ -165,6 +166,7 @@ impl Stage {
                 for (name, value) in std::mem::take(&mut results.metrics) {
                     federate.report_metric(name, value);
                 }
+                reports.lost = std::mem::take(&mut results.lost);
                 federate.attach(RESULTS, serde_json::to_vec(&results)?);
                 federate
             }

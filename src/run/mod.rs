@@ -15,6 +15,7 @@ use std::{
 };
 
 use federant_federates::{
+    Error,
     analyzer::{Findings, Reports},
     recording,
 };
@@ -89,7 +90,8 @@ impl Run {
         {
             return Err(Failure::input("--http is not for sequential or simulated runs"));
         }
-        let (page, csv) = (Destination::open(self.report)?, Destination::open(self.views)?);
+        let open = |path| Destination::beside(path, &scenario.overrides.scenario);
+        let (page, csv) = (open(self.report)?, open(self.views)?);
         if page.as_ref().zip(csv.as_ref()).is_some_and(|(a, b)| a.canonical == b.canonical) {
             return Err(Failure::input("--report and --views name the same file"));
         }
@@ -244,6 +246,9 @@ pub(crate) fn join(
     let stage =
         Stage { scenario: Arc::new(Scenario::load(overrides, registry)?), arrangement, rti };
     let Stage { scenario, arrangement, .. } = &stage;
+    if !arrangement.launched {
+        scenario.check_optimism_is_used()?;
+    }
     if scenario.limits != Limits::default() && !arrangement.launched {
         tracing::warn!(
             "the RTI has the limits that `serve` was given; those given here hold only for reading files and for the start"
@@ -260,6 +265,9 @@ pub(crate) fn join(
         return status.success().then_some(None).ok_or_else(|| failed(&status));
     }
     let began = Instant::now();
-    let reports = stage.play(member)?;
+    let mut reports = stage.play(member)?;
+    for (name, reason) in &mut reports.lost {
+        *reason = Error::Lost { name: name.clone(), reason: reason.clone() }.to_string();
+    }
     Outcome::new(scenario, stage.rti.transport(), began.elapsed(), reports).map(Some)
 }

@@ -10,7 +10,7 @@ use serde::Serialize;
 
 use crate::{
     failure::{Result, plain},
-    scenario::Scenario,
+    scenario::{Member, Role, Scenario},
 };
 
 /// The keys under which built-in federates attach their results to their summaries.
@@ -204,6 +204,13 @@ impl Outcome {
                 .into_iter()
                 .for_each(|(name, it)| add_trace(&mut traces, name, it));
         }
+        let is_lost = |it: &Member| it.role == Role::Analyzer && lost.contains_key(&it.name);
+        let mut bias = findings.as_ref().map(|it| it.bias.clone()).unwrap_or_default();
+        if scenario.members.iter().any(is_lost) {
+            bias.warnings.push(
+                "the analyzer was lost, so no bias is measured and recorded views end early".into(),
+            );
+        }
         let digest = results.digest().filter(|_| lost.is_empty());
         traces.extend(results.traces);
         let run_seconds = summaries.iter().map(|summary| summary.seconds).fold(0.0, f64::max);
@@ -226,7 +233,7 @@ impl Outcome {
             metrics,
             federates: federates.collect(),
             lost,
-            bias: findings.unwrap_or_default().bias,
+            bias,
             traces,
         })
     }

@@ -102,7 +102,7 @@ impl Serve {
             config = config.saves(Saves::in_folder(folder)?);
         }
         if let Some(file) = &self.token_file {
-            config = config.token(read(file)?.trim());
+            config = config.token(read(file)?.trim_start_matches('\u{feff}').trim());
         }
         if let (Some(certificate), Some(key)) = (&self.certificate, &self.key) {
             config = config.certificate(read(certificate)?, read(key)?);

@@ -61,7 +61,7 @@ impl Sweep {
         let scenarios = scenarios.collect::<Result<Vec<_>>>()?;
         let uses = scenarios.iter().map(Scenario::check_optimism_is_used);
         uses.reduce(Result::or).transpose()?;
-        let page = Destination::open(self.report.clone())?;
+        let page = Destination::beside(self.report.clone(), &self.overrides.scenario)?;
 
         let (mut samples, mut exhibit) = (vec![Vec::new(); modes.len()], None);
         for turn in 0..self.seeds {

@@ -56,7 +56,7 @@ pub(crate) fn export(recording: &Path, file: &mut dyn Write) -> io::Result<()> {
                     .field
                     .and_then(|(it, value)| Some((holder.columns.get(it as usize)?, value)))
                 {
-                    Some((&column, value)) => object.1[column] = Some(value),
+                    Some((&column, value)) => object.1[column] = value.is_finite().then_some(value),
                     None => object.1.fill(None),
                 }
             }

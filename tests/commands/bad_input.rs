@@ -92,6 +92,7 @@ fn a_mode_that_would_not_be_used_is_refused() {
         ("sweep vehicles --sync statistical", "can take `statistical`"),
         ("sweep atm-ring --sync receive --optimism window=3", "--optimism is for"),
         ("replicate atm-mixed --repeatable --transport memory", "not on `memory`"),
+        ("join mm1 queue --optimism window=3", "--optimism is for"),
         ("replicate --join mm1 --debug", "cannot be used with"),
         ("run mm1 --report ./same --views same", "the same file"),
         ("bench lockstep --sync optimistic", "no models"),
@@ -99,5 +100,17 @@ fn a_mode_that_would_not_be_used_is_refused() {
         ("run mm1 --limit silense=1s", "did you mean `silence`?"),
     ] {
         assert!(failure(&mut command(arguments), 2).contains(cause), "{arguments}");
+    }
+}
+
+#[test]
+fn a_refused_command_leaves_the_files_that_it_names_as_they_were() {
+    let (folder, text) = (tempfile::tempdir().unwrap(), include_str!("../../examples/mm1.toml"));
+    let path = file(&folder, "mine.toml", text);
+    for arguments in
+        ["run mine.toml --report", "sweep mine.toml --sync receive --report", "listen --record"]
+    {
+        failure(command(arguments).arg(&path).current_dir(&folder), 2);
+        assert_eq!(std::fs::read_to_string(&path).unwrap(), text);
     }
 }

@@ -93,6 +93,35 @@ fn a_killed_or_frozen_federate_is_lost_and_time_moves_on() {
 }
 
 #[test]
+fn a_model_that_is_lost_before_the_start_is_awaited_and_after_it_cannot_begin_again() {
+    let served = Served::with("");
+    let rti = Rti::at(served.urls["local"].as_str().unwrap()).unwrap();
+    let join = |name: &str| {
+        let mut join = command(&format!("join atm-single {name} --json --until 300"));
+        join.env("FEDERANT_URL", served.urls["local"].as_str().unwrap());
+        Running(join.stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap())
+    };
+    let await_absent = |names: &[&str]| {
+        let absent = || Federate::federation_status(&rti, "atm-single").map(|it| it.absent);
+        while !absent().is_ok_and(|absent| absent == names) {
+            thread::yield_now();
+        }
+    };
+    let (mut switch, source) = (join("switch1"), join("source1"));
+    await_absent(&["source2", "source3"]);
+    drop(source);
+    await_absent(&["source1", "source2", "source3"]);
+    // It keeps the federation from ending.
+    let _visitor = Federate::join(Join::new(rti.clone(), "atm-single", "visitor")).unwrap();
+    let mut sources = ["source2", "source3", "source1"].map(join);
+    let result: Value = serde_json::from_reader(switch.0.stdout.take().unwrap()).unwrap();
+    assert_eq!(result["metrics"], json("run atm-single --until 300 --sync sequential")["metrics"]);
+    assert!(sources[0].0.wait().unwrap().success());
+    let again = Federate::join(Join::new(rti, "atm-single", "source2").start_once(true));
+    assert!(again.unwrap_err().to_string().contains("cannot begin again"));
+}
+
+#[test]
 fn killing_the_rti_ends_a_wait_with_an_error() {
     for transport in ["url", "local"] {
         let served = Served::with("--limit silence=2s");

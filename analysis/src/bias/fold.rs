@@ -133,15 +133,17 @@ impl Fold {
         let object = change.object.0 as usize;
         let view = match self.objects[object].views.iter().position(|view| view.holder == holder) {
             Some(view) => view,
-            None if change.field.is_some() => self.add_view(object, holder),
+            None if matches!(change.field, Some((_, Some(_)))) => self.add_view(object, holder),
             None => return Ok(()),
         };
         let View { values, comparisons, .. } = &mut self.objects[object].views[view];
         match change.field {
             Some((field, value)) => {
-                match values.binary_search_by_key(&field, |&(field, _)| field) {
-                    Ok(at) => values[at].1 = value,
-                    Err(at) => values.insert(at, (field, value)),
+                match (values.binary_search_by_key(&field, |&(field, _)| field), value) {
+                    (Ok(at), Some(value)) => values[at].1 = value,
+                    (Err(at), Some(value)) => values.insert(at, (field, value)),
+                    (Ok(at), None) => _ = values.remove(at),
+                    (Err(_), None) => {}
                 }
             }
             None => values.clear(),

@@ -24,13 +24,18 @@ pub struct Field(pub(super) u32);
 pub struct Change {
     pub(super) time: f64,
     pub(super) object: Object,
-    pub(super) field: Option<(Field, f64)>,
+    pub(super) field: Option<(Field, Option<f64>)>,
 }
 
 impl Change {
     /// A field has this value.
     pub fn set(time: f64, object: Object, field: Field, value: f64) -> Self {
-        Self { time, object, field: Some((field, value)) }
+        Self { time, object, field: Some((field, Some(value))) }
+    }
+
+    /// A field is unknown. The object is known for as long as it has another.
+    pub fn unset(time: f64, object: Object, field: Field) -> Self {
+        Self { time, object, field: Some((field, None)) }
     }
 
     /// The object is unknown, in all its fields.
@@ -115,7 +120,8 @@ impl Meter {
         let queue = self.feeds.get_mut(feed.0).ok_or_else(foreign)?;
         let mut last = queue.watermark;
         for change in changes {
-            let (time, value) = (change.time, change.field.map_or(0.0, |(_, value)| value));
+            let (time, value) =
+                (change.time, change.field.and_then(|(_, value)| value).unwrap_or(0.0));
             if !(time >= last && value.is_finite()) {
                 return Err(Error::Invalid(format!(
                     "{value} at time {time} cannot follow time {last}"

@@ -77,8 +77,8 @@ pub(crate) fn run(kernel: Kernel, port: Port<'_>) -> Result<Results, Error> {
     while warp.exchange(stop, &mut worked)? {
         stop = if warp.state == State::Running { warp.compute()? } else { Stop::Stride };
     }
-    let Warp { timeline: Timeline { kernel, effort, .. }, .. } = warp;
-    Ok(Results { effort, ..kernel.finish() })
+    let Warp { timeline: Timeline { kernel, effort, .. }, port, .. } = warp;
+    Ok(Results { effort, lost: port.lost, ..kernel.finish() })
 }
 
 impl Warp<'_> {

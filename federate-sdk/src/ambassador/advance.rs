@@ -189,6 +189,12 @@ impl Ambassador {
             self.timebase.kind.time(pending.target.time),
             self.time()
         );
+        if !self.clock.has_advanced && self.timebase.pace.is_some() && self.timebase.epoch.is_none()
+        {
+            tracing::warn!(
+                "the federation is paced only from its start, which this advance precedes"
+            );
+        }
         self.count_time();
         (self.clock.pending, self.clock.has_advanced) = (Some(pending), true);
         self.promise_if_certain();

@@ -60,7 +60,9 @@ impl Ambassador {
             self.diagnosis.dropped += 1;
             return;
         }
-        if let Subject::Update(object) | Subject::Delete(object) = letter.subject {
+        if let Subject::Update(object) | Subject::Directed(_, object) | Subject::Delete(object) =
+            letter.subject
+        {
             // Another owner can still update before the time of a deletion.
             let is_open = |known: &&mut Known| !known.deleted || letter.stamp().is_some();
             let waits = letter.stamp().is_some_and(|stamp| self.takes_in_order(stamp));
@@ -80,7 +82,7 @@ impl Ambassador {
 
     /// Counts in a copy of a message, as `on_deliver` does an original.
     pub(super) fn expect_copy(&mut self, copy: &Letter) {
-        if let Subject::Update(object) = copy.subject
+        if let Subject::Update(object) | Subject::Directed(_, object) = copy.subject
             && let Some(known) = self.objects.get_mut(&object)
         {
             known.queued += 1;
@@ -130,7 +132,7 @@ impl Ambassador {
     /// Counts a message out that will not be handed over.
     pub(super) fn drop_letter(&mut self, letter: &Letter) {
         self.settle(letter);
-        if let Subject::Update(object) = letter.subject {
+        if let Subject::Update(object) | Subject::Directed(_, object) = letter.subject {
             self.count_out(object);
         }
     }
@@ -145,7 +147,7 @@ impl Ambassador {
         if let (Subject::Delete(object), None) = (letter.subject, takes_effect)
             && let Some(known) = self.objects.get_mut(&object).filter(|known| known.queued > 0)
         {
-            // Updates that the RTI accepted are delivered, though they wait for a later time.
+            // Messages that the RTI accepted are delivered, though they wait for a later time.
             known.removal = Some(Box::new(letter));
             return None;
         }
@@ -226,13 +228,14 @@ impl Ambassador {
     /// The class as which an interaction is received, and the object that it is directed at.
     #[inline]
     fn received_class(
-        &self,
+        &mut self,
         sent: InteractionClassHandle,
         subject: Subject,
     ) -> Option<(InteractionClassHandle, Option<ObjectHandle>)> {
         let Subject::Directed(_, object) = subject else {
             return Some((self.declarations.received_class(&self.model, sent)?, None));
         };
+        self.count_out(object);
         let known = self.known(object).ok()?;
         let target = (known.class, !known.owned.is_empty());
         Some((self.declarations.received_directed_class(&self.model, sent, target)?, Some(object)))
@@ -269,7 +272,7 @@ impl Ambassador {
         Receipt { id, expired: trace.expired, ..receipt }
     }
 
-    /// Takes an update off its object's count, and returns the object's class if the caller knows it.
+    /// Takes a message off its object's count, and returns the object's class if the caller knows it.
     fn count_out(&mut self, object: ObjectHandle) -> Option<ObjectClassHandle> {
         let known = self.objects.get_mut(&object)?;
         known.queued = known.queued.saturating_sub(1);

@@ -42,6 +42,8 @@ pub(super) struct Stay {
     pub passes_points: bool,
     pub starting: bool,
     started: bool,
+    /// Those who had left by then.
+    pub early_leavers: BTreeSet<FederateHandle>,
     miswiring: Option<Error>,
     pub has_resigned: bool,
 }
@@ -101,7 +103,16 @@ impl Ambassador {
         self.roster.stay.started
     }
 
+    /// Whether a former member had left before the start, and so has had no part in the run.
+    pub fn left_before_start(&self, federate: FederateHandle) -> bool {
+        self.roster.stay.early_leavers.contains(&federate)
+    }
+
     pub(super) fn on_started(&mut self, epoch: WallTime, unpublished: &[String]) {
+        let Roster { names, present, stay, .. } = &mut self.roster;
+        if !stay.started {
+            stay.early_leavers = names.keys().copied().filter(|it| !present.contains(it)).collect();
+        }
         self.timebase.epoch = Some(epoch);
         (self.roster.stay.starting, self.roster.stay.started) = (false, true);
         self.roster.stay.miswiring = (!unpublished.is_empty())

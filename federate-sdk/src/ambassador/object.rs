@@ -43,7 +43,7 @@ pub(super) struct Known {
     pub is_visible: bool,
     /// Whether its deletion has arrived, and waits for no time.
     pub deleted: bool,
-    /// How many updates of it are queued, and the removal that is waiting for them.
+    /// How many updates of it and interactions at it are queued, and the removal that is waiting for them.
     pub queued: usize,
     pub removal: Option<Box<Letter>>,
     pub details: Option<Box<Details>>,

@@ -71,6 +71,9 @@ impl Ambassador {
     pub fn set_mode(&mut self, mode: SyncMode, end: Option<Time>) -> Result<()> {
         let kind = self.timebase.kind;
         let window = mode.window_ticks(kind)?;
+        if let Some(end) = end.filter(|it| !(0.0..).contains(&it.as_f64())) {
+            return Err(error!(InvalidSetting, "a run cannot end at {end}"));
+        }
         let end =
             end.map_or(kind.last(), |end| kind.ticks(end).unwrap_or(kind.floor(end.as_f64())));
         (self.relaxation.mode, self.relaxation.window, self.relaxation.end) = (mode, window, end);

@@ -20,6 +20,7 @@ use super::{
     regions::Regions,
     retraction::Retractions,
     sending::Manners,
+    views::Announced,
 };
 use crate::{Callback, SyncMode, report};
 
@@ -40,6 +41,8 @@ struct Part {
     queues: Queues,
     counters: report::Counters,
     counts: Counts,
+    #[serde(default)]
+    announced: Vec<Announced>,
     /// The federate's own.
     #[serde(with = "serde_bytes")]
     state: Vec<u8>,
@@ -111,6 +114,7 @@ impl Ambassador {
             queues,
             counters: self.counters,
             counts: self.management.as_ref().map(|it| it.counts.clone()).unwrap_or_default(),
+            announced: self.announced_views(),
             state,
         })
     }
@@ -126,10 +130,12 @@ impl Ambassador {
             (part.manners, part.regions, part.retractions);
         (self.clock, self.queues, self.counters) = (part.clock, part.queues, part.counters);
         self.roster.stay = stay;
+        self.roster.stay.early_leavers.clear();
         match model {
             Some(model) => self.model = Arc::new(model),
             None => reports.into_iter().for_each(|(it, _)| self.queues.push(Arrival::Letter(it))),
         }
+        self.restore_views(part.announced);
         self.management = None;
         self.follow_model();
         self.management.iter_mut().for_each(|it| it.counts = part.counts.clone());

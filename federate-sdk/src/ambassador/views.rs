@@ -1,11 +1,15 @@
 //! Recording what this federate holds for each object, as a function of its own time; and
 //! its history of messages.
 
-use std::{collections::BTreeMap, mem};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    mem,
+};
 
-use federant_fom::ObjectModel;
+use federant_fom::{AttributeHandle, ObjectModel};
 use federant_protocol::{Limit, ObjectHandle, Result, Retraction, Stamp, Ticks, TimeKind};
 use rustc_hash::{FxHashMap, FxHashSet};
+use serde::{Deserialize, Serialize};
 
 use super::{Ambassador, object::Known};
 use crate::{
@@ -20,8 +24,7 @@ const ENTRY_BYTES: u64 = 256;
 
 #[derive(Debug, Default)]
 pub(super) struct Recorder {
-    /// The number of each object, and the time of its latest change.
-    objects: FxHashMap<ObjectHandle, (u32, Ticks)>,
+    objects: FxHashMap<ObjectHandle, Viewed>,
     objects_seen: u32,
     /// The objects whose views the caller gives.
     given: FxHashSet<ObjectHandle>,
@@ -36,8 +39,28 @@ pub(super) struct Recorder {
     watermark: Ticks,
     sent_watermark: Ticks,
     batch: ViewBatch,
-    /// Kept for its allocation.
+    /// Kept for their allocations: a field's name, and the fields of the value being recorded.
     field: String,
+    present: Vec<u32>,
+}
+
+#[derive(Debug)]
+struct Viewed {
+    number: u32,
+    /// The time of its latest change.
+    latest: Ticks,
+    /// The fields that each attribute has ever had; and under `None`, those given by the caller.
+    fields: BTreeMap<Option<AttributeHandle>, Vec<u32>>,
+}
+
+/// A change that has been announced for a later time, in a save.
+#[derive(Debug, Serialize, Deserialize)]
+pub(super) struct Announced {
+    object: ObjectHandle,
+    time: Ticks,
+    field: String,
+    value: f64,
+    origin: Option<Retraction>,
 }
 
 impl Recorder {
@@ -54,6 +77,7 @@ impl Recorder {
             let decoded = model.numbers(datatype, bytes, |path, number| {
                 self.set((handle, known), (time, kind), [info.name(), path], number, model);
             });
+            self.drop_absent(handle, Some(attribute), (time, kind));
             if let Err(cause) = decoded {
                 tracing::debug!("{} of {:?} is not recorded: {cause}", info.name(), known.name);
             }
@@ -68,9 +92,33 @@ impl Recorder {
         number: f64,
         model: &ObjectModel,
     ) {
-        let field = number.is_finite().then(|| (self.field(field), number));
-        let object = self.object(handle, known, time, model);
-        self.push(time, Change { time: kind.time(time).as_f64(), object, field });
+        let (field, object) = (self.field(field), self.object(handle, known, time, model));
+        self.present.push(field);
+        self.push(time, Change::new(kind.time(time).as_f64(), object, Some((field, number))));
+    }
+
+    /// Ends a value. What it lacks of the earlier ones, such as an array's last element, is unknown.
+    fn drop_absent(
+        &mut self,
+        handle: ObjectHandle,
+        attribute: Option<AttributeHandle>,
+        (time, kind): (Ticks, TimeKind),
+    ) {
+        if let Some(Viewed { number, fields, latest }) = self.objects.get_mut(&handle)
+            && let ever = fields.entry(attribute).or_default()
+            && *ever != self.present
+        {
+            let (object, present) = (*number, BTreeSet::from_iter(&self.present));
+            let absent = Vec::from_iter(ever.iter().copied().filter(|it| !present.contains(it)));
+            (*ever, *latest) = ([&self.present[..], &absent].concat(), time.max(*latest));
+            for field in absent {
+                self.push(
+                    time,
+                    Change::new(kind.time(time).as_f64(), object, Some((field, f64::NAN))),
+                );
+            }
+        }
+        self.present.clear();
     }
 
     fn object(
@@ -80,12 +128,12 @@ impl Recorder {
         at: Ticks,
         model: &ObjectModel,
     ) -> u32 {
-        let (number, latest) = self.objects.entry(handle).or_insert_with(|| {
+        let Viewed { number, latest, .. } = self.objects.entry(handle).or_insert_with(|| {
             let class = model.object_class(known.class).map_or("", |info| info.name()).to_owned();
             let (name, owned) = (known.name.clone(), !known.owned.is_empty());
             self.batch.objects.push(ViewedObject { name, class, owned });
             self.objects_seen += 1;
-            (self.objects_seen - 1, at)
+            Viewed { number: self.objects_seen - 1, latest: at, fields: BTreeMap::new() }
         });
         *latest = at.max(*latest);
         *number
@@ -106,7 +154,7 @@ impl Recorder {
     /// Makes an object unknown, after whatever has been announced for it.
     fn forget(&mut self, handle: ObjectHandle, time: Ticks, kind: TimeKind) {
         self.given.remove(&handle);
-        if let Some((object, latest)) = self.objects.remove(&handle) {
+        if let Some(Viewed { number: object, latest, .. }) = self.objects.remove(&handle) {
             let time = time.max(latest);
             self.push(time, Change { time: kind.time(time).as_f64(), object, field: None });
         }
@@ -187,9 +235,34 @@ impl Ambassador {
     pub(super) fn end_views(&mut self) {
         if let Some(views) = &mut self.views {
             views.ahead.clear();
-            views.objects.values_mut().for_each(|(_, latest)| *latest = Ticks::ZERO);
+            views.objects.values_mut().for_each(|it| it.latest = Ticks::ZERO);
             views.forget_all(self.timebase.kind);
         }
+    }
+
+    /// The values that this federate has sent for later times. Its receivers have them in their queues.
+    pub(super) fn announced_views(&self) -> Vec<Announced> {
+        let Some(views) = &self.views else { return Vec::new() };
+        let objects =
+            FxHashMap::from_iter(views.objects.iter().map(|(&it, viewed)| (viewed.number, it)));
+        let fields = FxHashMap::from_iter(views.fields.iter().map(|(name, number)| (number, name)));
+        let announced = views.ahead.iter().filter_map(|(&(time, _), &(change, origin))| {
+            let (object, (field, value)) = (*objects.get(&change.object)?, change.field?);
+            Some(Announced { object, time, field: fields[&field].clone(), value, origin })
+        });
+        announced.collect()
+    }
+
+    pub(super) fn restore_views(&mut self, announced: Vec<Announced>) {
+        let Some(views) = &mut self.views else { return };
+        for Announced { object, time, field, value, origin } in announced {
+            let Some(known) = self.objects.get(&object) else { continue };
+            let at = (time.max(views.watermark), self.timebase.kind);
+            views.origin = origin;
+            views.set((object, known), at, [&field, ""], value, &self.model);
+        }
+        views.origin = None;
+        views.present.clear();
     }
 
     /// Has an object's view be these fields from now on, and no longer follow its updates.
@@ -210,6 +283,7 @@ impl Ambassador {
         for &(field, number) in fields {
             views.set((object, known), at, [field, ""], number, &self.model);
         }
+        views.drop_absent(object, None, at);
         Ok(())
     }
 

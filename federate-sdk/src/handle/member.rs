@@ -91,6 +91,12 @@ impl Member {
         self.look(|ambassador| ambassador.traits_of(name))
     }
 
+    /// Whether a former member had left before the start, and so has had no part in the run.
+    #[doc(hidden)]
+    pub fn left_before_start(&self, federate: FederateHandle) -> bool {
+        self.look(|ambassador| ambassador.left_before_start(federate))
+    }
+
     /// Names the direct cause of what this federate sends, or says that there is none, until it next
     /// takes a callback. Without this, the cause is the message that the latest callback brought.
     pub fn caused_by(&mut self, cause: Option<MessageId>) {

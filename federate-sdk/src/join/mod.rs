@@ -97,6 +97,7 @@ pub struct Join {
     pub(crate) charter: Charter,
     pub(crate) create: bool,
     pub(crate) rejoins: bool,
+    pub(crate) starts_once: bool,
     pub(crate) passes_points: bool,
     pub(crate) passes_saves: bool,
     pub(crate) fails_on_deadlock: bool,
@@ -143,6 +144,7 @@ impl Join {
             charter: Charter::default(),
             create: true,
             rejoins: false,
+            starts_once: false,
             passes_points: false,
             fails_on_deadlock: false,
             lookahead: None,
@@ -199,6 +201,12 @@ impl Join {
     /// in use. A federate that has crashed keeps its name until the RTI has noticed.
     pub fn rejoin(self, rejoins: bool) -> Self {
         Self { rejoins, ..self }
+    }
+
+    /// Sets whether the name counts as in use for good once its bearer has been through the start.
+    /// That keeps a federate which begins at time 0 out of a run that has moved on.
+    pub fn start_once(self, starts_once: bool) -> Self {
+        Self { starts_once, ..self }
     }
 
     /// Sets whether a wait ends with [`Deadlock`](crate::ErrorKind::Deadlock) once every member

@@ -126,8 +126,8 @@ pub struct Change {
     pub time: f64,
     /// The object's number.
     pub object: u32,
-    /// A field's number and its new value; or `None` if the object is unknown from then on,
-    /// because it is gone or a value is not finite.
+    /// A field's number and its new value, which is unknown unless it is finite; or `None` if the
+    /// whole object is unknown from then on.
     pub field: Option<(u32, f64)>,
 }
 

@@ -119,7 +119,13 @@ impl Rti {
     }
 
     pub(crate) fn url(&self) -> Option<String> {
-        if let Place::Url(url) = &self.place { Some(url.reveal()) } else { None }
+        match &self.place {
+            Place::Url(url) => Some(url.reveal()),
+            Place::Advertised => {
+                Some(fs::read_to_string(local_url_file().ok()?).ok()?.trim().into())
+            }
+            Place::Embedded(_) => None,
+        }
     }
 
     /// Makes a request, trying until the RTI answers or the time is up.

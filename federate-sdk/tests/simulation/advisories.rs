@@ -94,6 +94,22 @@ fn a_directed_interaction_goes_to_owners_and_to_universal_subscribers() {
 }
 
 #[test]
+fn a_directed_interaction_that_waits_for_its_time_comes_before_its_target_is_removed() {
+    let mut net = Network::strict(TimeKind::Integer, &[1, 1]);
+    net.at(A).publish_directed(THING, &[KNOCK], true).unwrap();
+    net.at(A).change_interaction(KNOCK, Some(Order::Timestamp), None).unwrap();
+    net.at(B).subscribe_directed(THING, &[KNOCK], Some(true)).unwrap();
+    let (thing, at) = (net.federates[A].register(), net.at(A).stamp(Some(5.into())).unwrap());
+    net.take(B);
+    net.at(A).send(KNOCK, &ParameterValues::new(), Address::Object(thing), at).unwrap();
+    net.at(A).delete(thing, b"", None).unwrap();
+    net.at(A).request_advance(Advance::To, 9.into()).unwrap();
+    net.settle();
+    net.at(B).request_advance(Advance::To, 9.into()).unwrap();
+    assert_eq!(net.hears(B), ["Receive", "Remove", "TimeAdvanceGrant"]);
+}
+
+#[test]
 fn a_change_of_order_or_transportation_lasts_as_long_as_the_ownership() {
     let mut net = Network::strict(TimeKind::Integer, &[1, 1]);
     net.at(A).change_defaults(THING, &[STATE], None, Some(Transportation::BestEffort)).unwrap();

@@ -71,7 +71,7 @@ impl Federation {
         now: WallTime,
     ) -> Result<FederateHandle> {
         self.saves.check_idle()?;
-        let (limits, Joiner { name, kind, host }) = (*self.model.limits(), joiner);
+        let (limits, Joiner { name, kind, host, starts_once }) = (*self.model.limits(), joiner);
         let federate = (self.members.next_handle())
             .ok_or_else(|| error!(LimitExceeded, "the federation has run out of handles"))?;
         let name = &name.unwrap_or_else(|| format!("HLAfederate{federate}"));
@@ -83,6 +83,12 @@ impl Federation {
         rules::check_name(&limits, "federate's name", name)?;
         let taken = self.member_names().any(|member| member == name);
         ensure!(!taken, FederateNameAlreadyInUse, "a federate named {name:?} has already joined");
+        ensure!(
+            !(starts_once && self.points.has_arrived(name)),
+            FederateNameAlreadyInUse,
+            "{:?} is still running, and {name:?} has been part of it; it cannot begin again before the others have left",
+            self.name
+        );
         limits.check(
             Limit::Federates,
             self.member_names().count() + 1,
@@ -185,7 +191,7 @@ impl Federation {
             None => tracing::debug!("federate {:?} has resigned", member.name),
         }
         self.members.broadcast(&ToFederate::Notice(Notice::Left { federate, lost }));
-        self.leave_points(federate);
+        self.leave_points(federate, &member.name);
         self.manage_leaver(federate);
         member.outbox
     }

@@ -27,9 +27,15 @@ pub(super) struct Points {
     arrived: BTreeSet<String>,
     #[serde(skip)]
     absent: BTreeSet<String>,
-    /// Those who wait in `start`, and whether each wants its subscriptions checked.
     #[serde(skip)]
-    starting: BTreeMap<FederateHandle, bool>,
+    starting: BTreeMap<FederateHandle, Starter>,
+}
+
+/// A federate that waits in `start`.
+#[derive(Clone, Debug)]
+struct Starter {
+    checks_wiring: bool,
+    is_on_roster: bool,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -117,6 +123,7 @@ impl Federation {
         let (points, limits) = (&mut self.points, self.model.limits());
         roster.iter().try_for_each(|name| rules::check_name(limits, "name on the roster", name))?;
         let name = &self.members[from].name;
+        let is_on_roster = roster.contains(name) || points.absent.contains(name);
         let awaited = roster.into_iter().filter(|it| it != name && !points.arrived.contains(it));
         let mut awaited = BTreeSet::from_iter(awaited.filter(|it| !points.absent.contains(it)));
         limits.check(Limit::Federates, points.absent.len() + awaited.len(), "the roster")?;
@@ -132,13 +139,14 @@ impl Federation {
                 .collect();
         }
         points.arrived.insert(name.clone());
-        points.starting.insert(from, checks_wiring);
+        points.starting.insert(from, Starter { checks_wiring, is_on_roster });
         if points.absent.is_empty() {
             let epoch = *self.timebase.epoch.get_or_insert(now + START_LEAD);
             let starting = mem::take(&mut points.starting);
-            let published = starting.values().any(|&checks| checks).then(|| self.publications());
-            for (federate, checks) in starting {
-                let published = published.as_ref().filter(|_| checks);
+            let published =
+                starting.values().any(|it| it.checks_wiring).then(|| self.publications());
+            for (federate, starter) in starting {
+                let published = published.as_ref().filter(|_| starter.checks_wiring);
                 let unpublished =
                     published.map(|it| self.unpublished(federate, it)).unwrap_or_default();
                 self.members.tell(federate, &ToFederate::Started { epoch, unpublished });
@@ -204,8 +212,11 @@ impl Federation {
         Ok(())
     }
 
-    pub(super) fn leave_points(&mut self, federate: FederateHandle) {
-        self.points.starting.remove(&federate);
+    pub(super) fn leave_points(&mut self, federate: FederateHandle, name: &str) {
+        if let Some(starter) = self.points.starting.remove(&federate) {
+            self.points.arrived.remove(name);
+            self.points.absent.extend(starter.is_on_roster.then(|| name.to_owned()));
+        }
         for point in self.points.open.values_mut() {
             point.awaited.remove(&federate);
             point.achieved.remove(&federate);

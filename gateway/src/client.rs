@@ -6,7 +6,7 @@ use std::{
 };
 
 use bytes::Bytes;
-use federant_sdk::{Callback, Federate, Retraction, Time, TimeKind, fom::Module};
+use federant_sdk::{Callback, Federate, Limit, Retraction, Time, TimeKind, fom::Module};
 use tokio::time::{Instant, sleep, sleep_until};
 
 use crate::{
@@ -30,8 +30,6 @@ const LULL: Duration = Duration::from_millis(1);
 const WATCH: Duration = Duration::from_secs(3600);
 /// How many calls are remembered in order to tell a new one.
 const SETUP_CALLS: usize = 100_000;
-/// A federate in a scenario that makes no new call for this long is taken to be waiting for the start.
-const READINESS: Duration = Duration::from_secs(2);
 
 pub struct Client<'a> {
     pub config: &'a GatewayConfig,
@@ -45,6 +43,11 @@ pub struct Client<'a> {
     /// The callbacks that must follow the response to the call that is being made.
     pub sequels: Vec<CallbackRequest>,
     has_just_sent: bool,
+    /// The call that is being made.
+    answering: Option<Number>,
+    /// In a scenario: whether it has been to the start, and whether only for having paused.
+    pub has_started: bool,
+    was_hurried: bool,
     /// The hashes of its calls before the start.
     setup: HashSet<u64>,
 }
@@ -59,7 +62,7 @@ pub enum Api {
 pub struct Member {
     pub federate: Federate,
     pub federation: String,
-    /// The name that it has asked for. In a scenario it has another.
+    /// In a scenario, where it has another: the name that it has asked for.
     pub alias: Option<String>,
     /// In a scenario, until it has come to the start: when it is taken there without a call.
     pub start: Option<Instant>,
@@ -82,6 +85,9 @@ impl<'a> Client<'a> {
             charter: None,
             sequels: Vec::new(),
             has_just_sent: false,
+            answering: None,
+            has_started: false,
+            was_hurried: false,
             setup: HashSet::new(),
         }
     }
@@ -107,11 +113,22 @@ impl<'a> Client<'a> {
 
     /// The same for a call that shows the federate to be ready. In a scenario it waits for the start.
     pub async fn started(&mut self) -> Result<&mut Federate> {
-        let member = self.member()?;
-        if member.start.take().is_some() {
-            member.federate.start().await?;
+        if self.member()?.start.take().is_some() {
+            self.has_started = true;
+            self.federate()?.start().await?;
         }
-        Ok(&mut member.federate)
+        self.federate()
+    }
+
+    /// Notes a call that belongs before the start.
+    pub fn sets_up(&mut self) {
+        if let Some(member) = self.member.as_ref().filter(|_| std::mem::take(&mut self.was_hurried))
+        {
+            tracing::warn!(
+                "{:?} was taken to be ready after a pause, but is still setting itself up, so it may have missed the run's beginning; raise the limit `readiness`",
+                member.federate.name()
+            );
+        }
     }
 
     /// The result of a send with a timestamp.
@@ -150,22 +167,42 @@ impl<'a> Client<'a> {
                     self.pass_on(callback);
                 }
                 () = async { sleep_until(start.unwrap_or_else(Instant::now)).await }, if start.is_some() => {
+                    self.was_hurried = true;
                     if let Err(Fault::Exception { details, .. }) = self.started().await {
                         self.disconnect(details);
                     }
                 }
             }
-            let mut encoded = Vec::new();
-            for callback in self.sequels.drain(..) {
-                callback.encode(&mut encoded);
-                session.borrow_mut().call_back(&encoded);
-                encoded.clear();
-            }
+            self.send_sequels();
         }
+    }
+
+    fn send_sequels(&mut self) {
+        let mut encoded = Vec::new();
+        for callback in self.sequels.drain(..) {
+            callback.encode(&mut encoded);
+            self.session.borrow_mut().call_back(&encoded);
+            encoded.clear();
+        }
+    }
+
+    /// Ends the session with a reason. After a bare close, a client would try to resume for minutes.
+    pub fn dismiss(&mut self, reason: &str) {
+        let mut refusal = Vec::new();
+        ("NotConnected".to_owned(), reason.to_owned()).encode(1, &mut refusal);
+        let waiting = self.session.borrow_mut().break_off();
+        for call in self.answering.take().into_iter().chain(waiting) {
+            self.session.borrow_mut().respond(call, &refusal);
+        }
+        if self.api.is_some() {
+            self.disconnect(reason.to_owned());
+        }
+        self.send_sequels();
     }
 
     async fn answer(&mut self, number: Number, request: Bytes) -> Result<(), String> {
         let mut response = Vec::new();
+        self.answering = Some(number);
         let outcome = async {
             let (call, arguments) = Fields(&request).alternative()?;
             calls::dispatch(self, call, Fields(wire::contents(Some(arguments))?), &mut response)
@@ -183,13 +220,14 @@ impl<'a> Client<'a> {
                 (name, details).encode(1, &mut response);
             }
         }
+        self.answering = None;
         self.session.borrow_mut().respond(number, &response);
         // One that repeats itself is polling.
         if let Some(start) = self.member.as_mut().and_then(|member| member.start.as_mut())
             && self.setup.len() < SETUP_CALLS
             && self.setup.insert(self.setup.hasher().hash_one(&request))
         {
-            *start = Instant::now() + READINESS;
+            *start = Instant::now() + self.config.limits.duration(Limit::Readiness);
         }
         Ok(())
     }

@@ -97,10 +97,10 @@ async fn exchange(
             Ok(true) if session.is_terminated => return Poll::Ready(Ok(End::Terminated)),
             Ok(_) => {}
         }
-        let (written, wanted_input) = (session.output.len(), session.wants_input());
+        let (written, duties) = (session.output.len(), session.duties());
         session.advance()?;
         // A heartbeat has been answered, or there is a call for the client.
-        if session.output.len() > written || session.wants_input() != wanted_input {
+        if session.output.len() > written || session.duties() > duties {
             context.waker().wake_by_ref();
         }
         match read(&mut session, stream, context) {
@@ -118,7 +118,7 @@ async fn exchange(
                     .exceeded(Limit::Handshake, "its time to connect")
                     .to_string()));
             }
-            // It cannot be heard while its last call is still waiting.
+            // It cannot be heard while it has no room for more calls.
             heard = if session.wants_input() || !session.has_room() { heard } else { now };
             let silence = heard + limits.duration(Limit::Heartbeat);
             if now >= silence {

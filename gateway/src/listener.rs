@@ -17,7 +17,7 @@ use ring::rand::SystemRandom;
 use tokio::{
     io::AsyncReadExt,
     net::{TcpListener, TcpStream},
-    sync::{mpsc, oneshot},
+    sync::{mpsc, oneshot, watch},
     task::{self, LocalSet},
     time::{sleep, timeout},
 };
@@ -35,6 +35,8 @@ const UNSUPPORTED_VERSION: u32 = 1;
 const OUT_OF_RESOURCES: u32 = 2;
 /// What a TLS connection begins with. No frame is so long as to begin with it.
 const TLS_HANDSHAKE: u8 = 0x16;
+/// How long a gateway that stops may take to tell its clients.
+const FAREWELL: Duration = Duration::from_secs(1);
 
 /// How to run a [`Gateway`].
 #[derive(Clone)]
@@ -92,7 +94,7 @@ impl GatewayConfig {
     }
 }
 
-/// A running gateway. Dropping it closes every connection, and its federates are lost.
+/// A running gateway. Dropping it tells every client so, and its federates are lost.
 #[derive(Debug)]
 pub struct Gateway {
     address: SocketAddr,
@@ -125,10 +127,16 @@ impl Gateway {
                     config,
                     sessions: RefCell::default(),
                     strangers: Cell::new(0),
+                    stopping: watch::Sender::new(false),
                 });
                 let tasks = LocalSet::new();
-                tasks.spawn_local(lobby.accept(listener));
-                drop(tasks.block_on(&runtime, stopped));
+                let accepting = tasks.spawn_local(lobby.clone().accept(listener));
+                tasks.block_on(&runtime, async {
+                    drop(stopped.await);
+                    accepting.abort();
+                    lobby.stopping.send_replace(true);
+                    drop(timeout(FAREWELL, lobby.stopping.closed()).await);
+                });
             })?;
             Ok(Self { address, running: Some((stop, thread)) })
         };
@@ -162,6 +170,8 @@ struct Lobby {
     sessions: RefCell<HashMap<u64, mpsc::Sender<Resumption>>>,
     /// How many connections have not been let in yet.
     strangers: Cell<usize>,
+    /// Each session has a receiver.
+    stopping: watch::Sender<bool>,
 }
 
 /// Counts a connection among the strangers until it is dropped.
@@ -284,9 +294,19 @@ impl Lobby {
         session.borrow_mut().input = input;
         self.sessions.borrow_mut().insert(id, sender);
         let mut client = Client::new(&self.config, &session, stranger);
+        let mut stopping = self.stopping.subscribe();
+        let serving = async {
+            tokio::select! {
+                biased;
+                Err(reason) = client.serve() => return reason,
+                _ = stopping.wait_for(|&it| it) => {}
+            }
+            client.dismiss("the RTI has stopped");
+            std::future::pending().await
+        };
         let outcome = tokio::select! {
             biased;
-            Err(reason) = client.serve() => Err(reason),
+            reason = serving => Err(reason),
             outcome = link::carry(&session, stream, resumptions, limits) => outcome,
         };
         self.sessions.borrow_mut().remove(&id);

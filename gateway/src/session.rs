@@ -14,6 +14,8 @@ use crate::frame::{self, Header, Number, kind};
 pub const GREETING: usize = 64 << 10;
 /// Beyond this many unwritten bytes, no further call or callback is taken.
 const BACKLOG: usize = 256 << 10;
+/// So many calls can wait, or as many bytes of them as above.
+const WAITING_CALLS: usize = 4096;
 
 pub const RESUMED: u32 = 0;
 pub const UNKNOWN_SESSION: u32 = 1;
@@ -27,8 +29,9 @@ pub struct Session {
     pub is_terminated: bool,
     pub input: BytesMut,
     pub output: BytesMut,
-    /// The next call. Nothing behind it is looked at until it is taken.
-    call: Option<(Number, Bytes)>,
+    /// The calls that wait their turn. Heartbeats and the connection's end are seen past them.
+    calls: VecDeque<(Number, Bytes)>,
+    call_bytes: usize,
     /// Whether the client has asked to terminate. It is answered after its last call.
     terminates: bool,
     sent: Number,
@@ -50,7 +53,8 @@ impl Session {
             is_terminated: false,
             input: BytesMut::new(),
             output: start_status(id, 0)[..].into(),
-            call: None,
+            calls: VecDeque::new(),
+            call_bytes: 0,
             terminates: false,
             sent: Number(0),
             received: Number::NONE,
@@ -66,10 +70,17 @@ impl Session {
 
     /// Whether more input is of any use now.
     pub fn wants_input(&self) -> bool {
-        self.call.is_none() && !self.terminates && self.has_room()
+        // What follows a stranger's call is subject to other limits if that lets it in.
+        let most = if self.is_trusted { WAITING_CALLS } else { 1 };
+        self.calls.len() < most && self.call_bytes < BACKLOG && !self.terminates && self.has_room()
     }
 
-    /// Handles the input up to the next call.
+    /// How much its client has to attend to.
+    pub fn duties(&self) -> usize {
+        self.calls.len() + usize::from(self.terminates)
+    }
+
+    /// Handles the input, as far as there is room.
     pub fn advance(&mut self) -> Result<(), String> {
         let largest = self.limits.get(Limit::Message).max(self.limits.get(Limit::Modules)) as usize;
         let limit = GREETING + if self.is_trusted { largest } else { 0 };
@@ -87,7 +98,9 @@ impl Session {
                 kind::TERMINATE => self.terminates = true,
                 kind::CALL | kind::CALLBACK_RESPONSE if !header.number.is_after(self.received) => {}
                 kind::CALL => {
-                    (self.received, self.call) = (header.number, Some((header.number, payload)))
+                    (self.received, self.call_bytes) =
+                        (header.number, self.call_bytes + payload.len());
+                    self.calls.push_back((header.number, payload));
                 }
                 // Nothing waits for these, since they come only when the federate evokes, or never.
                 kind::CALLBACK_RESPONSE => self.received = header.number,
@@ -100,10 +113,19 @@ impl Session {
     /// The next call, once the last has been answered.
     pub fn take_call(&mut self) -> Result<Option<(Number, Bytes)>, String> {
         self.advance()?;
-        if self.terminates && !std::mem::replace(&mut self.is_terminated, true) {
+        if self.terminates
+            && self.calls.is_empty()
+            && !std::mem::replace(&mut self.is_terminated, true)
+        {
             self.send(kind::TERMINATED, &[]);
         }
-        Ok(self.call.take())
+        Ok(self.calls.pop_front().inspect(|(_, call)| self.call_bytes -= call.len()))
+    }
+
+    /// Ends the session from this side. Returns the calls that it has not come to.
+    pub fn break_off(&mut self) -> impl Iterator<Item = Number> + use<> {
+        (self.terminates, self.is_terminated) = (true, true);
+        std::mem::take(&mut self.calls).into_iter().map(|(number, _)| number)
     }
 
     pub fn respond(&mut self, call: Number, response: &[u8]) {

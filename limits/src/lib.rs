@@ -82,6 +82,8 @@ limits! {
     Heartbeat "heartbeat" TIME 180 * SECOND, 100..=365 * DAY;
     /// How long it then has to resume before it is lost
     Resume "resume" TIME 30 * SECOND, 0..=365 * DAY;
+    /// How long a standard federate in a scenario may make no new call before it counts as ready to start
+    Readiness "readiness" TIME 2 * SECOND, 100..=365 * DAY;
     /// What is kept for one standard federate, to be sent again when it resumes
     Replay "replay" BYTES 64 * MIB, 0..=1024 * GIB;
     /// The file of one module of an object model, also when it is unpacked from an archive

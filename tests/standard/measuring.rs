@@ -88,7 +88,9 @@ fn a_scenario_lists_standard_federates_as_commands() {
         client.leave();
     };
     let result = thread::scope(|threads| {
-        let run = threads.spawn(|| federant(&folder, "run standard.toml --json").output().unwrap());
+        let run = threads.spawn(|| {
+            federant(&folder, "run standard.toml --json --limit readiness=60s").output().unwrap()
+        });
         let played =
             ["owner", "replica"].map(|name| threads.spawn(move || play(name))).map(|it| it.join());
         fs::write(folder.path().join("done"), "").unwrap();

@@ -3,6 +3,7 @@
 use std::io::{Read, Write};
 
 use federant_sdk::{Advance, Callback, Federation, ParameterValues, TimeKind, blocking::Federate};
+use rustix::process::{Pid, Signal, kill_process};
 
 use crate::{
     Served,
@@ -152,6 +153,32 @@ fn a_client_that_vanishes_is_lost_once_its_time_to_resume_has_passed() {
     };
     assert!(reason.contains("`resume`"), "{reason}");
     assert_eq!(client.resume(), 1, "its session is unknown");
+}
+
+#[test]
+fn behind_calls_that_wait_a_heartbeat_is_answered_and_a_stop_is_told() {
+    let served = Served::open("");
+    let mut native = Federate::join(served.native("F")).unwrap();
+    let class = native.interaction_class("Ping").unwrap();
+    native.subscribe_interaction_class(class).unwrap();
+    native.galt().unwrap();
+    let mut client = served.join("F", "a");
+    let ping = client.call(135, message!["Ping"]);
+    client.call(38, message![&ping]);
+    // The subscriber takes nothing, so after these there is no more credit.
+    let tag = vec![0; 600 << 10];
+    (0..2).for_each(|_| drop(client.call(64, message![&ping, &message![], &tag[..]])));
+    let call = Wire::default().with(64, &message![&ping, &message![], ""]);
+    let numbers = [(); 3].map(|()| client.send(20, call.0.clone()).to_be_bytes());
+    client.send(3, Vec::new());
+    assert_eq!(Frame::read(&mut client.stream).unwrap().kind, 4);
+
+    kill_process(Pid::from_child(&served.process), Signal::TERM).unwrap();
+    let frames = Vec::from_iter(std::iter::from_fn(|| Frame::read(&mut client.stream).ok()));
+    let is_answered =
+        |number: &[u8; 4]| frames.iter().any(|it| it.kind == 21 && it.payload.starts_with(number));
+    assert!(numbers.iter().all(is_answered));
+    assert!(frames.iter().any(|it| it.kind == 22 && it.payload[0] == 1 << 3 | 2), "connectionLost");
 }
 
 #[test]

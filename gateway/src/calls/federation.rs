@@ -183,10 +183,12 @@ impl Client<'_> {
         let applicant = Applicant { federation, name: name.as_deref(), federate_type: kind };
         let federate = Federate::join((config.joining)(applicant, join)).await?;
         let result = (federate.handle(), federate.time_kind().standard_name().to_owned());
-        let (federation, start) =
-            (self.federation(federation).to_owned(), config.seat.as_ref().map(|_| Instant::now()));
-        self.member =
-            Some(Member { federate, federation, alias: name, start, seems_constrained: false });
+        let (federation, start) = (
+            self.federation(federation).to_owned(),
+            (config.seat.is_some() && !self.has_started).then(Instant::now),
+        );
+        let alias = name.filter(|_| config.seat.is_some());
+        self.member = Some(Member { federate, federation, alias, start, seems_constrained: false });
         Ok(result)
     }
 

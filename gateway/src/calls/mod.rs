@@ -57,6 +57,10 @@ pub async fn dispatch(
     if number > federation::DISCONNECT {
         client.connected()?;
     }
+    // Declarations, and enabling either time role.
+    if matches!(number, 35..=55 | 89 | 91) {
+        client.sets_up();
+    }
     let answered = match number {
         ..=22 => federation::call(client, number, fields, response).await,
         23..=34 => saves::call(client, number, fields, response).await,

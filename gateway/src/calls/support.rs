@@ -59,12 +59,15 @@ calls! {
         let name = known(client.federate()?.model().parameter(parameter), "InvalidParameterHandle")?.name();
         known(is_its.then(|| name.to_owned()), "InteractionParameterNotDefined")?
     }
-    139 GetOrderType(name: String) -> OrderType { named(ORDERS, &name, "InvalidOrderName")? }
-    140 GetOrderName(order: OrderType) -> String { name_of(ORDERS, order) }
+    139 GetOrderType(name: String) -> OrderType { client.member().and_then(|_| named(ORDERS, &name, "InvalidOrderName"))? }
+    140 GetOrderName(order: OrderType) -> String { client.member().map(|_| name_of(ORDERS, order))? }
     141 GetTransportationTypeHandle(name: String) -> TransportationTypeHandle {
+        client.member()?;
         named(TRANSPORTATIONS, &name, "InvalidTransportationName")?
     }
-    142 GetTransportationTypeName(transportation: TransportationTypeHandle) -> String { name_of(TRANSPORTATIONS, transportation) }
+    142 GetTransportationTypeName(transportation: TransportationTypeHandle) -> String {
+        client.member().map(|_| name_of(TRANSPORTATIONS, transportation))?
+    }
 
     143 GetAvailableDimensionsForObjectClass(class: ObjectClassHandle) -> DimensionHandleSet {
         client.object_class(class)?.dimensions().to_vec()
@@ -82,7 +85,10 @@ calls! {
     150 SetRangeBounds(region: RegionHandle, dimension: DimensionHandle, range: RangeBounds) {
         client.federate()?.set_range(region, dimension, range.0.into()..range.1.into())?
     }
-    151 NormalizeServiceGroup(group: ServiceGroup) -> u32 { known((group < SERVICE_GROUPS).then_some(group), "InvalidServiceGroup")? }
+    151 NormalizeServiceGroup(group: ServiceGroup) -> u32 {
+        client.member()?;
+        known((group < SERVICE_GROUPS).then_some(group), "InvalidServiceGroup")?
+    }
     152 NormalizeFederateHandle(federate: FederateHandle) -> u32 {
         client.federate()?.federate_name(federate).map(|_| bound(federate.normalize()))?
     }

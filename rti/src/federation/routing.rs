@@ -329,7 +329,8 @@ impl Federation {
             Delivery::Ordered { stamp, .. } => self.expect_delivery(receiver, stamp),
             _ => false,
         };
-        if full || !held {
+        // The receiver may be working on what a retraction takes back.
+        if full || !held || matches!(message.subject, Subject::Retraction(_)) {
             self.members.flush(receiver);
         }
         let payer = if sender == FederateHandle::RTI { self.speaker } else { sender };

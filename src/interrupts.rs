@@ -3,7 +3,7 @@
 use std::{
     io,
     sync::{
-        Mutex, PoisonError,
+        Arc, Mutex, PoisonError, Weak,
         atomic::{AtomicBool, Ordering},
     },
     thread,
@@ -17,33 +17,32 @@ use signal_hook::{
 
 // A handler cannot be taken back, so there is one for the life of the process.
 static INSTALLED: AtomicBool = AtomicBool::new(false);
-static LISTENER: Mutex<Option<Listener>> = Mutex::new(None);
+static LISTENERS: Mutex<Vec<Weak<Listener>>> = Mutex::new(Vec::new());
 
-type Listener = Box<dyn Fn() + Send>;
+type Listener = dyn Fn() + Send + Sync;
 
-/// Until this is dropped, an interrupt goes to the listener; and then to the one before.
-pub(crate) struct Listening(Option<Listener>);
+/// Until this is dropped, an interrupt goes to the listener, after any earlier ones.
+pub(crate) struct Listening {
+    _listener: Arc<Listener>,
+}
 
 /// The listener runs on a thread of its own, not in the signal handler.
-pub(crate) fn listen(listener: impl Fn() + Send + 'static) -> io::Result<Listening> {
-    let before =
-        LISTENER.lock().unwrap_or_else(PoisonError::into_inner).replace(Box::new(listener));
+pub(crate) fn listen(listener: impl Fn() + Send + Sync + 'static) -> io::Result<Listening> {
+    let listeners = || LISTENERS.lock().unwrap_or_else(PoisonError::into_inner);
+    let listener: Arc<Listener> = Arc::new(listener);
+    listeners().retain(|it| it.strong_count() > 0);
+    listeners().push(Arc::downgrade(&listener));
     if !INSTALLED.swap(true, Ordering::Relaxed) {
         let mut signals = Signals::new([SIGINT, SIGTERM])?;
         thread::Builder::new().name("interrupts".into()).spawn(move || {
             for signal in signals.forever() {
-                match &*LISTENER.lock().unwrap_or_else(PoisonError::into_inner) {
-                    Some(listener) => listener(),
-                    None => drop(emulate_default_handler(signal)),
+                let listening = Vec::from_iter(listeners().iter().filter_map(Weak::upgrade));
+                listening.iter().for_each(|listener| listener());
+                if listening.is_empty() {
+                    drop(emulate_default_handler(signal));
                 }
             }
         })?;
     }
-    Ok(Listening(before))
-}
-
-impl Drop for Listening {
-    fn drop(&mut self) {
-        *LISTENER.lock().unwrap_or_else(PoisonError::into_inner) = self.0.take();
-    }
+    Ok(Listening { _listener: listener })
 }

@@ -139,8 +139,11 @@ fn relay(wire: &mut Wire, number: u32, plan: Plan, source: Source) -> Result<u64
         drop(work.reports.send(last));
     })?;
     let (mut failure, mut reported) = (None, 0);
-    while interrupted.try_recv().is_err() {
+    loop {
         let report = incoming.recv_timeout(LOOK);
+        if interrupted.try_recv().is_ok() {
+            return Ok(reported);
+        }
         while let Some(callback) = wire.federate.next_callback_within(Duration::ZERO)? {
             if is_stop(wire, &callback)? {
                 return Ok(reported);
@@ -166,7 +169,6 @@ fn relay(wire: &mut Wire, number: u32, plan: Plan, source: Source) -> Result<u64
             }
         }
     }
-    Ok(reported)
 }
 
 fn is_stop(wire: &Wire, callback: &Callback) -> Result<bool> {

@@ -102,7 +102,11 @@ impl Pool<'_> {
 
     /// The last word on a run, however it has ended.
     pub fn conclude(&mut self, verdict: Result<(), String>) -> Result<(), String> {
-        let Err(copy) = self.check_independence() else { return verdict };
+        let Some([a, b]) = self.twins(CHANGES_FOR_A_COPY) else { return verdict };
+        let copy = format!(
+            "`{}` and `{}` have made the same observations; each must use its FEDERANT_SEED",
+            a.name, b.name
+        );
         for it in self.estimates.values_mut() {
             (it.half_width, it.state) = (None, State::Settling);
         }
@@ -140,7 +144,10 @@ impl Pool<'_> {
     }
 
     fn verdict(&self) -> Option<Result<(), String>> {
-        if !self.estimates.is_empty() && self.estimates.values().all(|it| it.state.is_done()) {
+        // Engines that agree in a rare event or two go on until they part, or are shown to be copies.
+        let is_in_doubt = || self.twins(2).is_some() && self.twins(CHANGES_FOR_A_COPY).is_none();
+        let is_done = self.estimates.values().all(|it| it.state.is_done());
+        if !self.estimates.is_empty() && is_done && !is_in_doubt() {
             return Some(Ok(()));
         }
         let longest = self.engines.values().map(|it| it.latest.count).max().unwrap_or(0);
@@ -171,24 +178,19 @@ impl Pool<'_> {
         hopeless.or_else(|| self.missing().filter(|_| longest > patience)).or(limit).map(Err)
     }
 
-    /// Engines that repeat each other make an interval too narrow, so there is none then.
-    fn check_independence(&self) -> Result<(), String> {
+    /// Two engines whose observations are the same, and have changed so often. Engines that repeat
+    /// each other make an interval too narrow.
+    fn twins(&self, changes: u64) -> Option<[&Engine; 2]> {
         let is_copy = |(a, b): &(&Engine, &Engine)| {
             // One that has only just begun may well agree by chance, and weighs little.
             let Round { count, digest, .. } = &a.latest;
             *count > b.latest.count / 10 && b.digests.get(count) == Some(digest)
         };
-        let is_telling =
-            |it: &Round| it.count >= LEAST_FOR_A_COPY && it.changes >= CHANGES_FOR_A_COPY;
+        let is_telling = |it: &Round| it.count >= LEAST_FOR_A_COPY && it.changes >= changes;
         let engines = || self.engines.values().filter(|it| is_telling(&it.latest));
         let pairs = engines().flat_map(|a| engines().map(move |b| (a, b)));
         let varies = self.estimates.values().any(|it| it.state != State::Constant);
-        pairs.filter(|(a, b)| varies && a.name != b.name).find(is_copy).map_or(Ok(()), |(a, b)| {
-            Err(format!(
-                "`{}` and `{}` have made the same observations; each must use its FEDERANT_SEED",
-                a.name, b.name
-            ))
-        })
+        pairs.filter(|(a, b)| varies && a.name != b.name).find(is_copy).map(Into::into)
     }
 
     fn missing(&self) -> Option<String> {

@@ -165,6 +165,7 @@ fn what_has_no_answer_gets_its_reason_and_no_interval() {
             "far apart",
         ),
         ("--patience 5000", r#"print "seed 7"; for (;;) print "x", rand()"#, "`seed` is too rare"),
+        ("--repeatable --precision 0.9", "srand(3); for (;;) print (rand() < 0.003)", "the same"),
         ("", "print rand()", "give --horizon finite"),
         ("--patience 50000", "for (;;) print i++ + rand()", "seems unstable"),
         (

@@ -102,9 +102,14 @@ impl Reader<'_> {
         if let Ok(integer) = given.extract() {
             return Ok(Value::Integer(integer));
         }
+        // A whole float may go on to be an integer, which must be exact.
+        let differs =
+            |float: f64| given.lt(float).unwrap_or(false) || given.gt(float).unwrap_or(false);
         match given.extract::<f64>() {
-            Ok(float) if float.is_nan() || given.eq(float)? => Ok(Value::Float(float)),
-            Ok(float) => Err(self.refuse(format_args!("it would be rounded to {float}"))),
+            Ok(float) if float.fract() == 0.0 && differs(float) => {
+                Err(self.refuse(format_args!("it would be rounded to the whole number {float}")))
+            }
+            Ok(float) => Ok(Value::Float(float)),
             Err(_) => Err(self.refuse(format_args!("no datatype takes a {}", given.get_type()))),
         }
     }

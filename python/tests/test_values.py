@@ -1,5 +1,6 @@
 import enum
 from collections.abc import Callable
+from decimal import Decimal
 from types import MappingProxyType
 from typing import Any
 
@@ -113,3 +114,9 @@ def test_a_value_can_stay_encoded() -> None:
 def test_a_malformed_value_stays_encoded_with_a_warning(capfd: pytest.CaptureFixture[str]) -> None:
     assert repr(carry("HLAinteger32BE", Encoded(b"a"))) == "Encoded(b'a')"
     assert "content is handed over as `Encoded`" in capfd.readouterr().err
+
+
+def test_a_number_is_not_rounded_to_a_whole_one() -> None:
+    assert (carry("HLAinteger32BE", Decimal(3)), carry("HLAfloat64BE", Decimal("0.1"))) == (3, 0.1)
+    with pytest.raises(errors.CouldNotEncode, match="rounded"):
+        carry("HLAinteger32BE", Decimal("3.00000000000000000001"))

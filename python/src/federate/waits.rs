@@ -25,6 +25,8 @@ pub struct Handover {
     unmade: VecDeque<Callback>,
     /// The grant that follows them.
     grant: Option<Time>,
+    /// Whether they end with `Resigned`.
+    are_last: bool,
 }
 
 impl Session {
@@ -64,17 +66,17 @@ impl Federate {
     fn take<'py>(&self, py: Python<'py>, end: End) -> Result<Option<Handed<'py>>> {
         let mut state = self.state()?;
         let session = state.session()?;
-        let Session { sdk, handover: Handover { made, unmade, grant }, .. } = session;
+        let Session { sdk, handover: Handover { made, unmade, grant, are_last }, .. } = session;
         if made.is_empty() && unmade.is_empty() {
             match grant.take() {
                 Some(time) => unmade.push_back(Callback::TimeAdvanceGrant(time)),
                 None => released(py, || Ok(end.wait(sdk).map(|it| unmade.extend(it))?))?,
             }
         }
-        let is_last = made.is_empty() && matches!(unmade.front(), Some(Callback::Resigned { .. }));
+        *are_last |= matches!(unmade.back(), Some(Callback::Resigned { .. }));
         session.make_callbacks(py)?;
         let handed = session.handover.made.pop_front();
-        if is_last {
+        if session.handover.are_last && session.handover.made.is_empty() {
             state.close();
         }
         Ok(handed.map(|it| it.into_bound(py)))

@@ -153,6 +153,14 @@ fn join_once_there(join: &Join, is_over: impl Fn() -> bool) -> Result<Option<Fed
                 }
                 thread::sleep(GLANCE);
             }
+            Err(error)
+                if matches!(
+                    error.kind(),
+                    ErrorKind::SaveInProgress | ErrorKind::RestoreInProgress
+                ) =>
+            {
+                thread::sleep(GLANCE)
+            }
             joined => return Ok(Some(joined?)),
         }
     }

@@ -199,8 +199,7 @@ impl<'a> Port<'a> {
                 Ok(())
             }
             Callback::FederateLeft { federate, name, lost: Some(reason), .. }
-                if network.federates.contains(&name)
-                    && !self.federate.left_before_start(federate) =>
+                if network.federates.contains(&name) && !self.federate.was_replaced(federate) =>
             {
                 if !network.run.outlives_losses {
                     return Err(Error::Lost { federate: name, reason });

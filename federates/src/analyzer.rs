@@ -87,7 +87,7 @@ pub fn gather(
             (Some(Report::Summary(summary)), _) if awaited.remove(&summary.federate) => {
                 summaries.entry(summary.federate.clone()).or_insert(summary).federate.clone()
             }
-            (_, Callback::FederateLeft { federate: it, .. }) if federate.left_before_start(it) => {
+            (_, Callback::FederateLeft { federate: it, .. }) if federate.was_replaced(it) => {
                 continue;
             }
             (_, Callback::FederateLeft { federate, name, lost: reason, .. })

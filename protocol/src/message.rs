@@ -235,6 +235,8 @@ pub struct Joiner {
     pub kind: String,
     /// The name of its host.
     pub host: String,
+    /// Whether the start is to wait for it again if it leaves before.
+    pub rejoins: bool,
     /// Whether it is to be refused if a federate of its name has been through the start.
     pub starts_once: bool,
 }

@@ -42,8 +42,8 @@ pub(super) struct Stay {
     pub passes_points: bool,
     pub starting: bool,
     started: bool,
-    /// Those who had left by then.
-    pub early_leavers: BTreeSet<FederateHandle>,
+    /// Those who had left by then, and come again under another handle.
+    pub replaced: BTreeSet<FederateHandle>,
     miswiring: Option<Error>,
     pub has_resigned: bool,
 }
@@ -103,15 +103,18 @@ impl Ambassador {
         self.roster.stay.started
     }
 
-    /// Whether a former member had left before the start, and so has had no part in the run.
-    pub fn left_before_start(&self, federate: FederateHandle) -> bool {
-        self.roster.stay.early_leavers.contains(&federate)
+    /// Whether a former member had left and come again before the start.
+    pub fn was_replaced(&self, federate: FederateHandle) -> bool {
+        self.roster.stay.replaced.contains(&federate)
     }
 
     pub(super) fn on_started(&mut self, epoch: WallTime, unpublished: &[String]) {
         let Roster { names, present, stay, .. } = &mut self.roster;
         if !stay.started {
-            stay.early_leavers = names.keys().copied().filter(|it| !present.contains(it)).collect();
+            let taken = BTreeSet::from_iter(present.iter().filter_map(|it| names.get(it)));
+            let replaced =
+                names.iter().filter(|(it, name)| !present.contains(it) && taken.contains(name));
+            stay.replaced = replaced.map(|(&it, _)| it).collect();
         }
         self.timebase.epoch = Some(epoch);
         (self.roster.stay.starting, self.roster.stay.started) = (false, true);

@@ -130,7 +130,7 @@ impl Ambassador {
             (part.manners, part.regions, part.retractions);
         (self.clock, self.queues, self.counters) = (part.clock, part.queues, part.counters);
         self.roster.stay = stay;
-        self.roster.stay.early_leavers.clear();
+        self.roster.stay.replaced.clear();
         match model {
             Some(model) => self.model = Arc::new(model),
             None => reports.into_iter().for_each(|(it, _)| self.queues.push(Arrival::Letter(it))),

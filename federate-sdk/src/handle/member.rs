@@ -91,10 +91,10 @@ impl Member {
         self.look(|ambassador| ambassador.traits_of(name))
     }
 
-    /// Whether a former member had left before the start, and so has had no part in the run.
+    /// Whether a former member had left and come again before the start.
     #[doc(hidden)]
-    pub fn left_before_start(&self, federate: FederateHandle) -> bool {
-        self.look(|ambassador| ambassador.left_before_start(federate))
+    pub fn was_replaced(&self, federate: FederateHandle) -> bool {
+        self.look(|ambassador| ambassador.was_replaced(federate))
     }
 
     /// Names the direct cause of what this federate sends, or says that there is none, until it next

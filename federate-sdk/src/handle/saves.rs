@@ -87,7 +87,7 @@ services! {
 
     /// Has the federation save once every `period` from this federate's time, or from that of a save
     /// which is then restored, for as long as that is before `end`. Each takes the place of the last.
-    /// They end if a federate that has called `start` leaves, so that the last has all of those.
+    /// They end if a federate on a roster leaves, so that the last has all of those.
     fn request_saves_every(member, label: &str, period: impl Into<Time>, end: impl Into<Time>) -> () {
         let (period, end) = (period.into(), end.into());
         member.ask(|it| it.request_save(label, Some(it.time_after(period)?), Some((period, end)))).await.map(drop)

@@ -37,11 +37,14 @@ impl Member {
         join.links.values().try_for_each(|link| link.check().map(drop))?;
         let reports = join.record_views || !join.run.roster.is_empty();
         join.charter.modules.extend(reports.then(report::module));
-        let Join { name, federate_type: kind, charter, create, starts_once, .. } = join;
+        let Join { name, federate_type: kind, charter, create, rejoins, starts_once, .. } = join;
         let host = rustix::system::uname().nodename().to_string_lossy().into_owned();
-        let request =
-            Request::Join { joiner: Joiner { name, kind, host, starts_once }, charter, create };
-        let mut connection = join.rti.open(style, &join.federation, request, join.rejoins).await?;
+        let request = Request::Join {
+            joiner: Joiner { name, kind, host, rejoins, starts_once },
+            charter,
+            create,
+        };
+        let mut connection = join.rti.open(style, &join.federation, request, rejoins).await?;
         let welcome = connection.welcome.ok_or_else(|| error!(ProtocolViolation, "no welcome"))?;
 
         connection.link.adopt(&welcome.limits);

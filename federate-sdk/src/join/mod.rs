@@ -198,7 +198,8 @@ impl Join {
     }
 
     /// Sets whether to keep trying, for the [connect timeout](Rti::connect_timeout), while the name is
-    /// in use. A federate that has crashed keeps its name until the RTI has noticed.
+    /// in use. A federate that has crashed keeps its name until the RTI has noticed. If it
+    /// leaves while it waits for the start, the others wait for it again.
     pub fn rejoin(self, rejoins: bool) -> Self {
         Self { rejoins, ..self }
     }

@@ -304,22 +304,16 @@ fn a_new_regulator_cannot_send_into_a_save_that_another_has_halted_for() {
 }
 
 #[test]
-fn repeated_saves_end_when_one_who_has_started_leaves_but_not_with_a_visitor() {
-    for has_started in [true, false] {
+fn repeated_saves_end_when_one_on_the_roster_leaves_but_not_with_a_visitor() {
+    for is_listed in [true, false] {
         let mut net = Network::strict(TimeKind::Integer, &[1, 1]);
         net.join("c");
-        if has_started {
-            net.at(C).start(Vec::new(), false).unwrap();
-        }
+        net.at(C).start(Vec::from_iter(is_listed.then(|| "c".into())), false).unwrap();
         net.at(A).request_save("often", Some(5.into()), Some((5.into(), 99.into()))).unwrap();
         net.settle();
         net.crash(C);
         let heard = net.ask(A, To, 9).ask(B, To, 9).hears(A);
         let has = |callback: &str| heard.iter().any(|it| it == callback);
-        assert_eq!(
-            [has("FederationNotSaved"), !has("InitiateSave")],
-            [has_started; 2],
-            "{heard:?}"
-        );
+        assert_eq!([has("FederationNotSaved"), !has("InitiateSave")], [is_listed; 2], "{heard:?}");
     }
 }

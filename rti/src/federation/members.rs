@@ -23,6 +23,7 @@ use super::{advisories::Advised, flow::Account, status::Record, time::Clock};
 pub(super) struct Member {
     pub name: String,
     pub host: String,
+    pub rejoins: bool,
     pub declarations: Declarations,
     pub profile: Profile,
     pub clock: Clock,

@@ -71,7 +71,8 @@ impl Federation {
         now: WallTime,
     ) -> Result<FederateHandle> {
         self.saves.check_idle()?;
-        let (limits, Joiner { name, kind, host, starts_once }) = (*self.model.limits(), joiner);
+        let (limits, Joiner { name, kind, host, rejoins, starts_once }) =
+            (*self.model.limits(), joiner);
         let federate = (self.members.next_handle())
             .ok_or_else(|| error!(LimitExceeded, "the federation has run out of handles"))?;
         let name = &name.unwrap_or_else(|| format!("HLAfederate{federate}"));
@@ -104,7 +105,7 @@ impl Federation {
         self.members
             .broadcast(&ToFederate::Notice(Notice::Joined { federate, name: name.clone() }));
         let mut member = Box::<Member>::default();
-        (member.name, member.host) = (name.clone(), host);
+        (member.name, member.host, member.rejoins) = (name.clone(), host, rejoins);
         member.profile = Profile {
             kind,
             modules: charter.modules.iter().map(|it| it.name().to_owned()).collect(),
@@ -191,7 +192,7 @@ impl Federation {
             None => tracing::debug!("federate {:?} has resigned", member.name),
         }
         self.members.broadcast(&ToFederate::Notice(Notice::Left { federate, lost }));
-        self.leave_points(federate, &member.name);
+        self.leave_points(federate, &member);
         self.manage_leaver(federate);
         member.outbox
     }

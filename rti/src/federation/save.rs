@@ -222,8 +222,7 @@ impl Federation {
 
     pub(super) fn leave_round(&mut self, federate: FederateHandle, is_lost: bool) {
         // A later save would replace the last with one that the whole roster cannot restore.
-        let is_needed = self.points.has_arrived(&self.members[federate].name)
-            && !self.points.is_starting(federate);
+        let is_needed = self.points.is_in_run(federate, &self.members[federate].name);
         let repeated = self.saves.plan.take_if(|plan| is_needed && plan.repeat.is_some());
         if repeated.is_some() || self.saves.check_idle().is_err() {
             let sequel = if repeated.is_some() { ", so no more are made" } else { "" };

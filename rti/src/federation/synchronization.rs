@@ -12,7 +12,10 @@ use federant_protocol::{
 };
 use serde::{Deserialize, Serialize};
 
-use super::{Federation, members::Members};
+use super::{
+    Federation,
+    members::{Member, Members},
+};
 
 /// How long after the start logical time 0 is, so that everyone hears of it before it has passed.
 const START_LEAD: Duration = Duration::from_millis(10);
@@ -22,20 +25,15 @@ pub(super) struct Points {
     open: BTreeMap<String, Point>,
     /// The labels of the latest that are complete, as many as may be open.
     completed: VecDeque<String>,
-    /// Those who have called `start`, and those on a roster who have not.
+    /// Those who have called `start`, and whether each is on a roster.
     #[serde(skip)]
-    arrived: BTreeSet<String>,
+    arrived: BTreeMap<String, bool>,
+    /// Those on a roster who have not.
     #[serde(skip)]
     absent: BTreeSet<String>,
+    /// Those who wait in `start`, and whether each wants its subscriptions checked.
     #[serde(skip)]
-    starting: BTreeMap<FederateHandle, Starter>,
-}
-
-/// A federate that waits in `start`.
-#[derive(Clone, Debug)]
-struct Starter {
-    checks_wiring: bool,
-    is_on_roster: bool,
+    starting: BTreeMap<FederateHandle, bool>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -72,7 +70,12 @@ impl Points {
     }
 
     pub fn has_arrived(&self, name: &str) -> bool {
-        self.arrived.contains(name)
+        self.arrived.contains_key(name)
+    }
+
+    /// Whether a member is on a roster, and has been through the start.
+    pub fn is_in_run(&self, federate: FederateHandle, name: &str) -> bool {
+        self.arrived.get(name) == Some(&true) && !self.is_starting(federate)
     }
 
     pub fn is_starting(&self, federate: FederateHandle) -> bool {
@@ -124,29 +127,23 @@ impl Federation {
         roster.iter().try_for_each(|name| rules::check_name(limits, "name on the roster", name))?;
         let name = &self.members[from].name;
         let is_on_roster = roster.contains(name) || points.absent.contains(name);
-        let awaited = roster.into_iter().filter(|it| it != name && !points.arrived.contains(it));
+        let awaited = roster.into_iter().filter(|it| it != name && !points.has_arrived(it));
         let mut awaited = BTreeSet::from_iter(awaited.filter(|it| !points.absent.contains(it)));
         limits.check(Limit::Federates, points.absent.len() + awaited.len(), "the roster")?;
         points.absent.append(&mut awaited);
         points.absent.remove(name);
         if points.arrived.len() as u64 > 2 * limits.get(Limit::Federates) {
-            points.arrived = self
-                .members
-                .iter()
-                .map(|(_, it)| &it.name)
-                .filter(|&it| points.arrived.contains(it))
-                .cloned()
-                .collect();
+            let present = BTreeSet::from_iter(self.members.iter().map(|(_, it)| &it.name));
+            points.arrived.retain(|it, _| present.contains(it));
         }
-        points.arrived.insert(name.clone());
-        points.starting.insert(from, Starter { checks_wiring, is_on_roster });
+        points.arrived.insert(name.clone(), is_on_roster);
+        points.starting.insert(from, checks_wiring);
         if points.absent.is_empty() {
             let epoch = *self.timebase.epoch.get_or_insert(now + START_LEAD);
             let starting = mem::take(&mut points.starting);
-            let published =
-                starting.values().any(|it| it.checks_wiring).then(|| self.publications());
-            for (federate, starter) in starting {
-                let published = published.as_ref().filter(|_| starter.checks_wiring);
+            let published = starting.values().any(|&checks| checks).then(|| self.publications());
+            for (federate, checks) in starting {
+                let published = published.as_ref().filter(|_| checks);
                 let unpublished =
                     published.map(|it| self.unpublished(federate, it)).unwrap_or_default();
                 self.members.tell(federate, &ToFederate::Started { epoch, unpublished });
@@ -212,10 +209,11 @@ impl Federation {
         Ok(())
     }
 
-    pub(super) fn leave_points(&mut self, federate: FederateHandle, name: &str) {
-        if let Some(starter) = self.points.starting.remove(&federate) {
-            self.points.arrived.remove(name);
-            self.points.absent.extend(starter.is_on_roster.then(|| name.to_owned()));
+    pub(super) fn leave_points(&mut self, federate: FederateHandle, member: &Member) {
+        let (points, name) = (&mut self.points, &member.name);
+        let may_return = points.starting.remove(&federate).is_some() && member.rejoins;
+        if may_return && points.arrived.remove(name) == Some(true) {
+            points.absent.insert(name.clone());
         }
         for point in self.points.open.values_mut() {
             point.awaited.remove(&federate);

@@ -21,6 +21,7 @@ use federant_sdk::{
 use crate::{Error, Results, event::Mail, kernel::Kernel, port::Port, save::Saver};
 pub use optimism::{Cancellation, Checkpoints, Optimism, Risk, Window};
 use timeline::Timeline;
+use tuner::Tuner;
 
 const NO_OUTLOOK: Outlook = Outlook { bound: Stamp::ZERO, limit: Stamp::ZERO };
 
@@ -90,7 +91,7 @@ impl Warp<'_> {
         let mut stop = Stop::Stride;
         for _ in 0..timeline.tuner.stride {
             let next = timeline.next_stamp();
-            if next >= limit.min(window) {
+            if next >= limit || !Tuner::admits(next, bound, window) {
                 stop = if next >= limit { Stop::Limit } else { Stop::Window };
                 break;
             }
@@ -113,8 +114,8 @@ impl Warp<'_> {
         let (next, timeline) = (self.timeline.next_stamp(), &mut self.timeline);
         let Timeline { tuner, outbox, effort, committed, live, .. } = timeline;
         tuner.review(effort, *live, bound, (next < end).then_some(next));
-        let waits =
-            stop != Stop::Stride && (stop != Stop::Window || next >= tuner.window_end(bound));
+        let waits = stop != Stop::Stride
+            && (stop != Stop::Window || !Tuner::admits(next, bound, tuner.window_end(bound)));
         // What is still held when this federate waits would hold GVT back.
         let ripe = if waits { u64::MAX } else { effort.handled.saturating_sub(tuner.hold) };
         if self.state != State::Halted {

@@ -18,6 +18,9 @@ const ESTIMATE: f64 = 8.0;
 const RECALLS: (f64, f64) = (0.01, 0.05);
 /// Nor does it widen once this many bytes are needed to roll back: that would gain little.
 const AMPLE: usize = 1 << 20;
+/// From this depth on, only safe events are handled. On a cycle without delay, a wrong event could
+/// otherwise keep ahead of its anti-message for ever.
+const DEEP: u32 = 32;
 const LONGEST_INTERVAL: f64 = 32.0;
 /// Rates are means over about this many events.
 const MEMORY: f64 = 400.0;
@@ -98,8 +101,17 @@ impl Tuner {
         Stamp::at(self.kind.add(bound.time, window)).max(bound)
     }
 
-    /// The least bound that takes this stamp into the window.
+    /// Whether an event may be handled, given the bound and its window's end.
+    #[inline]
+    pub fn admits(next: Stamp, bound: Stamp, window_end: Stamp) -> bool {
+        next < if next.depth < DEEP { window_end } else { bound }
+    }
+
+    /// The least bound that admits this stamp.
     pub fn need(&self, next: Stamp) -> Stamp {
+        if next.depth >= DEEP {
+            return next.next();
+        }
         Stamp::at(self.kind.subtract(next.time.next(), self.kind.floor(self.window)))
             .min(next.next())
     }

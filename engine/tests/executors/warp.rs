@@ -233,3 +233,49 @@ fn each_control_does_what_it_says() {
     let tight = effort_with(60, |it| it.memory = plain.peak_bytes as usize / 4);
     assert!(tight.cancelbacks > 0 && tight.peak_bytes <= plain.peak_bytes / 4, "{tight:?}");
 }
+
+/// Its delays, of 0 or 1, depend on its state; so a wrong event can start a chain of its own.
+#[derive(Clone, Serialize, Deserialize)]
+struct Echo(u64);
+
+impl Model for Echo {
+    type Event = u64;
+
+    fn lookahead(&self) -> Time {
+        0.into()
+    }
+
+    fn start(&mut self, context: &mut Context<'_, u64>) {
+        (0..3).for_each(|event| context.schedule(0, &event));
+    }
+
+    fn handle(&mut self, event: u64, context: &mut Context<'_, u64>) {
+        self.0 = (self.0 ^ event).wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(23);
+        let word = context.random().bits() ^ self.0;
+        let delay = (word >> 8 & 1) as i64;
+        if word.is_multiple_of(4) {
+            context.schedule(delay, &word);
+        } else {
+            context.send((word >> 4) as usize % context.outputs(), delay, &word);
+        }
+    }
+}
+
+#[test]
+fn an_anti_message_catches_its_event_on_a_cycle_without_delay() {
+    let mut optimism = Optimism::default();
+    optimism.checkpoints = Checkpoints::Every(7.try_into().unwrap());
+    optimism.window = Window::Unlimited;
+    for seed in 0..8 {
+        let lps = vec![
+            Lp::new("f0", Echo(0)).outputs(["f1"]),
+            Lp::new("f1", Echo(0)).outputs(["f1", "f0"]),
+        ];
+        let network = Network::new(lps, TimeKind::Integer, seed, 100.into()).unwrap();
+        let network = network.optimism(optimism);
+        let (results, effort) =
+            run(&network, &[SyncMode::Optimistic; 2], simulated(SimulatedConfig::new(seed), 2));
+        assert_eq!(results, network.run_sequential().unwrap());
+        assert!(effort.handled < 100 * results.events, "{effort:?}");
+    }
+}

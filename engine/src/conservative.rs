@@ -12,6 +12,8 @@ use crate::{
 
 /// After this many events a federate shows its promise, although its window may go on.
 const EVENTS_PER_PROMISE: u32 = 1024;
+/// Likewise after it has sent this many bytes, which nobody can consume before.
+const BYTES_PER_PROMISE: usize = 256 << 10;
 
 pub(crate) fn run(mut kernel: Kernel, mut port: Port<'_>) -> Result<Results, Error> {
     let (end, mut callbacks, mut events) = (kernel.network.run.end, Vec::new(), 0);
@@ -37,7 +39,11 @@ pub(crate) fn run(mut kernel: Kernel, mut port: Port<'_>) -> Result<Results, Err
         if window.start >= end {
             return Ok(Results { lost: port.lost, ..kernel.finish() });
         }
-        while events < EVENTS_PER_PROMISE && kernel.next_stamp() < window.end.min(end) {
+        kernel.effects.bytes_out = 0;
+        while events < EVENTS_PER_PROMISE
+            && kernel.effects.bytes_out < BYTES_PER_PROMISE
+            && kernel.next_stamp() < window.end.min(end)
+        {
             kernel.handle_next()?;
             events += 1;
         }

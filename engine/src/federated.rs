@@ -61,7 +61,9 @@ impl Network {
         let home = self.federates.iter().position(|it| *it == name);
         let home = home.ok_or_else(|| Error::lp(&name, "no LP is on this federate"))?;
         let port = Port::open(&self, home, federate)?;
-        let kernel = Kernel::start(self, Site { home: Some(home), ..Site::default() })?;
+        let largest_event = port.largest_event();
+        let kernel =
+            Kernel::start(self, Site { home: Some(home), largest_event, ..Site::default() })?;
         if port.federate.traits_of(&name).speculates {
             warp::run(kernel, port)
         } else {

@@ -11,6 +11,10 @@ use crate::{Random, network::Wiring, turn::Turn};
 ///
 /// All of the state must be in the value, and all chance must come from [`Context::random`]:
 /// executors copy and store models, and results repeat only so.
+///
+/// States and events are encoded with `postcard`, which cannot read what must describe itself:
+/// `#[serde(tag)]`, `untagged`, `flatten` or `serde_json::Value`. An event's bytes enter the digest,
+/// so it must not hold a `HashMap` or anything else whose order varies.
 pub trait Model: Clone + Send + Sync + Serialize + DeserializeOwned + 'static {
     /// What it handles and sends. LPs that are wired together share this type.
     type Event: Serialize + DeserializeOwned + 'static;

@@ -55,7 +55,8 @@ impl<M: Model> Process for M {
     }
 
     fn save(&self) -> postcard::Result<Vec<u8>> {
-        postcard::to_stdvec(self)
+        // Some types can be written and not read, which must not wait for a restore to show.
+        postcard::to_stdvec(self).and_then(|state| self.load(&state).map(|_| state))
     }
 
     fn load(&self, state: &[u8]) -> postcard::Result<Box<dyn Process>> {
@@ -75,7 +76,9 @@ impl<M: Model> Process for M {
         match (postcard::from_bytes(event), estimate) {
             (Ok(event), None) => self.handle(event, &mut context),
             (Ok(event), Some(estimate)) => estimate(self, event, &mut context),
-            (Err(cause), _) => context.turn.attempt(|_| Err(format!("a bad event came: {cause}"))),
+            (Err(cause), _) => {
+                context.turn.attempt(|_| Err(format!("postcard cannot read its event: {cause}")))
+            }
         }
     }
 
@@ -210,6 +213,14 @@ impl Network {
         };
         let mut resolved = BTreeMap::<_, Arc<[u32]>>::new();
         let mut wire = |lp: &Lp| {
+            let mut names = BTreeSet::new();
+            for Object { name, attributes, .. } in &lp.objects {
+                if attributes.is_empty() || !names.insert(name) {
+                    return Err(format!(
+                        "its object `{name}` needs a name of its own, and an attribute"
+                    ));
+                }
+            }
             let qualified =
                 |it: &Object| Object { name: format!("{}.{}", lp.name, it.name), ..it.clone() };
             let outputs = match resolved.entry((lp.outputs.0.as_ptr(), lp.event.0)) {

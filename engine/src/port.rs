@@ -18,6 +18,8 @@ const EVENT: &str = "FederantEvent";
 const BODY: &str = "body";
 /// A parcel is sent once it has this many bytes.
 const PARCEL: u64 = 32 << 10;
+/// More bytes than an event's message has besides its data.
+const ENVELOPE: usize = 64;
 
 impl Network {
     /// The object model of the LPs' events and objects.
@@ -133,9 +135,17 @@ impl<'a> Port<'a> {
         self.homes.iter().map(|&home| self.peers[home].traits.speculates).collect()
     }
 
+    pub fn largest_event(&self) -> usize {
+        self.federate.model().limits().get(Limit::Message) as usize - ENVELOPE
+    }
+
     /// Adds to a parcel, which goes at the latest with the next [`flush`](Self::flush).
     pub fn post(&mut self, mail: &Mail) -> Result<(), Error> {
         let index = self.homes[mail.key().target as usize];
+        // A large one may fit a message only by itself.
+        if matches!(mail, Mail::Event(it) if it.data.len() + ENVELOPE > self.parcel_bytes) {
+            self.send(index)?;
+        }
         let peer = &mut self.peers[index];
         peer.stamp = peer.stamp.min(mail.key().stamp());
         mail.encode(&mut peer.parcel);

@@ -22,6 +22,8 @@ pub(crate) struct Site {
     pub home: Option<usize>,
     /// If links are declared: their lookaheads, by the federates that they lead from and to.
     pub links: Option<FxHashMap<(usize, usize), Ticks>>,
+    /// The most bytes that an event for another federate may have.
+    pub largest_event: usize,
     /// Whether the executor wants to see the events for this site's own LPs too.
     pub inspects: bool,
     /// Whether the executor takes observations.
@@ -51,6 +53,8 @@ pub(crate) struct Publication {
 pub(crate) struct Effects {
     pub due: Queue,
     pub outgoing: Vec<Event>,
+    /// The bytes of the events for other federates, since the executor last reset it.
+    pub bytes_out: usize,
     pub publications: Vec<Publication>,
     pub observations: Vec<(usize, f64)>,
     pub failure: Option<String>,
@@ -145,14 +149,25 @@ impl Turn<'_> {
                 serial: 0,
                 data,
             };
-            if !self.site.inspects
-                && (target == sender || self.site.hosts(&self.wirings[target as usize]))
-            {
+            let stays = target == sender || self.site.hosts(&self.wirings[target as usize]);
+            if !stays {
+                self.count_out(event.data.len())?;
+            }
+            if stays && !self.site.inspects {
                 self.effects.due.push(event);
             } else {
                 self.effects.outgoing.push(event);
             }
         }
+        Ok(())
+    }
+
+    #[inline]
+    fn count_out(&mut self, bytes: usize) -> Result<(), String> {
+        if bytes > self.site.largest_event {
+            return Err(format!("its event of {bytes} bytes is beyond the limit `message`"));
+        }
+        self.effects.bytes_out = self.effects.bytes_out.saturating_add(bytes);
         Ok(())
     }
 

@@ -11,7 +11,7 @@ use federant_engine::{
     Context, Effort, Error, Lp, Metrics, Model, Network, Random, Results, Time, TimeKind,
 };
 use federant_rti::{Embedded, Simulated, SimulatedConfig};
-use federant_sdk::{Join, Rti, SyncMode, blocking::Federate};
+use federant_sdk::{Join, Limits, Rti, SyncMode, blocking::Federate};
 use serde::{Deserialize, Serialize};
 
 /// Passes events on after short, often equal or zero, delays. Its state depends on their order.
@@ -191,4 +191,44 @@ fn a_broken_rule_names_the_lp() {
     ] {
         assert_eq!(run(lps).unwrap_err().to_string(), format!("LP `a`: {expected}"));
     }
+}
+
+/// Sends events of these sizes at every step.
+#[derive(Clone, Serialize, Deserialize)]
+struct Camera(Vec<usize>);
+
+impl Model for Camera {
+    type Event = String;
+
+    fn lookahead(&self) -> Time {
+        1.into()
+    }
+
+    fn start(&mut self, context: &mut Context<'_, String>) {
+        self.handle(String::new(), context);
+    }
+
+    fn handle(&mut self, _: String, context: &mut Context<'_, String>) {
+        self.0.iter().for_each(|&size| context.send(0, 1, &"x".repeat(size)));
+        if !self.0.is_empty() {
+            context.schedule(1, &String::new());
+        }
+    }
+}
+
+#[test]
+fn any_events_that_each_fit_a_message_get_through() {
+    let film = |sizes: &[usize]| {
+        let camera = Lp::new("f0", Camera(sizes.into())).outputs(["f1"]);
+        let lps = vec![camera, Lp::new("f1", Camera(Vec::new()))];
+        let limits =
+            Limits::default().with("message", "8KiB").unwrap().with("queued", "4MiB").unwrap();
+        let (network, rti) = (
+            Network::new(lps, TimeKind::Integer, 1, 1100.into()).unwrap(),
+            Rti::embedded(Embedded::within(limits)),
+        );
+        run_each(&network, &[SyncMode::Timestamp; 2], vec![rti; 2])
+    };
+    assert_eq!(film(&[3900, 5000]).remove(1).unwrap().events, 2 * 1099);
+    assert!(film(&[9000]).remove(0).unwrap_err().to_string().contains("at time 0, its event of"));
 }

@@ -196,3 +196,12 @@ fn a_replica_smooths_ignores_what_is_overtaken_and_times_out() {
     assert!((replica.pose(3.0).unwrap().orientation[0].abs() - std::f64::consts::PI).abs() < 1e-9);
     assert!(replica.pose(13.9).is_some() && replica.pose(14.1).is_none());
 }
+
+#[test]
+fn a_replica_gets_over_a_position_that_is_no_number() {
+    let mut replica = Replica::default().smoothing(1.0);
+    for (time, x) in [(0.0, f64::NAN), (1.0, 7.0)] {
+        replica.update(Spatial::new(Algorithm::Fpw).position([x, 0.0, 0.0]), time, time);
+    }
+    assert_eq!(replica.pose(1.0).unwrap().position, [7.0, 0.0, 0.0]);
+}

@@ -65,6 +65,12 @@ pub(super) fn horizon(name: &str, plan: &Plan, registry: &Registry) -> Result<Ho
             "`{}` has no steady state to analyse: {obstacle}",
             scenario.name
         ))),
+        (None, Some(obstacle), None) if !is_federated && !measures.is_empty() => {
+            Err(Failure::Input(format!(
+                "`{}` has no steady state to analyse: {obstacle}; for the metrics of whole runs, add --horizon finite",
+                scenario.name
+            )))
+        }
         // Another way to run it must not silently estimate another thing.
         (None, ..) if is_federated && !observed.is_empty() => Err(Failure::Input(format!(
             "the steady state of `{}` is analysed in a sequential run; for federated runs to its end, add --horizon finite",

@@ -62,10 +62,14 @@ impl Line {
     }
 }
 
+/// Beyond this, the search for round labels overflows.
+fn drawable(value: f64) -> f64 {
+    value.clamp(-1e300, 1e300)
+}
+
 /// A range with some room around these values.
 fn around(values: impl Iterator<Item = f64>) -> Range<f64> {
-    // Beyond this, the search for round labels overflows.
-    let values = values.filter(|value| !value.is_nan()).map(|value| value.clamp(-1e300, 1e300));
+    let values = values.filter(|value| !value.is_nan()).map(drawable);
     let (low, high) =
         values.map(|it| (it, it)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1))).unwrap_or_default();
     let room = match (high - low).max(high.abs() * 1e-6) {
@@ -181,7 +185,11 @@ fn figure(
             for stretch in points.split(Option::is_none).filter(|stretch| !stretch.is_empty()) {
                 let dot = u32::from(stretch.len() == 1 || *stroke == Stroke::Marked) * 3;
                 chart.draw_series(
-                    LineSeries::new(stretch.iter().flatten().copied(), style).point_size(dot),
+                    LineSeries::new(
+                        stretch.iter().flatten().map(|&(x, y)| (x, drawable(y))),
+                        style,
+                    )
+                    .point_size(dot),
                 )?;
             }
         }

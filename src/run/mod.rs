@@ -9,6 +9,7 @@ mod transport;
 use std::{
     fs::{self, File},
     io,
+    panic::{self, AssertUnwindSafe},
     path::{Path, PathBuf},
     sync::Arc,
     time::Instant,
@@ -198,10 +199,11 @@ pub(crate) fn run_reference(
 /// Observers have no part in a sequential run, and so there are no replicas to compare.
 fn run_sequential(scenario: &Scenario, arrangement: &Arrangement) -> Result<Reports> {
     let (network, began) = (scenario.network.clone().traced(arrangement.detail), Instant::now());
-    let mut results = match &arrangement.record_views {
-        Some(path) => record_sequential(network, path)?,
-        None => network.run_sequential()?,
-    };
+    let run = AssertUnwindSafe(|| match &arrangement.record_views {
+        Some(path) => record_sequential(network, path),
+        None => Ok(network.run_sequential()?),
+    });
+    let mut results = panic::catch_unwind(run).map_err(|_| Failure::run("a model panicked"))??;
     let mut summaries = Vec::new();
     for member in scenario.members.iter().filter(|member| member.role == Role::Engine) {
         let mut summary = Summary::default();

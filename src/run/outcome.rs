@@ -161,7 +161,11 @@ impl Outcome {
             let other = *reference.metrics.get(name)?;
             Some((
                 name.clone(),
-                if own == other { 1.0 } else { (1.0 - ((own - other) / other).abs()).max(0.0) },
+                if own == other || (own.is_nan() && other.is_nan()) {
+                    1.0
+                } else {
+                    (1.0 - ((own - other) / other).abs()).max(0.0)
+                },
             ))
         };
         self.correctness = self.metrics.iter().filter_map(correct).collect();

@@ -54,6 +54,8 @@ impl<S: Extrapolation> Replica<S> {
             let turn = geometry::turn_between(new.orientation, shown.orientation);
             (geometry::add(shown.position, -1.0, new.position), turn)
         });
+        // A gap that is no number would spoil every later one.
+        let gap = gap.filter(|(shift, turn)| shift.iter().chain(turn).all(|it| it.is_finite()));
         self.latest = Some(Update { state, time, arrived: now, gap: gap.unwrap_or_default() });
     }
 

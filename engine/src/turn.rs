@@ -149,25 +149,28 @@ impl Turn<'_> {
                 serial: 0,
                 data,
             };
-            let stays = target == sender || self.site.hosts(&self.wirings[target as usize]);
-            if !stays {
-                self.count_out(event.data.len())?;
-            }
-            if stays && !self.site.inspects {
+            if !self.site.inspects
+                && (target == sender || self.site.hosts(&self.wirings[target as usize]))
+            {
                 self.effects.due.push(event);
             } else {
-                self.effects.outgoing.push(event);
+                self.hand_out(event)?;
             }
         }
         Ok(())
     }
 
+    /// Leaves an event to the executor.
     #[inline]
-    fn count_out(&mut self, bytes: usize) -> Result<(), String> {
-        if bytes > self.site.largest_event {
-            return Err(format!("its event of {bytes} bytes is beyond the limit `message`"));
+    fn hand_out(&mut self, event: Event) -> Result<(), String> {
+        if !self.site.hosts(&self.wirings[event.key.target as usize]) {
+            let bytes = event.data.len();
+            if bytes > self.site.largest_event {
+                return Err(format!("its event of {bytes} bytes is beyond the limit `message`"));
+            }
+            self.effects.bytes_out = self.effects.bytes_out.saturating_add(bytes);
         }
-        self.effects.bytes_out = self.effects.bytes_out.saturating_add(bytes);
+        self.effects.outgoing.push(event);
         Ok(())
     }
 

@@ -233,8 +233,10 @@ fn execute(command: Command, registry: &Registry, output: Output) -> Result<()> 
         Command::Join { scenario, federate, rti, arrangement } => {
             let rti = rti.find()?;
             let launched = arrangement.launched;
-            let outcome = run::join(&scenario.overrides(), registry, arrangement, rti, &federate)?;
-            outcome.filter(|_| !launched).map_or(Ok(()), |outcome| output.print(&outcome))
+            let overrides = scenario.overrides();
+            let outcome =
+                run::join(&overrides, registry, arrangement, rti, &federate, output.json)?;
+            if launched { Ok(()) } else { output.print(&outcome) }
         }
         Command::Status(rti) => output.print(&Status::of(rti.find()?)?),
         Command::Listen { listen, rti } => output.print(&listen.run(rti.find()?, output.json)?),

@@ -62,3 +62,8 @@ fails_the_run!(
 pub(crate) fn plain(text: &str) -> String {
     text.replace(|c: char| c.is_control() && c != '\n' && c != '\t', "\u{fffd}")
 }
+
+/// A warning as a sentence, for a terminal or a page.
+pub(crate) fn warning_line(warning: &str) -> String {
+    format!("Warning: {}{}", plain(warning), if warning.ends_with('?') { "" } else { "." })
+}

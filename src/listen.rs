@@ -16,7 +16,7 @@ use std::{
 use federant_sdk::{
     Callback, ErrorKind, Join, ObjectHandle, Rti, Subscription, SyncMode, Time,
     blocking::Federate,
-    fom::{DatatypeHandle, Value, is_management},
+    fom::{AttributeHandle, DatatypeHandle, ObjectClassHandle, Value, is_management},
 };
 use serde::Serialize;
 
@@ -79,13 +79,24 @@ impl Listen {
         let Some(federate) = join_once_there(&join, is_over)? else { return Ok(heard) };
         let mut record = record.map(Destination::begin).transpose()?;
 
-        let mut listener =
-            Listener { federate, objects: BTreeMap::new(), hears_management: self.management };
+        let mut listener = Listener {
+            federate,
+            objects: BTreeMap::new(),
+            hears_management: self.management,
+            is_catching_up: false,
+        };
         listener.subscribe()?;
         listener.federate.start()?;
+        // The answer to a query comes behind the discoveries of the objects that are there already.
+        if !self.is_launched() {
+            listener.federate.galt()?;
+            listener.is_catching_up = true;
+        }
         let (mut has_had_company, mut company) = (false, (Vec::new(), false));
         while !is_over() {
-            let Some(callback) = listener.federate.next_callback_within(GLANCE)? else {
+            let patience = if listener.is_catching_up { Duration::ZERO } else { GLANCE };
+            let Some(callback) = listener.federate.next_callback_within(patience)? else {
+                listener.is_catching_up = false;
                 let members = listener.federate.federates();
                 if members != company.0 {
                     company = (members, self.has_company(&rti)?);
@@ -123,15 +134,19 @@ impl Listen {
         Ok(members.iter().any(|it| it.name != LAUNCHER && it.federate_type != TYPE))
     }
 
-    fn settings(&self, rti: Rti) -> Result<Join> {
-        // In a scenario it has a name, for which the others wait.
+    /// Whether it is a federate of a scenario, for which the others wait.
+    fn is_launched(&self) -> bool {
         let launched = std::env::var(FEDERATION).ok();
+        launched.is_some() && (self.federation.is_none() || self.federation == launched)
+    }
+
+    fn settings(&self, rti: Rti) -> Result<Join> {
         let join = match &self.federation {
-            Some(name) if self.federation != launched => {
-                Join::new(rti, name, "").unnamed().create(false)
+            _ if self.is_launched() => Join::from_env("", TYPE)?,
+            Some(name) => Join::new(rti, name, "").unnamed().create(false),
+            None => {
+                return Err(Failure::input("name the federation; `federant status` lists them"));
             }
-            _ if launched.is_some() => Join::from_env("", TYPE)?,
-            _ => return Err(Failure::input("name the federation; `federant status` lists them")),
         };
         let join = join
             .federate_type(TYPE)
@@ -172,6 +187,8 @@ struct Listener {
     /// An object's name is gone by the time its removal is handed over.
     objects: BTreeMap<ObjectHandle, String>,
     hears_management: bool,
+    /// Whether it is still taking the callbacks that its first subscription has brought.
+    is_catching_up: bool,
 }
 
 impl Listener {
@@ -200,11 +217,35 @@ impl Listener {
         Ok(())
     }
 
+    /// Asks an object's owners for the values that they sent before this federate came.
+    fn request_values(&mut self, object: ObjectHandle, class: ObjectClassHandle) -> Result<()> {
+        let info = self.federate.model().object_class(class);
+        let mut attributes = info.map(|info| info.attributes().to_vec()).unwrap_or_default();
+        attributes.retain(|&attribute| attribute != AttributeHandle::PRIVILEGE_TO_DELETE);
+        match self.federate.request_update(object, &attributes, &[]) {
+            Err(error)
+                if matches!(
+                    error.kind(),
+                    ErrorKind::SaveInProgress | ErrorKind::RestoreInProgress
+                ) =>
+            {
+                tracing::warn!("cannot ask for current values: {error}");
+                Ok(())
+            }
+            requested => Ok(requested?),
+        }
+    }
+
     fn describe(&mut self, callback: Callback) -> Result<Option<Event>> {
         match &callback {
             // It may have brought classes.
             Callback::FederateJoined { .. } => self.subscribe()?,
-            Callback::Discover(it) => drop(self.objects.insert(it.object, it.name.clone())),
+            Callback::Discover(it) => {
+                self.objects.insert(it.object, it.name.clone());
+                if self.is_catching_up {
+                    self.request_values(it.object, it.class)?;
+                }
+            }
             // A restore brings objects without their discoveries.
             Callback::FederationRestored => {
                 let name = |it| Some((it, self.federate.object_name(it).ok()?));

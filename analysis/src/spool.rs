@@ -6,7 +6,7 @@ use std::{
 use serde::{Serialize, de::DeserializeOwned};
 
 /// How many items a spool holds in memory at each of its ends.
-const BLOCK: usize = if cfg!(test) { 3 } else { 1 << 14 };
+const BLOCK: usize = if cfg!(test) { 3 } else { 1 << 12 };
 
 /// A queue whose middle goes to a temporary file when it grows long.
 #[derive(Debug)]

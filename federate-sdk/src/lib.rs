@@ -183,6 +183,8 @@ pub use federant_protocol::{
 pub use handle::{Federate, Member};
 pub use impairment::{ClockError, Link};
 pub use join::{Federation, Join};
+#[doc(hidden)]
+pub use join::{Launcher, knob_key};
 pub use mode::SyncMode;
 pub use presampling::Presampler;
 pub use subscription::Subscription;

@@ -7,8 +7,9 @@ use std::{
     time::{Duration, Instant},
 };
 
+pub use federant_analysis::bias::Detail;
 use federant_analysis::{
-    bias::{self, Bias, Change, Feed, Field, Meter, Object, Settings},
+    bias::{self, Bias, Meter, Settings},
     causality::{History, Message, Step, Violations},
 };
 use federant_sdk::{
@@ -19,7 +20,7 @@ use federant_sdk::{
 };
 use serde::{Deserialize, Serialize};
 
-use crate::{Error, recording};
+use crate::{Error, omissions::Omissions, recording, stream::Stream};
 
 /// How to measure bias.
 #[derive(Clone, Debug)]
@@ -29,7 +30,7 @@ pub struct Analysis {
     /// The end of the run.
     pub until: f64,
     /// Whether to give series and objects.
-    pub detail: bool,
+    pub detail: Detail,
     /// A recording whose owners' views are the reference.
     pub reference: Option<PathBuf>,
     /// Where to record this run's views.
@@ -125,14 +126,16 @@ pub fn measure(batches: &[&ViewBatch], analysis: &Analysis) -> Result<Bias, Erro
     let names = BTreeSet::from_iter(batches.iter().map(|batch| &batch.federate));
     let names = Vec::from_iter(names.into_iter().cloned());
     let mut views = Views::new(analysis, &names)?;
+    views.meter.skip_progress();
     batches.iter().try_for_each(|batch| views.add(batch))?;
     names.iter().try_for_each(|name| views.close(name))?;
-    Ok(views.meter.finish(analysis.detail)?)
+    Ok(views.finish()?.bias)
 }
 
 struct Views {
     meter: Meter,
-    detail: bool,
+    detail: Detail,
+    omissions: Omissions,
     streams: BTreeMap<String, Stream>,
     record: Option<File>,
     history: History,
@@ -160,6 +163,7 @@ impl Views {
         Ok(Self {
             meter,
             detail: analysis.detail,
+            omissions: Omissions::default(),
             streams,
             record,
             history: History::default(),
@@ -173,6 +177,7 @@ impl Views {
         if let Some(file) = &mut self.record {
             recording::write(file, batch)?;
         }
+        self.omissions.extend(&batch.omissions);
         self.handles.insert(batch.federate.clone(), batch.handle);
         for step in batch.history.iter().copied().filter_map(step) {
             self.history.push(batch.handle, step)?;
@@ -197,18 +202,15 @@ impl Views {
         let counts = self.history.check()?;
         let count = |(name, handle)| (name, counts.get(&handle).copied().unwrap_or_default());
         let violations = self.handles.into_iter().map(count).collect();
-        Ok(Findings { bias: self.meter.finish(self.detail)?, violations })
+        let mut bias = self.meter.finish_with(self.detail)?;
+        bias.warnings.splice(..0, self.omissions.warnings());
+        Ok(Findings { bias, violations })
     }
 
     /// A federate that has left holds the others' views back no longer. If it was lost, its own are
     /// unknown from its last report on.
     fn close(&mut self, federate: &str) -> Result<(), bias::Error> {
-        let Some(Stream { feed, objects, watermark, .. }) = self.streams.get(federate) else {
-            return Ok(());
-        };
-        let open = objects.iter().flatten().filter(|_| watermark.is_finite());
-        let ends = Vec::from_iter(open.map(|&object| Change::unknown(*watermark, object)));
-        self.meter.push(*feed, &ends, f64::INFINITY)
+        self.streams.get(federate).map_or(Ok(()), |stream| stream.close(&mut self.meter))
     }
 }
 
@@ -224,49 +226,4 @@ fn step(record: Record) -> Option<Step> {
         Record::Lost { sender, label, .. } => Step::Lost(Message::new(sender, label)),
         _ => return None,
     })
-}
-
-/// One federate's batches, and what its numbers stand for.
-struct Stream {
-    feed: Feed,
-    objects: Vec<Option<Object>>,
-    fields: Vec<Field>,
-    watermark: f64,
-}
-
-impl Stream {
-    fn new(feed: Feed) -> Self {
-        Self { feed, objects: Vec::new(), fields: Vec::new(), watermark: 0.0 }
-    }
-
-    fn add(
-        &mut self,
-        meter: &mut Meter,
-        batch: &ViewBatch,
-        only_owned: bool,
-    ) -> Result<(), bias::Error> {
-        for object in &batch.objects {
-            let counts = object.owned || !only_owned;
-            self.objects.push(counts.then(|| meter.object(&object.name, &object.class)));
-        }
-        self.fields.extend(batch.fields.iter().map(|name| meter.field(name)));
-        let unnamed = || bias::Error::Invalid(format!("views of `{}` are missing", batch.federate));
-        let mut changes = Vec::with_capacity(batch.changes.len());
-        for change in &batch.changes {
-            let object = self.objects.get(change.object as usize).ok_or_else(unnamed)?;
-            let Some(object) = *object else { continue };
-            changes.push(match change.field {
-                Some((field, value)) => {
-                    let field = self.fields.get(field as usize).ok_or_else(unnamed)?;
-                    match value.is_finite() {
-                        true => Change::set(change.time, object, *field, value),
-                        false => Change::unset(change.time, object, *field),
-                    }
-                }
-                None => Change::unknown(change.time, object),
-            });
-        }
-        self.watermark = batch.watermark;
-        meter.push(self.feed, &changes, batch.watermark)
-    }
 }

@@ -6,9 +6,11 @@ pub mod atm;
 pub mod dqdb;
 pub mod mm1;
 pub mod observer;
+mod omissions;
 pub mod phold;
 pub mod queue;
 pub mod recording;
+mod stream;
 pub mod vehicles;
 
 /// Why a built-in federate failed.

@@ -6,7 +6,8 @@ use crate::Error;
 
 /// Starts a federate, and has it replicate every object until the end of the run.
 ///
-/// A constrained one takes each update at its timestamp. Any other follows the wall clock and
+/// A constrained one takes each update at its timestamp, also one in receive order; if that has
+/// passed or there is none, at the time that GALT and the wall clock have reached. Any other follows the wall clock and
 /// takes updates as they come. Either way the SDK records what it holds.
 pub fn observe(federate: &mut Federate, until: Time) -> Result<(), Error> {
     let model = federate.model();
@@ -18,6 +19,7 @@ pub fn observe(federate: &mut Federate, until: Time) -> Result<(), Error> {
     {
         federate.subscribe_object_class(class, &attributes)?;
     }
+    federate.observe();
     federate.start()?;
     if federate.is_constrained() {
         federate.request_advance(Advance::To, until)?;

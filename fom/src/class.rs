@@ -33,6 +33,8 @@ pub(crate) struct Traits {
     transportation: Option<(Transportation, Place)>,
     /// All that any module gives.
     pub dimensions: BTreeSet<DimensionHandle>,
+    /// Whether it is reliable and timestamp-ordered, whatever they say.
+    pub has_timestamp_order: bool,
 }
 
 impl Traits {
@@ -82,11 +84,17 @@ impl Traits {
 
     #[inline]
     fn order(&self) -> Order {
+        if self.has_timestamp_order {
+            return Order::Timestamp;
+        }
         self.order.as_ref().map_or(Order::Receive, |&(order, _)| order)
     }
 
     #[inline]
     fn transportation(&self) -> Transportation {
+        if self.has_timestamp_order {
+            return Transportation::Reliable;
+        }
         self.transportation.as_ref().map_or(Transportation::Reliable, |&(it, _)| it)
     }
 }

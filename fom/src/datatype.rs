@@ -9,6 +9,8 @@ pub struct Datatype {
     pub(crate) name: String,
     pub(crate) line: u32,
     pub(crate) shape: Shape<String>,
+    #[serde(default)]
+    pub(crate) units: Option<String>,
 }
 
 /// What a datatype is made of; `T` refers to another datatype.
@@ -188,7 +190,14 @@ impl<T> Shape<T> {
 
 impl Datatype {
     pub(crate) fn new(name: &str, shape: Shape<String>) -> Self {
-        Self { name: name.to_owned(), line: 0, shape }
+        Self { name: name.to_owned(), line: 0, shape, units: None }
+    }
+
+    /// Gives a simple datatype its units, such as `meter`. Bias is reported in them, and an angle in
+    /// degrees or radians wraps.
+    #[must_use]
+    pub fn units(self, units: &str) -> Self {
+        Self { units: Some(units.to_owned()), ..self }
     }
 
     /// Another name for a representation such as `HLAfloat64BE`.

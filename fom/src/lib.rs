@@ -29,6 +29,7 @@ mod datatype;
 mod dimensions;
 mod error;
 mod fed;
+mod fields;
 mod handle;
 mod management;
 mod model;
@@ -49,6 +50,8 @@ pub use datatype::Datatype;
 pub use dimensions::DimensionInfo;
 pub use error::{Error, ErrorKind};
 pub use federant_limits::{Limit, Limits};
+#[doc(hidden)]
+pub use fields::FieldValue;
 pub use handle::{
     AttributeHandle, DatatypeHandle, DimensionHandle, InteractionClassHandle, ObjectClassHandle,
     ParameterHandle,

@@ -3,11 +3,12 @@ use std::slice;
 use serde::Serialize;
 
 use crate::{
-    AttributeHandle, AttributeInfo, DatatypeHandle, DimensionHandle, DimensionInfo,
+    AttributeHandle, AttributeInfo, DatatypeHandle, DimensionHandle, DimensionInfo, FieldValue,
     InteractionClassHandle, InteractionClassInfo, Limits, Module, ObjectClassHandle,
     ObjectClassInfo, ParameterHandle, ParameterInfo, Switch, Value, codec,
     dimensions::Dimensions,
     error::{Place, Result, Warnings},
+    fields,
     handle::Handle,
     settings::Settings,
     standard::{INTERACTION_ROOT, MIM, OBJECT_ROOT},
@@ -131,6 +132,10 @@ impl ObjectModel {
         }
         if new_types {
             types.lay_out();
+        }
+        if settings.has_timestamp_order {
+            objects.impose_timestamp_order();
+            interactions.impose_timestamp_order();
         }
         Ok(new_objects || new_interactions || new_types || new_tables)
     }
@@ -284,5 +289,18 @@ impl ObjectModel {
         mut visit: impl FnMut(&str, f64),
     ) -> Result<()> {
         self.decode(datatype, bytes).map(|value| value.numbers(&mut String::new(), &mut visit))
+    }
+
+    /// Visits each field of an encoded value, with a path as in [`numbers`](Self::numbers). A variant
+    /// also has a `.discriminant`, and an array of varying length a `.length`.
+    #[doc(hidden)]
+    pub fn fields(
+        &self,
+        datatype: DatatypeHandle,
+        bytes: &[u8],
+        visit: impl FnMut(&str, FieldValue<'_>),
+    ) -> Result<()> {
+        self.decode(datatype, bytes)
+            .map(|value| fields::visit(&self.types, datatype, &value, visit))
     }
 }

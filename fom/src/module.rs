@@ -230,6 +230,21 @@ impl Module {
         self
     }
 
+    /// A module that makes every attribute and interaction class reliable and timestamp-ordered,
+    /// whatever the other modules say. No file can say that, so it has no XML.
+    #[doc(hidden)]
+    pub fn timestamp_order() -> Self {
+        Self { settings: vec![(0, Setting::TimestampOrder)], ..Self::new("timestamp order") }
+    }
+
+    /// Gives an attribute a datatype, and leaves its order and transportation to the module that
+    /// declares it.
+    pub fn attribute_datatype(self, class: &str, attribute: &str, datatype: &str) -> Self {
+        let declaration =
+            Declaration { datatype: Some(datatype.into()), ..Declaration::new(attribute) };
+        self.object_class(class, [Attribute(declaration)])
+    }
+
     /// Sets a switch.
     pub fn switch(mut self, switch: Switch, on: bool) -> Self {
         self.settings.push((0, Setting::Switch(switch, on)));

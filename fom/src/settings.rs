@@ -1,6 +1,6 @@
-//! What modules say about the federation as a whole: switches and update rates.
+//! What modules say about the federation as a whole: switches, update rates and order.
 
-use std::{collections::BTreeMap, sync::Arc};
+use std::{collections::BTreeMap, mem, sync::Arc};
 
 use serde::{Deserialize, Serialize};
 
@@ -77,6 +77,8 @@ pub(crate) enum Setting {
     Switch(Switch, bool),
     ResignAction(String),
     UpdateRate(String, f64),
+    /// Everything is reliable and in timestamp order, whatever any module declares.
+    TimestampOrder,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -85,6 +87,7 @@ pub(crate) struct Settings {
     /// By position in [`RESIGN_ACTIONS`].
     resign_actions: BTreeMap<usize, Place>,
     rates: BTreeMap<String, (f64, Place)>,
+    pub has_timestamp_order: bool,
 }
 
 /// Keeps the least place, so that the order of modules does not show. Returns whether it is new.
@@ -108,6 +111,7 @@ pub(crate) fn standing(given: &[&Setting]) -> Vec<Setting> {
             Setting::ResignAction(name) => actions.push(name),
             Setting::UpdateRate(name, _) if is_unlimited(name) => {}
             Setting::UpdateRate(name, hertz) => _ = rates.entry(name).or_insert(*hertz),
+            Setting::TimestampOrder => {}
         }
     }
     let is_given = |action: &&str| actions.iter().any(|it| it.eq_ignore_ascii_case(action));
@@ -115,6 +119,7 @@ pub(crate) fn standing(given: &[&Setting]) -> Vec<Setting> {
     (switches.into_iter().map(|(switch, on)| Setting::Switch(switch, on)))
         .chain(action.map(|it| Setting::ResignAction(it.to_owned())))
         .chain(rates.into_iter().map(|(name, hertz)| Setting::UpdateRate(name.clone(), hertz)))
+        .chain(given.contains(&&Setting::TimestampOrder).then_some(Setting::TimestampOrder))
         .collect()
 }
 
@@ -130,6 +135,9 @@ impl Settings {
         let at = Place { module: module.clone(), line: *line };
         let odd = match setting {
             &Setting::Switch(switch, on) => return Ok(note(&mut self.switches, (switch, on), at)),
+            Setting::TimestampOrder => {
+                return Ok(!mem::replace(&mut self.has_timestamp_order, true));
+            }
             Setting::ResignAction(name) => {
                 match RESIGN_ACTIONS.iter().position(|it| it.eq_ignore_ascii_case(name)) {
                     Some(action) => return Ok(note(&mut self.resign_actions, action, at)),

@@ -55,6 +55,16 @@ impl<C: Handle, M: Handle> Tree<C, M> {
         handle
     }
 
+    /// Makes all but the management classes reliable and timestamp-ordered, with their members.
+    pub fn impose_timestamp_order(&mut self) {
+        for class in self.classes.iter_mut().filter(|class| !crate::is_management(&class.name)) {
+            class.traits.has_timestamp_order = true;
+            for member in class.declared.values() {
+                self.members[member.index()].traits.has_timestamp_order = true;
+            }
+        }
+    }
+
     fn below_root<'a>(&self, name: &'a str) -> &'a str {
         below_root(&self.classes[0].name, name)
     }

@@ -33,6 +33,8 @@ pub(crate) struct Type {
     /// Where it is defined or, until it is, where it was first mentioned.
     pub place: Place,
     pub shape: Option<Arc<Shape<DatatypeHandle>>>,
+    /// The first that a module gives. Modules spell one unit in many ways, so they never conflict.
+    pub units: Option<Arc<str>>,
     /// A value's offset is a multiple of this: the standard's octet boundary value.
     pub boundary: usize,
     /// Itself or a part of it that is undefined or has an unsupported encoding. The boundary is
@@ -67,6 +69,7 @@ impl Types {
             name,
             place: place.clone(),
             shape: None,
+            units: None,
             boundary: 1,
             obstacle: None,
         });
@@ -115,15 +118,21 @@ impl Types {
         }
         let new = datatype.shape.map(|part| self.mention(part, &place));
         let known = &mut self.table[index];
+        let has_gained_units = known.units.is_none() && datatype.units.is_some();
+        if has_gained_units {
+            known.units = datatype.units.as_deref().map(Arc::from);
+        }
         let Some(shape) = &mut known.shape else {
             (known.shape, known.place) = (Some(Arc::new(new)), place);
             return Ok(true);
         };
         if **shape == new {
-            return Ok(false);
+            return Ok(has_gained_units);
         }
         let what = format!("the datatype `{name}`");
-        unite(Arc::make_mut(shape), new).map_err(|how| conflict(&what, &how, &known.place, &place))
+        let has_grown = unite(Arc::make_mut(shape), new);
+        Ok(has_grown.map_err(|how| conflict(&what, &how, &known.place, &place))?
+            || has_gained_units)
     }
 
     /// Defines the management datatypes that were mentioned from this index on, and their parts.

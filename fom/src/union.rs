@@ -100,11 +100,12 @@ fn settle(known: &mut Declaration, new: &Declaration) {
 
 fn datatypes(modules: &[&Module]) -> Vec<Datatype> {
     let mut datatypes = Table::new();
-    for Datatype { name, shape, .. } in modules.iter().flat_map(|it| &it.datatypes) {
+    for Datatype { name, shape, units, .. } in modules.iter().flat_map(|it| &it.datatypes) {
         let built_in = reserving(name).into_iter().flat_map(|it| [&*MIM, it]);
         let standard = built_in.flat_map(|it| &it.datatypes).find(|it| it.name == *name);
         let shape = standard.map_or(shape, |it| &it.shape);
         let known = datatypes.entry(name, || Datatype::new(name, shape.clone()));
+        known.units = known.units.take().or_else(|| units.clone().filter(|_| standard.is_none()));
         if known.shape != *shape {
             let mut united = known.shape.clone();
             if unite(&mut united, shape.clone()).is_ok() {

@@ -203,6 +203,11 @@ impl<'a> Client<'a> {
     async fn answer(&mut self, number: Number, request: Bytes) -> Result<(), String> {
         let mut response = Vec::new();
         self.answering = Some(number);
+        if let Some(member) = &mut self.member
+            && self.session.borrow().has_handled_callbacks()
+        {
+            member.federate.callbacks_handled();
+        }
         let outcome = async {
             let (call, arguments) = Fields(&request).alternative()?;
             calls::dispatch(self, call, Fields(wire::contents(Some(arguments))?), &mut response)

@@ -30,7 +30,13 @@ pub struct Session {
     pub input: BytesMut,
     pub output: BytesMut,
     /// The calls that wait their turn. Heartbeats and the connection's end are seen past them.
-    calls: VecDeque<(Number, Bytes)>,
+    /// Each has the number of callbacks that the client had answered when it made the call.
+    calls: VecDeque<(Number, Bytes, u64)>,
+    /// How many callbacks have been sent, and how many answered.
+    callbacks: u64,
+    answered: u64,
+    /// How many had been answered when the call was made that has been taken last.
+    answered_before_call: u64,
     call_bytes: usize,
     /// Whether the client has asked to terminate. It is answered after its last call.
     terminates: bool,
@@ -54,6 +60,9 @@ impl Session {
             input: BytesMut::new(),
             output: start_status(id, 0)[..].into(),
             calls: VecDeque::new(),
+            callbacks: 0,
+            answered: 0,
+            answered_before_call: 0,
             call_bytes: 0,
             terminates: false,
             sent: Number(0),
@@ -100,10 +109,13 @@ impl Session {
                 kind::CALL => {
                     (self.received, self.call_bytes) =
                         (header.number, self.call_bytes + payload.len());
-                    self.calls.push_back((header.number, payload));
+                    self.calls.push_back((header.number, payload, self.answered));
                 }
                 // Nothing waits for these, since they come only when the federate evokes, or never.
-                kind::CALLBACK_RESPONSE => self.received = header.number,
+                kind::CALLBACK_RESPONSE => {
+                    self.received = header.number;
+                    self.answered += 1;
+                }
                 other => return Err(format!("a frame of type {other} came in a running session")),
             }
         }
@@ -119,13 +131,21 @@ impl Session {
         {
             self.send(kind::TERMINATED, &[]);
         }
-        Ok(self.calls.pop_front().inspect(|(_, call)| self.call_bytes -= call.len()))
+        let Some((number, call, answered)) = self.calls.pop_front() else { return Ok(None) };
+        self.call_bytes -= call.len();
+        self.answered_before_call = answered;
+        Ok(Some((number, call)))
+    }
+
+    /// Whether the client had handled every callback so far when it made its current call.
+    pub fn has_handled_callbacks(&self) -> bool {
+        self.answered_before_call >= self.callbacks
     }
 
     /// Ends the session from this side. Returns the calls that it has not come to.
     pub fn break_off(&mut self) -> impl Iterator<Item = Number> + use<> {
         (self.terminates, self.is_terminated) = (true, true);
-        std::mem::take(&mut self.calls).into_iter().map(|(number, _)| number)
+        std::mem::take(&mut self.calls).into_iter().map(|(number, ..)| number)
     }
 
     pub fn respond(&mut self, call: Number, response: &[u8]) {
@@ -133,6 +153,7 @@ impl Session {
     }
 
     pub fn call_back(&mut self, callback: &[u8]) {
+        self.callbacks += 1;
         self.send(kind::CALLBACK, &[callback]);
     }
 

@@ -39,7 +39,7 @@ pub use time::{Boundary, Lookahead, Slack, Stamp, Ticks, Time, TimeKind};
 pub use url::{Fingerprint, Route, Trust, Url, local_url_file};
 
 /// The version of the wire protocol. Both ends must speak the same one.
-pub const VERSION: u32 = 1;
+pub const VERSION: u32 = 2;
 
 /// Locks a mutex, even if a thread has panicked with it: that panic is reported by itself.
 pub fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {

@@ -66,14 +66,19 @@ class Views(_native.Recorder):
     """What the federates of one run have held for each object, over time.
 
     Give it to each as `Federate(..., views=views)`. It is complete once they have resigned. Its
-    rows are the changes, with `time`, `federate`, `object`, `field` and `value`; without a field,
-    the object is unknown from then on.
+    rows are the changes to numbers, with `time`, `federate`, `object`, `field` and `value`; without
+    a field, the object is unknown from then on.
     """
 
     __module__ = "federant"
 
     def __iter__(self) -> Iterator[Row]:
-        return (dict(zip(_COLUMNS, row, strict=True)) for row in self._rows())
+        return (dict(zip(_COLUMNS, row, strict=True)) for row in self._rows(False))
+
+    @property
+    def discrete(self) -> list[Row]:
+        """The same rows for enumerators, booleans and text, with each value as a text."""
+        return [dict(zip(_COLUMNS, row, strict=True)) for row in self._rows(True)]
 
     def bias(
         self, until: float, *, detail: bool = False, settings: Mapping[str, Any] | None = None

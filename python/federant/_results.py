@@ -21,11 +21,13 @@ class _Table(list[Row]):
 
 
 class Bias(_Table):
-    """A row for each pair of federates: `a`, `b`, `mean`, `max` and `known`.
+    """A row for each pair of federates: `a`, `b`, `mean`, `max`, `known` and so on.
 
     Attributes:
         model: The model bias, which is the weighted mean over the pairs.
         reference: A row for each federate against the reference, if there is one.
+        fields: A row for each pair and field, with that field's own bias.
+        warnings: What was left out, or may mislead.
         objects: With `detail`, a row for each pair and object.
         series: With `detail`, a row for each pair and each of 200 equal stretches of time.
         json: All that the command gives.
@@ -38,6 +40,12 @@ class Bias(_Table):
         super().__init__(json, pairs)
         self.model: float = json["model"]
         self.reference = [_flat(entry) for entry in json.get("reference", [])]
+        self.fields = [
+            _pair(pair) | {"field": name} | field
+            for pair in pairs
+            for name, field in pair["fields"].items()
+        ]
+        self.warnings: list[str] = json.get("warnings", [])
         self.objects = [_pair(pair) | _flat(it) for pair in pairs for it in pair.get("objects", [])]
         self.series = [
             _pair(pair) | {"stretch": stretch, "mean": mean}
@@ -52,6 +60,7 @@ class Run(_Table):
     Attributes:
         metrics: What the federates reported, by name.
         bias: The bias between them.
+        warnings: Signs that the run was not what it seems, and then the warnings of its bias.
         json: All that the command gives.
     """
 
@@ -61,6 +70,7 @@ class Run(_Table):
         super().__init__(json, json["federates"])
         self.metrics: dict[str, float] = json["metrics"]
         self.bias = Bias(json["bias"])
+        self.warnings: list[str] = json["warnings"] + self.bias.warnings
 
 
 class Sweep(_Table):

@@ -87,6 +87,21 @@ impl Module {
         })
     }
 
+    /// Adds another name for a representation such as `HLAfloat64BE`.
+    ///
+    /// Bias is reported in its `units`, and an angle in degrees or radians wraps.
+    #[pyo3(signature = (name, representation, units=None))]
+    fn simple<'py>(
+        this: This<'py>,
+        name: &str,
+        representation: &str,
+        units: Option<&str>,
+    ) -> This<'py> {
+        let datatype =
+            units.into_iter().fold(Datatype::simple(name, representation), Datatype::units);
+        add(this, |it| it.datatype(datatype))
+    }
+
     /// Adds a fixed record, with fields by name and datatype.
     fn record(this: This<'_>, name: String, fields: Items<String>) -> This<'_> {
         let fields = fields.0.iter().map(|(name, datatype)| (&**name, &**datatype));

@@ -5,14 +5,20 @@ use std::{
     sync::{Arc, Mutex, MutexGuard, PoisonError},
 };
 
-use federant_federates::analyzer::{self, Analysis};
+use federant_federates::analyzer::{self, Analysis, Detail};
 use federant_sdk::report::ViewBatch;
 use pyo3::prelude::*;
 
 use crate::errors::{Result, invalid, released};
 
 /// A time, a federate, an object, and a field with its value unless the object is unknown.
-type Row = (f64, String, String, Option<String>, Option<f64>);
+type Row = (f64, String, String, Option<String>, Option<Cell>);
+
+#[derive(IntoPyObject)]
+enum Cell {
+    Number(f64),
+    Text(String),
+}
 
 /// The batches of each federate that has joined with it.
 #[pyclass(module = "federant._native", frozen, subclass)]
@@ -47,6 +53,7 @@ impl Recorder {
     /// The bias as JSON, by settings in JSON.
     fn _measure(&self, py: Python<'_>, until: f64, settings: &str, detail: bool) -> Result<String> {
         let settings = serde_json::from_str(settings).map_err(invalid)?;
+        let detail = if detail { Detail::Full } else { Detail::Totals };
         let analysis = Analysis { settings, until, detail, reference: None, record: None };
         released(py, || {
             let (feeds, mut names) = (lock(&self.0), BTreeSet::new());
@@ -61,18 +68,30 @@ impl Recorder {
         })
     }
 
-    fn _rows(&self) -> Vec<Row> {
+    /// The changes to numbers, or else to `discrete` fields; and either way the objects' ends.
+    fn _rows(&self, discrete: bool) -> Vec<Row> {
         let mut rows = Vec::new();
         for feed in lock(&self.0).iter() {
             let objects = Vec::from_iter(feed.iter().flat_map(|batch| &batch.objects));
-            let fields = Vec::from_iter(feed.iter().flat_map(|batch| &batch.fields));
+            let fields = Vec::from_iter(
+                feed.iter().flat_map(|batch| batch.fields.iter().zip(&batch.descriptions)),
+            );
             for batch in feed {
-                rows.extend(batch.changes.iter().map(|change| {
+                rows.extend(batch.changes.iter().filter_map(|change| {
                     let object = objects[change.object as usize].name.clone();
-                    let field =
-                        change.field.map(|(it, value)| (fields[it as usize].clone(), value));
-                    let (field, value) = field.unzip();
-                    (change.time, batch.federate.clone(), object, field, value)
+                    let (field, value) = match change.field {
+                        None => (None, None),
+                        Some((field, number)) => {
+                            let (name, description) = fields[field as usize];
+                            let text = change
+                                .text
+                                .map(|text| Cell::Text(batch.texts[text as usize].clone()));
+                            let value = if discrete { text } else { Some(Cell::Number(number)) };
+                            (description.is_discrete == discrete)
+                                .then(|| (Some(name.clone()), value))?
+                        }
+                    };
+                    Some((change.time, batch.federate.clone(), object, field, value))
                 }));
             }
         }

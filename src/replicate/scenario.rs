@@ -10,6 +10,8 @@ use super::{
     engine::{Halt, Work},
     plan::{Plan, Settings},
 };
+use federant_analysis::bias::Detail;
+
 use crate::{
     Registry,
     failure::{Failure, Result},
@@ -152,11 +154,14 @@ fn repeat(mut scenario: Scenario, registry: &Registry, work: &mut Work) -> Resul
         {
             scenario = Scenario::load(&scenario.overrides, registry)?;
         }
-        let reference =
-            needs_reference.then(|| run::run_reference(&scenario, registry, transport, false));
+        let reference = needs_reference
+            .then(|| run::run_reference(&scenario, registry, transport, Detail::Totals));
         let reference = reference.transpose()?;
-        let outcome =
-            run::execute(&scenario, Arrangement::against(reference.as_ref(), false), transport)?;
+        let outcome = run::execute(
+            &scenario,
+            Arrangement::against(reference.as_ref(), Detail::Totals),
+            transport,
+        )?;
         if let Some(loss) = outcome.lost.values().next() {
             return Err(Halt::Failed(format!("a replication must be whole, but {loss}")));
         }

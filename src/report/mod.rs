@@ -30,6 +30,7 @@ pub(crate) fn of_run(run: &Recorded, reference: &Recorded, until: f64) -> Result
     for loss in run.outcome.lost.values().take(PANELS) {
         page.paragraph(&format!("The run went on, although {loss}"));
     }
+    page.warnings(run.outcome.all_warnings());
     let headings = ["Federate", "Mode"].into_iter().chain(Federate::COUNTERS).map(str::to_owned);
     let row = |it: &Federate| {
         [it.name.clone(), it.sync.clone()].into_iter().chain(it.counters()).collect()
@@ -38,10 +39,11 @@ pub(crate) fn of_run(run: &Recorded, reference: &Recorded, until: f64) -> Result
 
     page.heading("Bias between federates");
     page.heat_map(bias);
-    bias.warnings
-        .iter()
-        .take(PANELS)
-        .for_each(|warning| page.paragraph(&format!("Warning: {warning}.")));
+    page.heading("Fields compared");
+    page.paragraph(
+        "Each field's own bias, in its own unit. A discrete field differs by 1 or by 0.",
+    );
+    page.table(&bias.field_rows());
     page.heading("Bias over time");
     let pairs = bias.pairs.iter().map(|it| (format!("{} and {}", it.a, it.b), &it.measure));
     page.plots(
@@ -79,6 +81,7 @@ pub(crate) fn of_sweep(
         &format!("Transport {transport}, {}, 95% intervals.", crate::table::counted(seeds, "seed")),
     );
     page.paragraph(&verdict.conclusion());
+    page.warnings(verdict.warnings.iter());
     page.heading("Speed against bias");
     page.plots([plot::speed_against_bias(verdict)?]);
     page.table(&verdict.table());

@@ -2,14 +2,18 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use federant_analysis::bias::Bias;
+use federant_analysis::bias::{Bias, number};
 
 use super::plot::Figure;
+use crate::failure::warning_line;
 
 /// The most federates in a heat map, rows in a table, and characters of a text.
 const FEDERATES: usize = 32;
 const ROWS: usize = 200;
 const TEXT: usize = 200;
+/// The most warnings, and characters of a paragraph.
+const WARNINGS: usize = 40;
+const PARAGRAPH: usize = 1500;
 
 const HEAD: &str = concat!(
     "<!doctype html><html lang=en><meta charset=utf-8>",
@@ -22,12 +26,16 @@ const HEAD: &str = concat!(
 pub(crate) struct Page(String);
 
 fn escape(text: &str) -> String {
+    escape_up_to(text, TEXT)
+}
+
+fn escape_up_to(text: &str, most: usize) -> String {
     let shown = |c: char| match c {
         '&' | '<' | '>' | '"' | '\'' => format!("&#{};", u32::from(c)),
         _ if c.is_control() => '\u{fffd}'.into(),
         _ => c.into(),
     };
-    text.chars().take(TEXT).chain(text.chars().nth(TEXT).map(|_| '…')).map(shown).collect()
+    text.chars().take(most).chain(text.chars().nth(most).map(|_| '…')).map(shown).collect()
 }
 
 fn element(tag: &str, text: &str) -> String {
@@ -47,7 +55,19 @@ impl Page {
     }
 
     pub fn paragraph(&mut self, text: &str) {
-        self.0 += &element("p", text);
+        self.0 += &format!("<p>{}</p>", escape_up_to(text, PARAGRAPH));
+    }
+
+    pub fn warnings<'a>(&mut self, mut warnings: impl Iterator<Item = &'a String>) {
+        for warning in warnings.by_ref().take(WARNINGS) {
+            self.0 += &format!(
+                "<p class=warning>{}</p>",
+                escape_up_to(&warning_line(warning), PARAGRAPH)
+            );
+        }
+        if let more @ 1.. = warnings.count() {
+            self.paragraph(&format!("The command's own output has {more} more."));
+        }
     }
 
     /// The first row holds the headings.
@@ -86,8 +106,12 @@ impl Page {
                     "<td></td>".into(),
                     |it| {
                         let heat = if worst > 0.0 { it.mean / worst } else { 0.0 };
-                        let (mean, known) = (it.mean, (it.known * 1000.0).floor() / 10.0);
-                        format!("<td style=--heat:{heat:.2}>{mean:.3}<small>{known}%</small></td>")
+                        let (mean, known) = (number(it.mean), (it.known * 1000.0).floor() / 10.0);
+                        let mismatch = match it.mismatch {
+0.0 => String::new(),
+share => format!("<small>mismatch {}</small>", number(share)),
+};
+format!("<td style=--heat:{heat:.2}>{mean}<small>{known}%</small>{mismatch}</td>")
                     },
                 );
             }
@@ -96,9 +120,9 @@ impl Page {
         self.0 += "</table></div>";
         let cut = pairs.iter().any(|it| !names.contains(&it.a) || !names.contains(&it.b));
         let cut = if cut { " Only the federates of the worst pairs are shown." } else { "" };
-        let model = bias.model;
+        let model = number(bias.model);
         self.paragraph(&format!(
-            "Mean bias, and the share of time known. The model bias is {model:.3}.{cut}"
+            "Mean bias, and the share of time known. The model bias is {model}.{cut}"
         ));
     }
 

@@ -48,6 +48,10 @@ pub(crate) fn of_owners(recording: &Path, until: f64, most: usize) -> io::Result
                 own.for_each(|(_, track)| track.set(at, None));
                 continue;
             };
+            // A discrete field has nothing to plot.
+            if change.text.is_some() {
+                continue;
+            }
             let key =
                 (object.name.clone(), fields.get(field as usize).cloned().unwrap_or_default());
             if tracks.len() < most || tracks.last_key_value().is_some_and(|(last, _)| key <= *last)

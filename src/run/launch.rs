@@ -13,7 +13,7 @@ use std::{
 };
 
 use federant_federates::{Error as GatherError, analyzer::Reports};
-use federant_sdk::{ErrorKind, blocking::Federate};
+use federant_sdk::{ErrorKind, Launcher, blocking::Federate};
 
 use super::{
     member::{Arrangement, Stage},
@@ -61,6 +61,9 @@ pub(super) fn launch(
     let mut stage =
         || Stage { scenario: shared.clone(), arrangement: arrangement.clone(), rti: venue.admit() };
 
+    // Commands rely on the scenario's modules being there when they join.
+    let early_launcher = processes.as_ref().map(|_| stage().join_as_launcher()).transpose()?;
+
     let (sender, events) = mpsc::channel();
     // A terminal's signal does not reach commands, so the launcher stays to end them.
     let interrupts = sender.clone();
@@ -69,7 +72,7 @@ pub(super) fn launch(
         let (name, sender, stage) = (member.name.clone(), sender.clone(), stage());
         let ended = move |outcome| drop(sender.send(Event::Ended(name, outcome)));
         if let Some(processes) = &mut processes {
-            let (mut command, gateway) = stage.command(&member)?;
+            let (mut command, gateway) = stage.command(&member, Launcher::Present)?;
             gateways.extend(gateway);
             if let Role::Command(_) = member.role {
                 // It may be a script, whose own children must end with it.
@@ -101,7 +104,10 @@ pub(super) fn launch(
         }
     };
     thread::Builder::new().spawn(move || {
-        let gathered = stage.gather(|| drop(sender.send(Event::Started)));
+        let gathered = early_launcher
+            .map_or_else(|| stage.join_as_launcher(), Ok)
+            .map_err(GatherError::from)
+            .and_then(|launcher| stage.gather(launcher, || drop(sender.send(Event::Started))));
         drop(sender.send(Event::Gathered(gathered)));
     })?;
     let losses = Losses { are_outlived: scenario.outlives_losses, ..Losses::default() };

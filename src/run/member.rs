@@ -2,12 +2,13 @@
 
 use std::{net::Ipv4Addr, path::PathBuf, process::Command, sync::Arc};
 
+use federant_analysis::bias::Detail;
 use federant_federates::{
-    analyzer::{self, Analysis, Reports},
+    analyzer::{self, Analysis, Findings, Reports},
     observer,
 };
 use federant_gateway::{Access, Gateway, GatewayConfig, Seat};
-use federant_sdk::{Join, ResignAction, Rti, blocking::Federate};
+use federant_sdk::{Join, Launcher, Limit, ResignAction, Rti, blocking::Federate};
 
 use super::{
     Checkpoints, Recorded,
@@ -29,6 +30,9 @@ pub(crate) struct Arrangement {
     /// Gives each bias as a series over time, and object by object, in the JSON
     #[arg(long)]
     pub detail: bool,
+    /// The detail that a report needs.
+    #[arg(long, hide = true)]
+    pub overview: bool,
     /// The launcher is on the roster.
     #[arg(long, hide = true)]
     pub launched: bool,
@@ -48,10 +52,47 @@ pub(crate) struct Arrangement {
 }
 
 impl Arrangement {
-    pub fn against(reference: Option<&Recorded>, detail: bool) -> Self {
-        let reference_views = reference.map(|it| it.views.path().to_owned());
-        Self { detail, reference_views, ..Self::default() }
+    pub fn against(reference: Option<&Recorded>, detail: Detail) -> Self {
+        Self {
+            detail: detail == Detail::Full,
+            overview: detail == Detail::Overview,
+            reference_views: reference.map(|it| it.views.path().to_owned()),
+            ..Self::default()
+        }
     }
+
+    pub fn has_series(&self) -> bool {
+        self.detail || self.overview
+    }
+}
+
+/// The detail for `--detail` and `--report`. Each pair's objects take memory that a report does not need.
+pub(crate) fn detail(is_asked_for: bool, has_report: bool) -> Detail {
+    match (is_asked_for, has_report) {
+        (true, _) => Detail::Full,
+        (false, true) => Detail::Overview,
+        (false, false) => Detail::Totals,
+    }
+}
+
+/// The findings as they travel to the launcher, in a message of up to `limit` bytes.
+fn encode_findings(findings: &Option<Findings>, limit: usize) -> Result<Vec<u8>> {
+    let whole = serde_json::to_vec(findings)?;
+    // The rest of the summary needs room too.
+    let Some(mut findings) = findings.clone().filter(|_| whole.len() > limit / 8 * 7) else {
+        return Ok(whole);
+    };
+    for pair in &mut findings.bias.pairs {
+        pair.fields.clear();
+        pair.objects.clear();
+        pair.measure.series.clear();
+    }
+    findings.bias.warnings.push(format!(
+        "the pairs' own fields, objects and series are left out, since their {} bytes do not fit a \
+         message; raise the limit `message`, or leave the analyzer to `run`",
+        whole.len()
+    ));
+    Ok(serde_json::to_vec(&findings)?)
 }
 
 /// One run of a scenario on one RTI.
@@ -80,6 +121,7 @@ impl Stage {
         let roster = self.names().chain(arrangement.launched.then(|| LAUNCHER.to_owned()));
         let mut join = Join::new(rti.clone(), &scenario.name, name).roster(roster);
         join = join.time_kind(scenario.kind).seed(scenario.overrides.seed).until(scenario.until);
+        join = join.launcher(Launcher::Present);
         join = scenario.pace.into_iter().fold(join, Join::pace);
         if scenario.start_timeout.is_some() || scenario.overrides.limits.debug || arrangement.queued
         {
@@ -109,7 +151,11 @@ impl Stage {
 
     /// The process that is this federate: its own command, or this program's `join`.
     /// A standard federate has a gateway of its own, which must outlive it.
-    pub fn command(&self, member: &Member) -> Result<(Command, Option<Gateway>)> {
+    pub fn command(
+        &self,
+        member: &Member,
+        launcher: Launcher,
+    ) -> Result<(Command, Option<Gateway>)> {
         let mut command = if let Role::Command(words) = &member.role {
             let folder = std::path::absolute(&self.scenario.folder)?;
             let in_folder = words[0].contains('/').then(|| folder.join(&words[0]));
@@ -117,11 +163,11 @@ impl Stage {
             command.args(&words[1..]).current_dir(folder);
             command
         } else {
-            let Arrangement { detail, reference_views, record_views, queued, .. } =
+            let Arrangement { detail, overview, reference_views, record_views, queued, .. } =
                 &self.arrangement;
             let mut command = crate::processes::this_program()?;
             command.args(["join", "--launched"]).args(detail.then_some("--detail"));
-            command.args(queued.then_some("--queued"));
+            command.args(overview.then_some("--overview")).args(queued.then_some("--queued"));
             for (flag, path) in
                 [("--reference-views", reference_views), ("--record-views", record_views)]
             {
@@ -130,15 +176,15 @@ impl Stage {
             command.args(self.scenario.overrides.arguments()).arg(&member.name);
             command
         };
-        command.envs(self.join_as(member).environment());
-        let gateway = member.is_standard.then(|| self.gateway(member, &mut command)).transpose()?;
+        let join = self.join_as(member).launcher(launcher);
+        command.envs(join.environment());
+        let gateway = member.is_standard.then(|| self.gateway(join, &mut command)).transpose()?;
         Ok((command, gateway))
     }
 
     /// Opens a standard federate's way in, and points its client there.
-    fn gateway(&self, member: &Member, command: &mut Command) -> Result<Gateway> {
-        let seat =
-            Some(Seat { federation: self.scenario.name.clone(), join: self.join_as(member) });
+    fn gateway(&self, join: Join, command: &mut Command) -> Result<Gateway> {
+        let seat = Some(Seat { federation: self.scenario.name.clone(), join });
         let config =
             GatewayConfig::new((Ipv4Addr::LOCALHOST, 0).into(), self.rti.clone(), Access::Open);
         let gateway =
@@ -160,7 +206,7 @@ impl Stage {
             Role::Engine => {
                 let mut federate = Federate::join(network.join(&member.name, member.sync, join))?;
                 // As metrics they can be infinite, which JSON cannot.
-                let network = network.clone().traced(self.arrangement.detail);
+                let network = network.clone().traced(self.arrangement.has_series());
                 let mut results =
                     network.outlive_losses(outlives_losses).run_federated(&mut federate)?;
                 for (name, value) in std::mem::take(&mut results.metrics) {
@@ -176,7 +222,10 @@ impl Stage {
                 let analysis = Some(&self.analysis());
                 reports =
                     analyzer::gather(&mut federate, &others, analysis, outlives_losses, || ())?;
-                federate.attach(FINDINGS, serde_json::to_vec(&reports.findings)?);
+                if self.arrangement.launched {
+                    let limit = federate.model().limits().get(Limit::Message) as usize;
+                    federate.attach(FINDINGS, encode_findings(&reports.findings, limit)?);
+                }
                 federate
             }
             _ => {
@@ -191,14 +240,18 @@ impl Stage {
         Ok(reports)
     }
 
-    /// Joins as the launcher, and gathers every report. It is the analyzer if there is no other.
-    pub fn gather(&self, started: impl FnOnce()) -> Result<Reports, federant_federates::Error> {
-        let mut federate = Federate::join(
-            self.join(LAUNCHER)
-                .pass_synchronization_points(true)
-                .pass_saves(true)
-                .fail_on_deadlock(true),
-        )?;
+    /// Joins as the launcher, which brings the scenario's modules to the federation.
+    pub fn join_as_launcher(&self) -> federant_sdk::Result<Federate> {
+        let join = self.join(LAUNCHER).pass_synchronization_points(true);
+        Federate::join(join.pass_saves(true).fail_on_deadlock(true))
+    }
+
+    /// Has the launcher gather every report. It is the analyzer if there is no other.
+    pub fn gather(
+        &self,
+        mut federate: Federate,
+        started: impl FnOnce(),
+    ) -> Result<Reports, federant_federates::Error> {
         self.arrangement.checkpoints.request(&mut federate, &self.scenario)?;
         let analyzes = self.measures_bias() && !self.scenario.has(|role| *role == Role::Analyzer);
         let (names, analysis) = (Vec::from_iter(self.names()), analyzes.then(|| self.analysis()));
@@ -213,7 +266,7 @@ impl Stage {
         Analysis {
             settings: self.scenario.bias.clone(),
             until: self.scenario.until.as_f64(),
-            detail: self.arrangement.detail,
+            detail: detail(self.arrangement.detail, self.arrangement.overview),
             reference: self.arrangement.reference_views.clone(),
             record: self.arrangement.record_views.clone(),
         }

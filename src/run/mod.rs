@@ -5,6 +5,7 @@ mod launch;
 mod member;
 mod outcome;
 mod transport;
+mod warnings;
 
 use std::{
     fs::{self, File},
@@ -15,12 +16,13 @@ use std::{
     time::Instant,
 };
 
+use federant_analysis::bias::Detail;
 use federant_federates::{
     Error,
     analyzer::{Findings, Reports},
     recording,
 };
-use federant_sdk::{Limits, Rti, fom::suggestion, report::Summary};
+use federant_sdk::{Launcher, Limits, Rti, fom::suggestion, report::Summary};
 use tempfile::NamedTempFile;
 
 use crate::{
@@ -30,12 +32,12 @@ use crate::{
     output::Destination,
     processes::{Hosts, Processes},
     report,
-    scenario::{InMode, Mode, Overrides, Role, Scenario},
+    scenario::{InMode, Member, Mode, Overrides, Role, Scenario},
     views_csv,
 };
 use checkpoints::Checkpoints;
-pub(crate) use member::Arrangement;
 use member::Stage;
+pub(crate) use member::{Arrangement, detail};
 use outcome::RESULTS;
 pub(crate) use outcome::{Federate, Outcome, Traces};
 pub(crate) use transport::{Transport, leftovers};
@@ -52,7 +54,7 @@ pub(crate) struct Run {
     /// Gives each bias as a series over time, and object by object, in the JSON
     #[arg(long)]
     detail: bool,
-    /// Writes the results as one HTML page; implies --reference and --detail
+    /// Writes the results as one HTML page; implies --reference
     #[arg(long, value_name = "FILE.html")]
     report: Option<PathBuf>,
     /// Writes every federate's views in the form that `bias` reads
@@ -97,7 +99,8 @@ impl Run {
             return Err(Failure::input("--report and --views name the same file"));
         }
         let live = self.watching.announce(&format!("run {}", scenario.name))?;
-        let (transport, detail) = (self.transport, self.detail || page.is_some());
+        let transport = self.transport;
+        let detail = detail(self.detail, page.is_some());
         let reference = (self.reference || page.is_some())
             .then(|| run_reference(&scenario, registry, transport, detail))
             .transpose()?;
@@ -186,19 +189,22 @@ pub(crate) fn run_reference(
     scenario: &Scenario,
     registry: &Registry,
     transport: Transport,
-    detail: bool,
+    detail: Detail,
 ) -> Result<Recorded> {
     let reference = if scenario.has(Role::has_own_loop) {
         Scenario::load(&Overrides { strict: true, ..scenario.overrides.clone() }, registry)?
     } else {
         Scenario { mode: Mode::Sequential, ..scenario.clone() }
     };
+    // Its own bias is not shown, so its traces are all the detail that is needed.
+    let detail = self::detail(false, detail != Detail::Totals);
     record(&reference, Arrangement::against(None, detail), transport)
 }
 
 /// Observers have no part in a sequential run, and so there are no replicas to compare.
 fn run_sequential(scenario: &Scenario, arrangement: &Arrangement) -> Result<Reports> {
-    let (network, began) = (scenario.network.clone().traced(arrangement.detail), Instant::now());
+    let (network, began) =
+        (scenario.network.clone().traced(arrangement.has_series()), Instant::now());
     let run = AssertUnwindSafe(|| match &arrangement.record_views {
         Some(path) => record_sequential(network, path),
         None => Ok(network.run_sequential()?),
@@ -234,14 +240,15 @@ fn record_sequential(
     Ok(written.map(|()| results)?)
 }
 
-/// Is one federate. There is no outcome if that is a command, which speaks for itself.
+/// Is one federate. Where the outcome is to be `json`, a command's own output goes to standard error.
 pub(crate) fn join(
     overrides: &Overrides,
     registry: &Registry,
     arrangement: Arrangement,
     rti: Rti,
     name: &str,
-) -> Result<Option<Outcome>> {
+    json: bool,
+) -> Result<Outcome> {
     if overrides.sync == Some(Mode::Sequential) {
         return Err(Failure::input("a sequential run has no RTI to join; use `run`"));
     }
@@ -260,16 +267,32 @@ pub(crate) fn join(
         let hint = suggestion(name, scenario.members.iter().map(|member| member.name.as_str()));
         Failure::Input(format!("`{}` has no federate `{name}`{hint}", scenario.name))
     })?;
-    if let Role::Command(words) = &member.role {
-        let failed = |how: &dyn std::fmt::Display| Failure::Run(format!("`{}`: {how}", words[0]));
-        let (command, _gateway) = stage.command(member)?;
-        let status = Processes::run_in_front(command).map_err(|cause| failed(&cause))?;
-        return status.success().then_some(None).ok_or_else(|| failed(&status));
-    }
     let began = Instant::now();
-    let mut reports = stage.play(member)?;
+    let mut reports = match &member.role {
+        Role::Command(words) => run_command(&stage, member, &words[0], json)?,
+        _ => stage.play(member)?,
+    };
     for (name, reason) in &mut reports.lost {
         *reason = Error::Lost { name: name.clone(), reason: reason.clone() }.to_string();
     }
-    Outcome::new(scenario, stage.rti.transport(), began.elapsed(), reports).map(Some)
+    Outcome::new(scenario, stage.rti.transport(), began.elapsed(), reports)
+}
+
+fn run_command(stage: &Stage, member: &Member, program: &str, json: bool) -> Result<Reports> {
+    let failed = |how: &dyn std::fmt::Display| Failure::Run(format!("`{program}`: {how}"));
+    let folder = tempfile::tempdir()?;
+    let launcher = Launcher::in_folder(folder.path().to_owned(), &stage.scenario.modules)?;
+    let (mut command, _gateway) = stage.command(member, launcher.clone())?;
+    if json {
+        command.stdout(io::stderr());
+    }
+    let status = Processes::run_in_front(command).map_err(|cause| failed(&cause))?;
+    if !status.success() {
+        return Err(failed(&status));
+    }
+    let summary = launcher.summary();
+    if summary.is_none() {
+        tracing::warn!("`{program}` has not resigned through the SDK, so there are no results");
+    }
+    Ok(Reports { summaries: Vec::from_iter(summary), ..Reports::default() })
 }

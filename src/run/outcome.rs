@@ -9,7 +9,7 @@ use federant_sdk::report::Summary;
 use serde::Serialize;
 
 use crate::{
-    failure::{Result, plain},
+    failure::{Result, plain, warning_line},
     scenario::{Member, Role, Scenario},
 };
 
@@ -47,6 +47,8 @@ pub(crate) struct Outcome {
     pub federates: Vec<Federate>,
     /// Why each of the others was lost, where the scenario lets the run go on.
     pub lost: BTreeMap<String, String>,
+    /// Signs that the run was not what it seems. The bias has warnings of its own.
+    pub warnings: Vec<String>,
     pub bias: Bias,
     #[serde(skip)]
     pub traces: Traces,
@@ -155,6 +157,11 @@ impl Outcome {
         ]
     }
 
+    /// The run's warnings, and then those of its bias.
+    pub fn all_warnings(&self) -> impl Iterator<Item = &String> {
+        self.warnings.iter().chain(&self.bias.warnings)
+    }
+
     /// Adds how correct each metric is against a reference run.
     pub fn compare(&mut self, reference: &Self) {
         let correct = |(name, &own): (&String, &f64)| {
@@ -237,6 +244,7 @@ impl Outcome {
             metrics,
             federates: federates.collect(),
             lost,
+            warnings: super::warnings::of_run(scenario, &summaries),
             bias,
             traces,
         })
@@ -303,9 +311,9 @@ impl fmt::Display for Outcome {
                 correctness.unwrap_or_default()
             )?;
         }
-        if self.bias == Bias::default() && self.federates.len() == 1 {
-            return Ok(());
+        if self.bias != Bias::default() || self.federates.len() > 1 {
+            write!(f, "\n{}", self.bias)?;
         }
-        write!(f, "\n{}", self.bias)
+        self.warnings.iter().try_for_each(|warning| writeln!(f, "{}", warning_line(warning)))
     }
 }

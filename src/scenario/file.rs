@@ -61,6 +61,9 @@ pub(super) struct File {
     pub limits: BTreeMap<Name, Spanned<Value>>,
     #[serde(default)]
     pub modules: Vec<Name>,
+    pub order: Option<MessageOrder>,
+    #[serde(default)]
+    pub datatypes: BTreeMap<Name, Value>,
     #[serde(default)]
     pub knobs: BTreeMap<Name, Value>,
     #[serde(default)]
@@ -77,6 +80,13 @@ pub(super) struct File {
     #[serde(default)]
     pub simulated: Simulated,
     pub bias: Option<Spanned<Settings>>,
+}
+
+/// The order of all messages, in place of what the object model says.
+#[derive(PartialEq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(super) enum MessageOrder {
+    Timestamp,
 }
 
 #[derive(Default, PartialEq, Deserialize)]

@@ -1,8 +1,11 @@
 //! Knobs: named values that `--set` changes, and that `"$name"` stands for.
 
-use std::collections::BTreeMap;
+use std::{
+    cell::RefCell,
+    collections::{BTreeMap, BTreeSet},
+};
 
-use federant_sdk::{Time, fom::suggestion};
+use federant_sdk::{Time, fom::suggestion, knob_key};
 use toml::{Spanned, Value};
 
 use super::{Name, Parameters, Source};
@@ -11,6 +14,8 @@ use crate::failure::{Failure, Result};
 pub(super) struct Knobs<'a> {
     source: &'a Source,
     values: BTreeMap<String, Value>,
+    /// Those that the scenario has referred to so far.
+    used: RefCell<BTreeSet<String>>,
 }
 
 impl<'a> Knobs<'a> {
@@ -23,8 +28,7 @@ impl<'a> Knobs<'a> {
         let (mut values, mut variables) = (BTreeMap::new(), BTreeMap::new());
         for (name, default) in defaults {
             // Commands get knobs as environment variables, which keep neither case nor punctuation.
-            let variable = name.get_ref().replace(|c: char| !c.is_ascii_alphanumeric(), "_");
-            if let Some(twin) = variables.insert(variable.to_ascii_uppercase(), name) {
+            if let Some(twin) = variables.insert(knob_key(name.get_ref()), name) {
                 let cause =
                     format!("a program could not tell the knobs `{twin}` and `{name}` apart");
                 return Err(source.error(name, cause));
@@ -52,12 +56,17 @@ impl<'a> Knobs<'a> {
                 };
             values.insert(name.to_owned(), value);
         }
-        Ok(Self { source, values })
+        Ok(Self { source, values, used: RefCell::default() })
     }
 
     /// Each knob as a command gets it.
     pub fn texts(&self) -> BTreeMap<String, String> {
         self.values.iter().map(|(name, value)| (name.clone(), text(value))).collect()
+    }
+
+    /// The knobs that nothing resolved so far has referred to.
+    pub fn unused(&self) -> BTreeSet<String> {
+        self.values.keys().filter(|name| !self.used.borrow().contains(*name)).cloned().collect()
     }
 
     pub fn resolve_all(&self, parameters: &Parameters) -> Result<toml::Table> {
@@ -73,6 +82,7 @@ impl<'a> Knobs<'a> {
             Value::String(text) if text.starts_with("$$") => text[1..].into(),
             Value::String(text) if let Some(name) = text.strip_prefix('$') => {
                 let unknown = || format!("unknown knob `{name}`{}", hint(name, &self.values));
+                self.used.borrow_mut().insert(name.to_owned());
                 self.values.get(name).ok_or_else(unknown)?.clone()
             }
             Value::Array(items) => {

@@ -5,20 +5,22 @@ mod impairments;
 mod knobs;
 mod lps;
 mod members;
+mod object_model;
 mod optimism;
 mod overrides;
 #[cfg(test)]
 mod tests;
 
-use std::{collections::BTreeMap, path::PathBuf, time::Duration};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    path::PathBuf,
+    time::Duration,
+};
 
 use federant_analysis::bias::Settings;
 use federant_engine::Network;
 use federant_rti::SimulatedConfig;
-use federant_sdk::{
-    ClockError, Limits, Link, SyncMode, Time, TimeKind,
-    fom::{Datatype, Module, ObjectModel},
-};
+use federant_sdk::{ClockError, Limits, Link, SyncMode, Time, TimeKind, fom::Module};
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::{
@@ -52,6 +54,8 @@ pub(crate) struct Scenario {
     pub strict_wiring: bool,
     pub limits: Limits,
     pub knobs: BTreeMap<String, String>,
+    /// Those that the scenario itself does not refer to, and so only programs can use.
+    pub unused_knobs: BTreeSet<String>,
     pub modules: Vec<Module>,
     pub members: Vec<Member>,
     pub network: Network,
@@ -184,6 +188,8 @@ impl Reader<'_> {
             network,
             bias,
             simulated: self.simulated()?,
+            // Last, since all of the above may refer to knobs.
+            unused_knobs: self.knobs.unused(),
         })
     }
 
@@ -236,18 +242,5 @@ impl Reader<'_> {
             text += &format!("\n{federate:?} {name} {model} {outputs:?} {parameters}");
         }
         Ok(xxh3_64(text.as_bytes()))
-    }
-
-    fn modules(&self, network: &Network, limits: &Limits, fingerprint: u64) -> Result<Vec<Module>> {
-        // Federates that are started by hand with other settings contradict this, and are refused.
-        let run = [("seed, until, knobs and models", fingerprint.cast_signed())];
-        let run = Datatype::enumerated("FederantRun", "HLAinteger64BE", run);
-        let mut modules = vec![network.module(), Module::new(&self.source.name).datatype(run)];
-        for path in &self.file.modules {
-            let module = Module::load_within(self.source.folder.join(path.get_ref()), limits);
-            modules.push(module.map_err(|cause| self.source.error(path, cause))?);
-        }
-        ObjectModel::within(*limits).merge(&modules).map_err(Failure::input)?;
-        Ok(modules)
     }
 }

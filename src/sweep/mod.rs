@@ -64,8 +64,10 @@ impl Sweep {
         let page = Destination::beside(self.report.clone(), &self.overrides.scenario)?;
 
         let (mut samples, mut exhibit) = (vec![Vec::new(); modes.len()], None);
+        let mut warnings = Vec::<String>::new();
         for turn in 0..self.seeds {
-            let (seed, detail) = (self.overrides.seed.wrapping_add(turn.into()), page.is_some());
+            let seed = self.overrides.seed.wrapping_add(turn.into());
+            let detail = run::detail(false, page.is_some());
             let reference =
                 run::run_reference(&load(BASELINE, seed)?, registry, self.transport, detail)?;
             let mut outcomes = Vec::new();
@@ -80,6 +82,11 @@ impl Sweep {
                     return Err(Failure::Run(format!("a sweep needs whole runs, but {loss}")));
                 }
                 outcome.compare(&reference.outcome);
+                // The seeds mostly give the same ones.
+                if turn == 0 {
+                    warnings
+                        .extend(outcome.all_warnings().map(|it| format!("under `{mode}`, {it}")));
+                }
                 outcomes.push(outcome);
             }
             let warp =
@@ -102,6 +109,7 @@ impl Sweep {
         let (assessments, indices): (_, Vec<_>) = self.sync.iter().map(assess).unzip();
         let verdict =
             Verdict::new(&first.name, self.transport, self.seeds, assessments, self.max_bias);
+        let verdict = Verdict { warnings, ..verdict };
         if let Some((page, (outcomes, reference))) = page.zip(exhibit) {
             let outcomes = Vec::from_iter(indices.into_iter().map(|index| &outcomes[index]));
             page.write_text(&report::of_sweep(

@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, fmt};
 use serde::Serialize;
 
 use crate::{
-    failure::plain,
+    failure::{plain, warning_line},
     run::{Outcome, Transport},
     scenario::Mode,
     table::{estimate, interval},
@@ -130,6 +130,7 @@ pub(crate) struct Verdict {
     pub modes: Vec<Assessment>,
     pub max_bias: Option<f64>,
     pub recommended: Option<String>,
+    pub warnings: Vec<String>,
 }
 
 impl Verdict {
@@ -153,6 +154,7 @@ impl Verdict {
             modes,
             max_bias,
             recommended,
+            warnings: Vec::new(),
         }
     }
 
@@ -231,7 +233,8 @@ impl fmt::Display for Verdict {
             writeln!(f)?;
             crate::table::write(f, &table, 1)?;
         }
-        writeln!(f, "\n{}", self.conclusion())
+        writeln!(f, "\n{}", self.conclusion())?;
+        self.warnings.iter().try_for_each(|warning| writeln!(f, "{}", warning_line(warning)))
     }
 }
 

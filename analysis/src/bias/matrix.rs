@@ -5,7 +5,10 @@ use std::{
     fmt,
 };
 
-use super::{Bias, Measure};
+use super::{Bias, FieldBias, Measure, list};
+
+/// How many fields get a row of their own.
+const FIELDS: usize = 20;
 
 impl fmt::Display for Bias {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -16,6 +19,9 @@ impl fmt::Display for Bias {
             let (a, b, Measure { mean, max, .. }) =
                 (plain(&worst.a), plain(&worst.b), &worst.measure);
             match *mean {
+                0.0 if self.pairs.iter().any(|pair| pair.measure.mismatch > 0.0) => {
+                    writeln!(f, "\nNo pair differs in a number while both views are known.")?;
+                }
                 0.0 => writeln!(f, "\nNo pair has any bias while both views are known.")?,
                 _ => writeln!(
                     f,
@@ -24,6 +30,7 @@ impl fmt::Display for Bias {
                     number(*max)
                 )?,
             }
+            self.worst_mismatch(f)?;
             writeln!(f, "Model bias: {}.", number(self.model))?;
         } else {
             writeln!(f, "No two federates hold the same object, so there is no pairwise bias.")?;
@@ -34,14 +41,81 @@ impl fmt::Display for Bias {
                 reference.iter().map(|it| plain(&it.federate).chars().count()).max().unwrap_or(0);
             for it in reference {
                 let (name, max) = (plain(&it.federate), number(it.measure.max));
-                writeln!(f, "  {name:width$}  {:>15}  max {max}", cell(&it.measure))?;
+                write!(f, "  {name:width$}  {:>15}  max {max}", cell(&it.measure))?;
+                match it.measure.mismatch {
+                    0.0 => writeln!(f)?,
+                    mismatch => writeln!(f, "  mismatch {}", number(mismatch))?,
+                }
             }
         }
+        self.field_table(f)?;
         self.warnings.iter().try_for_each(|warning| writeln!(f, "Warning: {}.", plain(warning)))
     }
 }
 
 impl Bias {
+    /// The fields, with the greatest bias first.
+    fn worst_fields(&self) -> Vec<(&String, &FieldBias)> {
+        let mut fields = Vec::from_iter(&self.fields);
+        fields.sort_by(|a, b| b.1.mean.total_cmp(&a.1.mean));
+        fields
+    }
+
+    /// Headings, and a row for each field, with the greatest bias first.
+    #[doc(hidden)]
+    pub fn field_rows(&self) -> Vec<Vec<String>> {
+        let headings = ["Field", "Kind", "Unit", "Mean", "Mean while known", "Max", "Known"];
+        let row = |(name, field): (&String, &FieldBias)| {
+            vec![
+                plain(name),
+                field.kind.to_string(),
+                field.unit.as_deref().map_or("-".to_owned(), plain),
+                number(field.mean),
+                field.mean_known.map_or("-".to_owned(), number),
+                number(field.max),
+                percent(field.known),
+            ]
+        };
+        let rows = self.worst_fields().into_iter().map(row);
+        [headings.map(str::to_owned).into()].into_iter().chain(rows).collect()
+    }
+
+    fn field_table(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.fields.is_empty() {
+            return Ok(());
+        }
+        let rows = self.field_rows();
+        let (shown, rest) = rows.split_at(rows.len().min(FIELDS + 1));
+        let width = |column: usize| shown.iter().map(|row| row[column].chars().count()).max();
+        writeln!(f, "\nFields compared, each with its own bias")?;
+        for row in shown {
+            for (column, cell) in row.iter().enumerate() {
+                let width = width(column).unwrap_or(0);
+                match column {
+                    0..3 => write!(f, "  {cell:width$}")?,
+                    _ => write!(f, "  {cell:>width$}")?,
+                }
+            }
+            writeln!(f)?;
+        }
+        if !rest.is_empty() {
+            writeln!(f, "  With less bias, or none: {}.", list(rest.iter().map(|row| &row[0])))?;
+        }
+        Ok(())
+    }
+
+    fn worst_mismatch(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let pairs = self.pairs.iter().rev().filter(|pair| pair.measure.mismatch > 0.0);
+        let worst = pairs.max_by(|a, b| a.measure.mismatch.total_cmp(&b.measure.mismatch));
+        worst.into_iter().try_for_each(|pair| {
+            let (a, b, share) = (plain(&pair.a), plain(&pair.b), number(pair.measure.mismatch));
+            writeln!(
+                f,
+                "Worst mismatch: {a} and {b} differ in a discrete field for {share} of the time."
+            )
+        })
+    }
+
     fn matrix(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let names = BTreeSet::from_iter(self.pairs.iter().flat_map(|pair| [&pair.a, &pair.b]));
         let cells =
@@ -62,12 +136,16 @@ impl Bias {
 }
 
 fn cell(measure: &Measure) -> String {
-    // Rounded down, so that 100% means always.
-    format!("{} ({:.1}%)", number(measure.mean), (measure.known * 1000.0 + 1e-9).floor() / 10.0)
+    format!("{} ({})", number(measure.mean), percent(measure.known))
+}
+
+/// Rounded down, so that 100% means always.
+fn percent(share: f64) -> String {
+    format!("{:.1}%", (share * 1000.0 + 1e-9).floor() / 10.0)
 }
 
 /// Only a bias of exactly 0 prints as `0`.
-fn number(value: f64) -> String {
+pub fn number(value: f64) -> String {
     match value {
         0.0 => "0".to_owned(),
         0.001..1e6 => format!("{value:.3}"),

@@ -1,10 +1,19 @@
 //! Taking in the federates' changes, and merging them by time.
 
-use std::{cmp::Reverse, collections::BinaryHeap};
+use std::{cmp::Reverse, collections::BinaryHeap, ops::Range};
 
 use serde::{Deserialize, Serialize};
+use xxhash_rust::xxh3::xxh3_64;
 
-use super::{Bias, Error, PairSoFar, Settings, fold::Fold, tally};
+use super::{
+    Bias, Error, PairSoFar, Settings, canonical_unit,
+    census::{Census, Edit, FieldInfo, Holder},
+    progress::Progress,
+    rule::ObjectRule,
+    tally::Tally,
+    views::Views,
+    warnings,
+};
 use crate::spool::Spool;
 
 /// One stream of changes in order of time, from [`Meter::federate`] or [`Meter::reference`].
@@ -12,11 +21,11 @@ use crate::spool::Spool;
 pub struct Feed(usize);
 
 /// An object, from [`Meter::object`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Object(pub(super) u32);
 
-/// A numeric field, from [`Meter::field`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+/// A field, from [`Meter::field`], [`Meter::field_in`] or [`Meter::discrete_field`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Field(pub(super) u32);
 
 /// A change to a view, which holds from its time on.
@@ -31,6 +40,11 @@ impl Change {
     /// A field has this value.
     pub fn set(time: f64, object: Object, field: Field, value: f64) -> Self {
         Self { time, object, field: Some((field, Some(value))) }
+    }
+
+    /// A [discrete field](Meter::discrete_field) has this value. Only a hash of 53 bits is kept.
+    pub fn set_text(time: f64, object: Object, field: Field, text: &str) -> Self {
+        Self::set(time, object, field, (xxh3_64(text.as_bytes()) >> 11) as f64)
     }
 
     /// A field is unknown. The object is known for as long as it has another.
@@ -49,20 +63,43 @@ impl Change {
     }
 }
 
-/// Measures bias over the times from `start` up to `until`, in memory that does not grow with them.
+/// How much a result says besides its totals.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Detail {
+    /// Nothing.
+    #[default]
+    Totals,
+    /// Each measure's series over time; and each pair's objects, if all pairs together have no
+    /// more than a thousand.
+    Overview,
+    /// The series, and each pair's objects. Its size is that of pairs times objects.
+    Full,
+}
+
+/// Measures bias over the times from `start` up to `until`. Its memory grows with the views and
+/// with the pairs, and not with the length of the run.
 ///
 /// It works through the changes as far as every feed's watermark allows, and keeps those of a feed
 /// that runs ahead in a temporary file. So make all feeds before any has its watermark raised.
 #[derive(Debug)]
 pub struct Meter {
+    settings: Settings,
+    span: Range<f64>,
     feeds: Vec<Queue>,
-    fold: Fold,
-    until: f64,
+    /// The time of the latest change that has been merged.
+    now: f64,
+    census: Census,
+    /// Every merged change. A pair's weights depend on all the objects that it ever shares, so the
+    /// result is worked out from this at the end.
+    journal: Spool<Edit>,
+    progress: Option<Progress>,
+    expects_same_objects: bool,
 }
 
 #[derive(Debug)]
 struct Queue {
-    holder: usize,
+    holder: Holder,
     changes: Spool<Change>,
     watermark: f64,
 }
@@ -74,14 +111,35 @@ impl Meter {
         if !(0.0..=f64::MAX).contains(&(until - start)) {
             return Err(Error::Invalid(format!("cannot measure from {start} until {until}")));
         }
-        Ok(Self { feeds: Vec::new(), fold: Fold::new(settings, start), until })
+        Ok(Self {
+            settings,
+            span: start..until,
+            feeds: Vec::new(),
+            now: f64::MIN,
+            census: Census::default(),
+            journal: Spool::default(),
+            progress: Some(Progress::new()),
+            expects_same_objects: false,
+        })
     }
 
     /// Measures from a later start, unless something has been compared already.
     pub fn postpone(&mut self, start: f64) {
-        if self.fold.comparisons.is_empty() && (self.fold.start..self.until).contains(&start) {
-            self.fold.start = start;
+        let has_compared = self.census.objects().iter().any(|object| object.views.len() > 1);
+        if !has_compared && self.span.contains(&start) {
+            self.span.start = start;
         }
+    }
+
+    /// Saves the work that [`so_far`](Self::so_far) needs, which then gives no pairs.
+    pub fn skip_progress(&mut self) {
+        self.progress = None;
+    }
+
+    /// Has the result warn of every object that some federate lacks, as if each had
+    /// [discovered](Self::discover) them all.
+    pub fn expect_same_objects(&mut self) {
+        self.expects_same_objects = true;
     }
 
     /// A feed of this federate's views.
@@ -95,19 +153,47 @@ impl Meter {
     }
 
     fn feed(&mut self, federate: Option<&str>) -> Feed {
-        let holder = self.fold.holder(federate);
-        self.feeds.push(Queue { holder, changes: Spool::default(), watermark: self.fold.now });
+        let holder = self.census.add_holder(federate);
+        self.feeds.push(Queue { holder, changes: Spool::default(), watermark: self.now });
         Feed(self.feeds.len() - 1)
     }
 
     /// The object of this name. Of the classes given for it, the most specific counts.
     pub fn object(&mut self, name: &str, class: &str) -> Object {
-        self.fold.object(name, class)
+        self.census.add_object(name, class)
     }
 
-    /// The field of this name.
+    /// Notes that a federate has discovered the object of this name, so that the result warns if it
+    /// never has a value of it.
+    pub fn discover(&mut self, feed: Feed, name: &str) {
+        if let Some(queue) = self.feeds.get(feed.0) {
+            let object = self.census.add_object(name, "");
+            self.census.add_discovery(queue.holder, object);
+        }
+    }
+
+    /// Notes that a federate has replaced a field of an object by fields of its own, so that it is no
+    /// surprise if others never have it.
+    #[doc(hidden)]
+    pub fn supersede(&mut self, object: Object, field: Field) {
+        self.census.supersede(object, field);
+    }
+
+    /// The numeric field of this name.
     pub fn field(&mut self, name: &str) -> Field {
-        self.fold.field(name)
+        self.field_in(name, "")
+    }
+
+    /// The same with a unit. In degrees or radians it is an angle. Fields match by their names
+    /// alone, and no unit is converted.
+    pub fn field_in(&mut self, name: &str, unit: &str) -> Field {
+        let unit = canonical_unit(unit);
+        self.census.add_field(FieldInfo { name: name.to_owned(), is_discrete: false, unit })
+    }
+
+    /// The field of this name whose values are either equal or not.
+    pub fn discrete_field(&mut self, name: &str) -> Field {
+        self.census.add_field(FieldInfo { name: name.to_owned(), is_discrete: true, unit: None })
     }
 
     /// Adds changes in order of time, with the promise that no later one is before `watermark`.
@@ -127,12 +213,12 @@ impl Meter {
                     "{value} at time {time} cannot follow time {last}"
                 )));
             }
-            if !self.fold.knows(change) {
+            if !self.census.knows(change) {
                 return Err(foreign());
             }
             last = time;
         }
-        for &change in changes.iter().filter(|change| change.time < self.until) {
+        for &change in changes.iter().filter(|change| change.time < self.span.end) {
             queue.changes.push(change)?;
         }
         queue.watermark = last.max(watermark);
@@ -151,7 +237,13 @@ impl Meter {
         while let Some(Reverse((_, index))) = heads.pop() {
             let queue = &mut self.feeds[index];
             if let Some(change) = queue.changes.pop()? {
-                self.fold.apply(queue.holder, change)?;
+                self.now = self.now.max(change.time);
+                if let Some(edit) = self.census.register(queue.holder, change) {
+                    self.journal.push(edit)?;
+                    if let Some(progress) = &mut self.progress {
+                        progress.apply(edit, &self.census, &self.settings, &self.span);
+                    }
+                }
             }
             heads.extend(head(queue, index)?);
         }
@@ -160,25 +252,9 @@ impl Meter {
 
     /// How far it has come, and each pair's bias up to there. Asking changes nothing.
     pub fn so_far(&self) -> (f64, Vec<PairSoFar>) {
-        let (fold, now) = (&self.fold, self.fold.now.max(self.fold.start));
-        let pair = |((a, b), comparisons): ((Option<String>, String), Vec<usize>)| {
-            let mut sums = [0.0; 3];
-            for it in comparisons {
-                let ([bias, known], weight) =
-                    (fold.comparisons[it].integrals(now), fold.weight_of(it));
-                sums.iter_mut()
-                    .zip([bias, known, now - fold.start])
-                    .for_each(|(sum, it)| *sum += weight * it);
-            }
-            let [bias, known, whole] = sums;
-            (whole > 0.0).then_some(PairSoFar {
-                a: a?,
-                b,
-                mean: bias / whole,
-                known: known / whole,
-            })
-        };
-        (now, fold.pairs().into_iter().filter_map(pair).collect())
+        let span = self.span.start..self.now.max(self.span.start);
+        let pairs = self.progress.as_ref().map(|progress| progress.pairs(&self.census, &span));
+        (span.end, pairs.unwrap_or_default())
     }
 
     /// The bias, with every view holding its last value to the end. With `detail`, each measure
@@ -187,11 +263,35 @@ impl Meter {
     /// # Errors
     ///
     /// If a measure is too large for an `f64`, or what was spilled cannot be read back.
-    pub fn finish(mut self, detail: bool) -> Result<Bias, Error> {
+    pub fn finish(self, detail: bool) -> Result<Bias, Error> {
+        self.finish_with(if detail { Detail::Full } else { Detail::Totals })
+    }
+
+    /// The same, with a finer choice of detail.
+    pub fn finish_with(mut self, detail: Detail) -> Result<Bias, Error> {
+        self.skip_progress();
         self.merge(f64::INFINITY)?;
-        self.fold.settle()?;
-        let span = self.fold.start..self.until;
-        tally::tally(self.fold, span, detail)
+        self.feeds.clear();
+        let (census, settings) = (&self.census, &self.settings);
+        let rule = |object| ObjectRule::new(object, census, settings);
+        let rules = Vec::from_iter(census.objects().iter().map(rule));
+
+        let mut tally = Tally::new(census, &rules, settings, self.span.clone(), detail);
+        let mut views = Views::new();
+        while let Some(edit) = self.journal.pop()? {
+            views.apply(edit, |transition| tally.add(transition));
+        }
+        views.complete_time(|transition| tally.add(transition));
+
+        let mut bias = tally.finish()?;
+        bias.warnings = warnings::unused_settings(census, settings, &bias);
+        if !self.span.is_empty() {
+            bias.warnings.extend(warnings::empty_comparisons(&bias));
+        }
+        bias.warnings.extend(warnings::one_sided_objects(census, self.expects_same_objects));
+        bias.warnings.extend(warnings::one_sided_fields(census));
+        bias.warnings.extend(warnings::mixed_units(census, &rules));
+        Ok(bias)
     }
 }
 

@@ -4,7 +4,8 @@
 //! *Object bias* is the distance between two views, and 0 where either is unknown. *Pair bias* is
 //! the weighted mean of that over the objects that two federates both hold at some time.
 //! *Reference bias* is the same against a reference run. *Model bias* is the weighted mean over the
-//! pairs.
+//! pairs. A *discrete* field, such as an enumerator or a text, has no distance: it gives the
+//! [`mismatch`](Measure::mismatch).
 //!
 //! ```
 //! use federant_analysis::bias::{Change, Meter, Settings};
@@ -22,17 +23,27 @@
 //! # Ok::<(), federant_analysis::bias::Error>(())
 //! ```
 
-mod fold;
+mod census;
 mod matrix;
 mod meter;
 mod outcome;
+mod progress;
+mod quantities;
+mod rule;
 mod settings;
 mod tally;
-mod unmatched;
+mod track;
+mod units;
+mod views;
+mod warnings;
 
-pub use meter::{Change, Feed, Field, Meter, Object};
-pub use outcome::{Bias, Measure, ObjectBias, PairBias, PairSoFar, ReferenceBias};
-pub use settings::{ClassSettings, Distance, PairWeight, Settings};
+pub use meter::{Change, Detail, Feed, Field, Meter, Object};
+pub use outcome::{
+    Bias, FieldBias, FieldKind, Measure, ObjectBias, PairBias, PairSoFar, ReferenceBias,
+};
+pub use settings::{Angle, ClassSettings, Distance, PairWeight, Settings};
+#[doc(hidden)]
+pub use {matrix::number, units::canonical_unit, warnings::list};
 
 /// Why bias could not be measured.
 #[derive(Debug, thiserror::Error)]

@@ -2,7 +2,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Deserialize;
 
-use super::Error;
+use super::{Error, units};
 
 /// Weights and distances. Every weight is 1 unless set, and weights are scaled to sum to 1.
 #[derive(Clone, Debug, Default, PartialEq, Deserialize)]
@@ -30,6 +30,35 @@ pub struct ClassSettings {
     pub distance: Distance,
     /// What the difference in an attribute, or in one field such as `position.z`, is multiplied by.
     pub scales: BTreeMap<String, f64>,
+    /// The attributes or fields that are angles, or are none, whatever their units say.
+    pub angles: BTreeMap<String, Angle>,
+    /// The attributes or fields whose numbers are codes, and so are either equal or not.
+    pub discrete: BTreeSet<String>,
+}
+
+/// What an angle is measured in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Angle {
+    /// It wraps at 360.
+    #[serde(alias = "deg")]
+    Degrees,
+    /// It wraps at 2π.
+    #[serde(alias = "rad")]
+    Radians,
+    /// It does not wrap, as the total rotation of a shaft does not.
+    None,
+}
+
+impl Angle {
+    pub(super) fn period(self) -> Option<f64> {
+        match self {
+            Self::Degrees => units::period("deg"),
+            Self::Radians => units::period("rad"),
+            Self::None => None,
+        }
+    }
 }
 
 /// The weight of one pair.
@@ -97,7 +126,15 @@ impl Settings {
 
     /// The settings of a class or of its nearest ancestor that has any.
     pub(super) fn class(&self, class: &str) -> Option<&ClassSettings> {
-        most_specific(&self.classes, class)
+        let named =
+            |(key, settings): (&String, _)| Some((names_class(key, class)?, key.len(), settings));
+        let nearest =
+            self.classes.iter().filter_map(named).max_by_key(|&(end, length, _)| (end, length));
+        nearest.map(|(.., settings)| settings)
+    }
+
+    pub(super) fn federate_weight(&self, federate: &str) -> f64 {
+        self.federates.get(federate).copied().unwrap_or(1.0)
     }
 
     pub(super) fn pair_weight(&self, a: &str, b: &str) -> f64 {
@@ -109,9 +146,29 @@ impl Settings {
 }
 
 impl ClassSettings {
-    pub(super) fn scale(&self, field: &str) -> f64 {
-        most_specific(&self.scales, field).copied().unwrap_or(1.0)
+    pub(super) fn scale(&self, field: &str) -> Option<f64> {
+        most_specific(&self.scales, field).copied()
     }
+
+    pub(super) fn angle(&self, field: &str) -> Option<Angle> {
+        most_specific(&self.angles, field).copied()
+    }
+
+    pub(super) fn is_discrete(&self, field: &str) -> bool {
+        self.discrete.iter().any(|key| covers(key, field))
+    }
+
+    pub(super) fn named_fields(&self) -> impl Iterator<Item = &String> {
+        self.scales.keys().chain(self.angles.keys()).chain(&self.discrete)
+    }
+}
+
+/// If `key` names this class or an ancestor, in full or by its last parts: where it ends in the
+/// class's qualified name.
+pub(super) fn names_class(key: &str, class: &str) -> Option<usize> {
+    let key = key.strip_prefix("HLAobjectRoot.").unwrap_or(key);
+    let starts = [0].into_iter().chain(class.match_indices('.').map(|(dot, _)| dot + 1));
+    starts.filter(|&start| covers(key, &class[start..])).max().map(|start| start + key.len())
 }
 
 fn most_specific<'a, T>(table: &'a BTreeMap<String, T>, name: &str) -> Option<&'a T> {

@@ -1,168 +1,265 @@
-//! From the journal of distances to means, maxima and series.
+//! From the transitions of a whole run to means, maxima and series.
 
-use std::ops::Range;
-
-use super::{
-    Bias, Error, Measure, ObjectBias, PairBias, ReferenceBias,
-    fold::{Entry, Fold},
-    unmatched,
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    ops::Range,
 };
 
-/// How many equal stretches of time a series has.
-const SERIES: usize = 200;
+use rustc_hash::FxHashMap;
 
-/// A weighted sum whose terms change. It keeps its rounding error, and is exactly 0 without terms.
-#[derive(Clone, Copy, Debug, Default)]
-struct Sum {
-    high: f64,
-    low: f64,
-    terms: usize,
+use super::{
+    Bias, Detail, Error, FieldBias, Measure, ObjectBias, PairBias, ReferenceBias, Settings,
+    census::{Census, Holder},
+    quantities::{Quantities, Quantity},
+    rule::{Comparison, ObjectRule},
+    track::Track,
+    views::Transition,
+};
+
+/// Up to this many objects in all pairs together, [`Detail::Overview`] lists them.
+const FEW_OBJECTS: usize = 1000;
+
+pub(super) struct Tally<'a> {
+    census: &'a Census,
+    rules: &'a [ObjectRule],
+    quantities: Quantities,
+    span: Range<f64>,
+    /// By their holders, the lesser first. The reference and a federate are a pair here too.
+    pairs: FxHashMap<[Holder; 2], Pair>,
+    /// The means over the pairs of federates, and over the federates against the reference.
+    models: [Tracks; 2],
 }
 
-impl Sum {
-    fn replace(&mut self, old: f64, new: f64) {
-        self.terms = self.terms + usize::from(new != 0.0) - usize::from(old != 0.0);
-        if self.terms == 0 {
-            *self = Self::default();
-            return;
-        }
-        for term in [-old, new] {
-            let sum = self.high + term;
-            let part = sum - self.high;
-            self.low += (self.high - (sum - part)) + (term - part);
-            self.high = sum;
-        }
-    }
+const OVER_PAIRS: usize = 0;
+const OVER_REFERENCE: usize = 1;
 
-    fn value(self) -> f64 {
-        // Unlike `max`, this keeps the NaN that an overflow leaves.
-        (self.high + self.low).clamp(0.0, f64::INFINITY)
-    }
-}
-
-/// The weighted mean of some distances, and the share of them that is known, over time.
-#[derive(Clone, Debug)]
-struct Track {
+struct Pair {
+    /// Which model it counts in, and with what weight.
+    model: usize,
     weight: f64,
-    bias: Sum,
-    known: Sum,
-    since: f64,
-    /// The integrals so far, not yet divided by weight or by time.
-    measure: Measure,
+    tracks: Tracks,
+    by_quantity: FxHashMap<usize, Track>,
+    by_object: FxHashMap<usize, Tracks>,
 }
 
-impl Track {
-    fn new(start: f64, detail: bool) -> Self {
-        let measure =
-            Measure { series: vec![0.0; if detail { SERIES } else { 0 }], ..Measure::default() };
-        Self { weight: 0.0, bias: Sum::default(), known: Sum::default(), since: start, measure }
+/// A track for each part of a [`Comparison`].
+struct Tracks {
+    distance: Track,
+    mismatch: Track,
+}
+
+impl Tracks {
+    fn new(has_series: bool) -> Self {
+        Self { distance: Track::new(has_series), mismatch: Track::new(false) }
     }
 
-    fn advance(&mut self, time: f64, span: &Range<f64>) {
-        let (since, bias, measure) = (self.since, self.bias.value(), &mut self.measure);
-        if time <= since {
-            return;
-        }
-        measure.mean += bias * (time - since);
-        measure.known += self.known.value() * (time - since);
-        measure.max = measure.max.max(bias);
-        let slot = |time: f64| (time - span.start) / (span.end - span.start) * SERIES as f64;
-        let (from, to) = (slot(since), slot(time));
-        let slots =
-            measure.series.iter_mut().enumerate().take(to.ceil() as usize).skip(from as usize);
-        for (index, mean) in slots {
-            *mean += bias * (to.min(index as f64 + 1.0) - from.max(index as f64));
-        }
-        self.since = time;
+    /// Counts a comparison in, with its weight for each part that it has.
+    fn add_weights(&mut self, [distance, mismatch]: [Option<f64>; 2]) {
+        distance.into_iter().for_each(|weight| self.distance.add_weight(weight));
+        mismatch.into_iter().for_each(|weight| self.mismatch.add_weight(weight));
     }
 
-    fn finish(mut self, span: &Range<f64>) -> Result<Measure, Error> {
-        self.advance(span.end, span);
-        let share = |part: f64, whole: f64| if whole > 0.0 { part / whole } else { 0.0 };
-        let Measure { mean, max, known, series } = self.measure;
-        let whole = self.weight * (span.end - span.start);
-        if !(mean.is_finite() && whole.is_finite()) {
-            let cause = "the bias overflows a 64-bit float; use smaller values, scales or weights";
-            return Err(Error::Invalid(cause.into()));
-        }
+    fn weights(&self) -> [Option<f64>; 2] {
+        [self.distance.weight(), self.mismatch.weight()]
+    }
+
+    fn replace(
+        &mut self,
+        time: f64,
+        span: &Range<f64>,
+        weights: [f64; 2],
+        change: [Comparison; 2],
+    ) {
+        self.distance.replace(time, span, weights[0], change.map(|side| side.distance));
+        self.mismatch.replace(time, span, weights[1], change.map(|side| side.mismatch));
+    }
+
+    fn finish(self, span: &Range<f64>) -> Result<Measure, Error> {
+        let has_distance = self.distance.weight().is_some();
+        let distance = self.distance.finish(span)?;
+        let discrete = self.mismatch.finish(span)?;
         Ok(Measure {
-            mean: share(mean, whole),
-            max: share(max, self.weight),
-            known: share(known, whole).min(1.0),
-            series: series.into_iter().map(|mean| share(mean, self.weight)).collect(),
+            known: if has_distance { distance.known } else { discrete.known },
+            mismatch: discrete.mean_known.unwrap_or(0.0).min(1.0),
+            ..distance
         })
     }
 }
 
-pub(super) fn tally(mut fold: Fold, span: Range<f64>, detail: bool) -> Result<Bias, Error> {
-    let warnings = unmatched::warnings(&fold);
-    let (settings, track) = (&fold.settings, || Track::new(span.start, detail));
-
-    let pairs = fold.pairs();
-
-    // Each comparison counts, with some weight, in its own track, its pair's and a model's.
-    const OF_PAIRS: usize = 0;
-    const OF_REFERENCE: usize = 1;
-    let mut tracks = vec![track(); 2];
-    let mut shares = vec![Vec::new(); fold.comparisons.len()];
-    for ((a, b), comparisons) in &pairs {
-        let (model, share) = match a {
-            Some(a) => (OF_PAIRS, settings.pair_weight(a, b)),
-            None => (OF_REFERENCE, settings.federates.get(b).copied().unwrap_or(1.0)),
+impl<'a> Tally<'a> {
+    /// Makes every track, with the weight of all that will count in it.
+    pub fn new(
+        census: &'a Census,
+        rules: &'a [ObjectRule],
+        settings: &Settings,
+        span: Range<f64>,
+        detail: Detail,
+    ) -> Self {
+        let has_series = detail != Detail::Totals;
+        let comparisons = census.objects().iter().flat_map(|object| object.comparisons());
+        let lists_objects = match detail {
+            Detail::Totals => false,
+            Detail::Overview => comparisons.take(FEW_OBJECTS + 1).count() <= FEW_OBJECTS,
+            Detail::Full => true,
         };
-        let (pair, weight) = (tracks.len(), comparisons.iter().map(|&it| fold.weight_of(it)).sum());
-        tracks[model].weight += share;
-        tracks.push(Track { weight, ..track() });
-        for &comparison in comparisons {
-            let own = fold.weight_of(comparison);
-            if own > 0.0 {
-                shares[comparison].extend([(pair, own), (model, share * (own / weight))]);
+        let quantities = Quantities::new(census, rules);
+        let new_pair = |holders: &[Holder; 2]| {
+            let (model, weight) = match holders.map(|holder| census.holders()[holder].as_deref()) {
+                [Some(a), Some(b)] => (OVER_PAIRS, settings.pair_weight(a, b)),
+                [a, b] => (OVER_REFERENCE, settings.federate_weight(a.or(b).unwrap_or_default())),
+            };
+            let (by_quantity, by_object) = Default::default();
+            Pair { model, weight, tracks: Tracks::new(has_series), by_quantity, by_object }
+        };
+
+        let mut pairs = FxHashMap::<_, Pair>::default();
+        for (index, (object, rule)) in census.objects().iter().zip(rules).enumerate() {
+            for (a, b) in object.comparisons() {
+                let pair = pairs.entry(sorted([a.holder, b.holder])).or_insert_with_key(new_pair);
+                let parts = [
+                    rule.has_distance(a) && rule.has_distance(b),
+                    rule.has_mismatch(a) && rule.has_mismatch(b),
+                ];
+                pair.tracks.add_weights(parts.map(|has| has.then_some(rule.weight)));
+                if lists_objects {
+                    let tracks = pair.by_object.entry(index).or_insert(Tracks::new(true));
+                    tracks.add_weights(parts.map(|has| has.then_some(1.0)));
+                }
+                for (column, &quantity) in quantities.of_object(index).iter().enumerate() {
+                    if a.has_held(column) && b.has_held(column) {
+                        let track = pair.by_quantity.entry(quantity).or_insert(Track::new(false));
+                        track.add_weight(rule.weight);
+                    }
+                }
             }
-            if detail {
-                shares[comparison].push((tracks.len(), 1.0));
-                tracks.push(Track { weight: 1.0, ..track() });
+        }
+
+        let mut models = [Tracks::new(has_series), Tracks::new(has_series)];
+        for pair in BTreeMap::from_iter(&pairs).into_values() {
+            let parts = pair.tracks.weights();
+            models[pair.model].add_weights(parts.map(|part| part.map(|_| pair.weight)));
+        }
+        Self { census, rules, quantities, span, pairs, models }
+    }
+
+    pub fn add(&mut self, Transition { time, object, views, before, after }: Transition<'_>) {
+        let (rule, span) = (&self.rules[object], &self.span);
+        let holders = views.map(|view| self.census.objects()[object].views[view].holder);
+        let Some(pair) = self.pairs.get_mut(&sorted(holders)) else { return };
+
+        let fields = rule.fields.iter().zip(self.quantities.of_object(object));
+        for (column, (field, quantity)) in fields.enumerate() {
+            let differences = [before, after].map(|views| field.difference(column, views));
+            if differences[0] != differences[1]
+                && let Some(track) = pair.by_quantity.get_mut(quantity)
+            {
+                track.replace(time, span, rule.weight, differences);
             }
+        }
+
+        let change = [before, after].map(|views| rule.compare(views));
+        if change[0] == change[1] {
+            return;
+        }
+        pair.tracks.replace(time, span, [rule.weight; 2], change);
+        let shares = pair.tracks.weights().map(|whole| match whole {
+            Some(whole) if rule.weight > 0.0 => pair.weight * (rule.weight / whole),
+            _ => 0.0,
+        });
+        self.models[pair.model].replace(time, span, shares, change);
+        if let Some(tracks) = pair.by_object.get_mut(&object) {
+            tracks.replace(time, span, [1.0; 2], change);
         }
     }
 
-    let mut distances = vec![None; shares.len()];
-    while let Some(Entry { time, comparison, distance: new }) = fold.journal.pop()? {
-        let old: Option<f64> = std::mem::replace(&mut distances[comparison], new);
-        for &(track, weight) in &shares[comparison] {
-            let track = &mut tracks[track];
-            track.advance(time, &span);
-            track.bias.replace(weight * old.unwrap_or(0.0), weight * new.unwrap_or(0.0));
-            track.known.replace(old.map_or(0.0, |_| weight), new.map_or(0.0, |_| weight));
+    /// The result, without its warnings.
+    pub fn finish(self) -> Result<Bias, Error> {
+        let Self { census, quantities, span, pairs, models, .. } = self;
+        let compared = pairs.values().flat_map(|pair| pair.by_quantity.keys().copied());
+        let labels = quantities.labels(&BTreeSet::from_iter(compared));
+        let names = |holders: [Holder; 2]| sorted(holders.map(|holder| &census.holders()[holder]));
+        let mut pairs = Vec::from_iter(pairs.into_iter().map(|(key, pair)| (names(key), pair)));
+        pairs.sort_unstable_by_key(|&(names, _)| names);
+
+        let mut bias = Bias::default();
+        let mut against_reference = Vec::new();
+        let mut overall = [BTreeMap::<String, FieldMean>::new(), BTreeMap::new()];
+        for ([a, b], pair) in pairs {
+            let mut fields = BTreeMap::new();
+            for (quantity, track) in pair.by_quantity {
+                let field = field_bias(quantities.get(quantity), track.finish(&span)?);
+                let label = &labels[&quantity];
+                let mean = overall[pair.model].entry(label.clone());
+                mean.or_insert_with(|| FieldMean::of(&field)).add(&field, pair.weight);
+                fields.insert(label.clone(), field);
+            }
+            let mut objects = Vec::new();
+            for (object, tracks) in pair.by_object {
+                let object = census.objects()[object].name.clone();
+                objects.push(ObjectBias { object, measure: tracks.finish(&span)? });
+            }
+            objects.sort_by(|x, y| x.object.cmp(&y.object));
+            let measure = pair.tracks.finish(&span)?;
+            let b = b.clone().unwrap_or_default();
+            match a.clone() {
+                Some(a) => bias.pairs.push(PairBias { a, b, measure, fields, objects }),
+                None => {
+                    against_reference.push(ReferenceBias { federate: b, measure, fields, objects });
+                }
+            }
+        }
+
+        // A field's mean over the pairs takes the place of that against the reference.
+        let overall = overall.into_iter().rev().flatten();
+        overall.for_each(|(label, mean)| _ = bias.fields.insert(label, mean.finish()));
+        let [over_pairs, over_reference] = models;
+        bias.over_pairs = over_pairs.finish(&span)?;
+        bias.model = bias.over_pairs.mean;
+        if census.holders().contains(&None) {
+            bias.over_reference = Some(over_reference.finish(&span)?);
+            bias.reference = Some(against_reference);
+        }
+        Ok(bias)
+    }
+}
+
+fn sorted<T: Ord>(mut two: [T; 2]) -> [T; 2] {
+    if two[0] > two[1] {
+        two.swap(0, 1);
+    }
+    two
+}
+
+fn field_bias(quantity: &Quantity, measure: Measure) -> FieldBias {
+    let Measure { mean, max, known, mean_known, .. } = measure;
+    FieldBias { kind: quantity.kind, unit: quantity.unit.clone(), mean, max, known, mean_known }
+}
+
+/// One field's bias, weighted over several pairs.
+struct FieldMean {
+    /// `mean` and `known` are sums until the end.
+    sums: FieldBias,
+    weight: f64,
+}
+
+impl FieldMean {
+    fn of(field: &FieldBias) -> Self {
+        Self { sums: FieldBias { mean: 0.0, max: 0.0, known: 0.0, ..field.clone() }, weight: 0.0 }
+    }
+
+    fn add(&mut self, field: &FieldBias, weight: f64) {
+        if weight > 0.0 {
+            self.weight += weight;
+            self.sums.mean += weight * field.mean;
+            self.sums.known += weight * field.known;
+            self.sums.max = self.sums.max.max(field.max);
         }
     }
 
-    let measures = tracks.into_iter().map(|track| track.finish(&span));
-    let mut measures = measures.collect::<Result<Vec<_>, _>>()?.into_iter();
-    let mut next = || measures.next().unwrap_or_default();
-    let (over_pairs, over_reference) = (next(), next());
-    let has_reference = fold.holders.contains(&None);
-    let mut bias = Bias {
-        model: over_pairs.mean,
-        over_pairs,
-        pairs: Vec::new(),
-        over_reference: has_reference.then_some(over_reference),
-        reference: has_reference.then(Vec::new),
-        warnings,
-    };
-    for ((a, b), comparisons) in pairs {
-        let measure = next();
-        let object =
-            |it: usize| ObjectBias { object: fold.object_of(it).name.clone(), measure: next() };
-        let mut objects = Vec::from_iter(comparisons.into_iter().filter(|_| detail).map(object));
-        objects.sort_by(|x, y| x.object.cmp(&y.object));
-        match a {
-            Some(a) => bias.pairs.push(PairBias { a, b, measure, objects }),
-            None => bias.reference.get_or_insert_default().push(ReferenceBias {
-                federate: b,
-                measure,
-                objects,
-            }),
-        }
+    fn finish(self) -> FieldBias {
+        let FieldBias { mean, known, .. } = self.sums;
+        let weight = if self.weight > 0.0 { self.weight } else { 1.0 };
+        let mean_known = (known > 0.0).then(|| mean / known);
+        FieldBias { mean: mean / weight, known: known / weight, mean_known, ..self.sums }
     }
-    Ok(bias)
 }

@@ -54,6 +54,9 @@ pub(super) struct Clock {
     pub position: Stamp,
     /// The time of the latest grant, or of the latest message on the way to the next.
     pub reached: Ticks,
+    /// The first time that no grant has covered with all its messages.
+    #[serde(default)]
+    pub first_open: Ticks,
     /// The least stamp that can still arrive without lying in this federate's past.
     pub horizon: Stamp,
     pub bound: Stamp,
@@ -196,6 +199,7 @@ impl Ambassador {
             );
         }
         self.count_time();
+        self.note_request();
         (self.clock.pending, self.clock.has_advanced) = (Some(pending), true);
         self.promise_if_certain();
         self.queues.hurry();
@@ -235,6 +239,9 @@ impl Ambassador {
 
     pub(super) fn on_bound(&mut self, bound: Stamp) {
         if matches!(self.clock.constraint, Constraint::Acknowledged | Constraint::On) {
+            if bound < Stamp::NEVER {
+                self.anomalies.meet_regulator();
+            }
             self.clock.bound = self.clock.bound.max(bound);
             self.queues.hurry();
         }
@@ -258,6 +265,7 @@ impl Ambassador {
 
     /// The next ordered message, grant or confirmation.
     pub fn poll_time(&mut self) -> Option<Callback> {
+        self.follow_galt();
         loop {
             let Some(pending) = self.clock.pending else {
                 return self.poll_late().or_else(|| self.poll_constrained());
@@ -328,6 +336,9 @@ impl Ambassador {
     }
 
     fn after_message(&mut self, mut pending: Pending, (stamp, need): (Stamp, Stamp)) {
+        if stamp.time > self.clock.reached && stamp.time < pending.target.time && self.observes() {
+            self.note_step(stamp.time);
+        }
         self.clock.reached = self.clock.reached.max(stamp.time);
         self.clock.horizon = self.clock.horizon.max(need);
         if pending.goal == Goal::NextMessage {
@@ -354,6 +365,10 @@ impl Ambassador {
 
     fn grant(&mut self, pending: Pending) -> Callback {
         self.move_to(pending.target, pending.boundary);
+        self.apply_deferred_views();
+        if pending.goal != Goal::Regulation {
+            self.note_step(self.clock.position.time);
+        }
         let time = self.time();
         match pending.goal {
             Goal::Regulation => self.confirm_regulation(),
@@ -370,6 +385,9 @@ impl Ambassador {
         clock.position = clock.position.max(stamp);
         clock.reached = clock.reached.max(clock.position.time);
         clock.horizon = clock.horizon.max(boundary.need(stamp));
+        if boundary == Boundary::Closed {
+            clock.first_open = clock.first_open.max(stamp.time.next());
+        }
         clock.pending = None;
         self.promise_after(self.clock.position, boundary);
     }
@@ -383,6 +401,7 @@ impl Ambassador {
             return None;
         }
         self.move_to(start, Boundary::Exact);
+        self.note_step(start.time);
         if !self.is_constrained() {
             return Some(Window { start, end: self.limit() });
         }
@@ -431,7 +450,7 @@ impl Ambassador {
         let (next, need) = match pending.goal {
             Goal::Speculation { unsent, need, .. } => (unsent, need),
             _ if self.is_at_barrier(pending) => (pending.target, self.barrier()),
-            _ => (pending.target, self.relax(stamp, need)),
+            _ => (pending.target, self.relax(stamp, need).min(self.next_followed_bound())),
         };
         let next = lookahead.map(|interval| (next.min(first), interval));
         Some(Wait { need, boundary: pending.boundary, for_message, next })

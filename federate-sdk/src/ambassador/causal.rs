@@ -55,6 +55,8 @@ pub(super) struct Causality {
     past: BTreeMap<FederateHandle, (u64, bool)>,
     /// The direct cause of what is sent now.
     pub cause: Option<MessageId>,
+    /// Whether any message has been sent with a direct cause.
+    has_sent_effect: bool,
     /// The messages that wait for predecessors, by sender and number.
     held: BTreeMap<FederateHandle, BTreeMap<u64, Letter>>,
     /// The latest of each sender's that has been passed on.
@@ -71,7 +73,12 @@ pub(super) struct Causality {
 impl Causality {
     /// Forgets every message.
     pub fn clear(&mut self) {
-        *self = Self { order: self.order, tracing: self.tracing, ..Self::default() };
+        *self = Self {
+            order: self.order,
+            tracing: self.tracing,
+            has_sent_effect: self.has_sent_effect,
+            ..Self::default()
+        };
     }
 
     pub fn needs_clock(&self) -> bool {
@@ -117,6 +124,7 @@ impl Causality {
         if label == 0 && self.past.is_empty() {
             return None;
         }
+        self.has_sent_effect |= self.cause.is_some();
         let news = self.past.iter_mut().filter_map(|(&sender, (number, told))| {
             (!mem::replace(told, true)).then_some((sender, *number))
         });
@@ -145,6 +153,11 @@ impl Ambassador {
     pub(super) fn receive_causally(&mut self, order: CausalOrder) {
         self.causality.order = Some(order);
         self.outbox.push(&ToRti::Order(order));
+    }
+
+    /// Whether this federate has sent a message that had a direct cause.
+    pub fn has_sent_effect(&self) -> bool {
+        self.causality.has_sent_effect
     }
 
     /// Names the direct cause of what is sent until the next callback.

@@ -15,9 +15,11 @@ use federant_protocol::{
 
 use super::{
     Ambassador,
+    anomalies::Content,
     management::Tally,
     object::Known,
     queue::{Arrival, Letter, Ordered},
+    views::Reception,
 };
 use crate::{
     AttributeValues, Callback, Interaction, MessageId, ParameterValues, Receipt, Reflection,
@@ -162,7 +164,15 @@ impl Ambassador {
         let time = ticks.map(|ticks| self.timebase.kind.time(ticks));
         let order = if takes_effect.is_some() { Order::Timestamp } else { Order::Receive };
         let mut receipt = self.acknowledge(&letter);
-        receipt.lateness = ticks.map_or(0.0, |ticks| self.count_lateness(ticks, takes_effect));
+        let lateness = ticks.and_then(|ticks| self.count_lateness(ticks, takes_effect));
+        receipt.lateness = lateness.unwrap_or(0.0);
+        let reception =
+            Reception { timestamp: ticks, place: takes_effect, is_late: lateness.is_some() };
+        let was_sent_in_order = letter.stamp().is_some();
+        if was_sent_in_order {
+            self.anomalies.meet_regulator();
+        }
+        let lacks_order = !was_sent_in_order && self.is_constrained();
         receipt.regions = self.take_regions(&mut letter.values);
         let Letter { sender, subject, values, .. } = letter;
         let retraction = receipt.retraction;
@@ -180,6 +190,13 @@ impl Ambassador {
                     Tally::InteractionsReceived
                 };
                 self.tally(tally, class.raw(), Some(transportation));
+                if lacks_order {
+                    self.anomalies.receive_unordered(
+                        sender,
+                        Content::Interaction(sent),
+                        time.is_some(),
+                    );
+                }
                 let stamp = takes_effect;
                 Callback::Receive(Box::new(Interaction {
                     class,
@@ -195,7 +212,13 @@ impl Ambassador {
             }
             Subject::Update(object) => {
                 let (class, values) = self.subscribed_part(object, values)?;
-                self.record_view(object, takes_effect, Some(&values));
+                self.record_received(object, Some(&values), reception);
+                if lacks_order {
+                    for (attribute, _) in values.iter() {
+                        let content = Content::Attribute(class, attribute);
+                        self.anomalies.receive_unordered(sender, content, time.is_some());
+                    }
+                }
                 self.tally_object(
                     Tally::ReflectionsReceived,
                     (object, class),
@@ -213,7 +236,7 @@ impl Ambassador {
                 }))
             }
             Subject::Delete(object) => {
-                self.record_view(object, takes_effect, None);
+                self.record_received(object, None, reception);
                 let class = self.remove(object).filter(|known| known.is_visible)?.class;
                 self.tally(Tally::Removed, class.raw(), None);
                 let tag = AttributeValues::from_packed(values).tag().to_vec();

@@ -5,6 +5,7 @@
 //! The only clock is the reading given to [`Ambassador::set_clock`].
 
 mod advance;
+mod anomalies;
 mod causal;
 mod counters;
 mod declaration;
@@ -73,6 +74,8 @@ pub struct Ambassador {
     queues: queue::Queues,
     account: flow::Account,
     views: Option<Box<views::Recorder>>,
+    handling: views::Handling,
+    anomalies: anomalies::Anomalies,
     /// The calls that the RTI has yet to answer.
     calls: VecDeque<Sequel>,
     reply: Option<Result<Answer>>,
@@ -128,6 +131,8 @@ impl Ambassador {
             queues: queue::Queues::default(),
             account: flow::Account::default(),
             views: None,
+            handling: views::Handling::default(),
+            anomalies: anomalies::Anomalies::default(),
             calls: VecDeque::new(),
             reply: None,
             orders: VecDeque::new(),

@@ -108,6 +108,7 @@ impl Ambassador {
             Notice::Discover { object, class, name } => {
                 self.objects.get_mut(&object)?.is_visible = true;
                 self.tally(Tally::Discovered, class.raw(), None);
+                self.record_discovery(&name);
                 Callback::Discover(Discovery { object, class, name, registrar: object.registrar })
             }
             Notice::Attributes { object, attributes, news, tag } => {

@@ -254,7 +254,7 @@ impl Ambassador {
             FederateOwnsAttributes,
             "attributes of {name:?} are still owned"
         );
-        self.record_view(object, None, None);
+        self.record_sent_view(object, None, None, None);
         self.remove(object);
         self.outbox.push(&ToRti::Forget(object));
         Ok(())

@@ -46,7 +46,7 @@ impl Ambassador {
     }
 
     /// The shared clock in units of logical time, once a paced federation has started.
-    fn wall_units(&self) -> Option<f64> {
+    pub(super) fn wall_units(&self) -> Option<f64> {
         let (pace, epoch) = self.timebase.pace.zip(self.timebase.epoch)?;
         Some(self.clock_error.reading(seconds_between(epoch, self.now)) * pace)
     }

@@ -273,6 +273,7 @@ impl Ambassador {
     }
 
     pub(super) fn on_recall(&mut self) {
+        self.anomalies.meet_regulator();
         self.clock.bound = self.clock.bound.min(self.horizon());
         self.outbox.push(&ToRti::Horizon(self.horizon()));
     }

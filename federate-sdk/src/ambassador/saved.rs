@@ -4,8 +4,8 @@ use std::{mem, sync::Arc};
 
 use federant_fom::{Module, ObjectModel};
 use federant_protocol::{
-    FederateHandle, Limits, Result, declarations::Declarations, ensure, message::Managed, save,
-    settings::Settings,
+    FederateHandle, Limits, Result, Stamp, declarations::Declarations, ensure, message::Managed,
+    save, settings::Settings,
 };
 use serde::{Deserialize, Serialize};
 
@@ -20,7 +20,7 @@ use super::{
     regions::Regions,
     retraction::Retractions,
     sending::Manners,
-    views::Announced,
+    views::{Announced, Handling},
 };
 use crate::{Callback, SyncMode, report};
 
@@ -130,6 +130,9 @@ impl Ambassador {
             (part.manners, part.regions, part.retractions);
         (self.clock, self.queues, self.counters) = (part.clock, part.queues, part.counters);
         self.roster.stay = stay;
+        if let Handling::Observing { galt } = &mut self.handling {
+            *galt = galt.map(|_| Stamp::ZERO);
+        }
         self.roster.stay.replaced.clear();
         match model {
             Some(model) => self.model = Arc::new(model),

@@ -1,13 +1,19 @@
 //! The services that never wait.
 
-use std::{collections::VecDeque, fmt::Display, str::FromStr, sync::Arc, time::Instant};
+use std::{
+    collections::{BTreeSet, VecDeque},
+    fmt::Display,
+    str::FromStr,
+    sync::{Arc, Mutex},
+    time::Instant,
+};
 
 use federant_fom::{
     AttributeHandle, DimensionHandle, InteractionClassHandle, ObjectClassHandle, ObjectModel,
     ParameterHandle, Switch,
 };
 use federant_protocol::{
-    FederateHandle, ObjectHandle, Result, Time, TimeKind, ensure, error, message::Traits,
+    FederateHandle, ObjectHandle, Result, Time, TimeKind, ensure, error, lock, message::Traits,
 };
 
 use super::driver::Driver;
@@ -25,6 +31,7 @@ pub struct Member {
     pub(super) model: Arc<ObjectModel>,
     pub(super) run: Run,
     pub(super) summary: Summary,
+    pub(super) knobs_read: Mutex<BTreeSet<String>>,
     pub(super) sync: SyncMode,
     pub(super) waits_only_for_the_end: bool,
     pub(super) records: bool,
@@ -313,6 +320,7 @@ impl Member {
 
     /// The value of one of the run's knobs, if it is set.
     pub fn knob<T: FromStr<Err: Display>>(&self, name: &str) -> Result<Option<T>> {
+        lock(&self.knobs_read).insert(name.to_owned());
         let Some(text) = self.run.knobs.get(&knob_key(name)) else { return Ok(None) };
         (text.parse().map(Some))
             .map_err(|cause| error!(InvalidSetting, "the knob {name} is {text:?}: {cause}"))
@@ -341,6 +349,26 @@ impl Member {
         self.act(|ambassador| ambassador.give_view(object, fields))
     }
 
+    /// Says that this federate only observes, and so holds each update from its timestamp or else
+    /// from its arrival, and not from the next grant.
+    #[doc(hidden)]
+    pub fn observe(&mut self) {
+        self.driver.lock().ambassador.observe();
+    }
+
+    /// Says that another process handles this federate's callbacks. Those that are taken outside an
+    /// advance then count in its views from the next grant, unless they are confirmed before that.
+    #[doc(hidden)]
+    pub fn handle_callbacks_remotely(&mut self) {
+        self.driver.lock().ambassador.handle_callbacks_remotely();
+    }
+
+    /// Confirms that the other process has handled every callback that has been taken.
+    #[doc(hidden)]
+    pub fn callbacks_handled(&mut self) {
+        self.driver.lock().ambassador.callbacks_handled();
+    }
+
     /// Has the federation's status show this bias, for as long as this federate is a member.
     #[doc(hidden)]
     pub fn report_bias(&mut self, bias: crate::status::BiasStatus) {
@@ -367,6 +395,9 @@ impl Member {
             regulating: self.is_regulating(),
             constrained,
             counters: self.look(Ambassador::counters),
+            warnings: self.look(Ambassador::warnings),
+            knobs_read: lock(&self.knobs_read).clone(),
+            has_sent_effect: self.look(Ambassador::has_sent_effect),
             peak_memory: peak_memory(),
             seconds: self.now().saturating_duration_since(self.started).as_secs_f64(),
             ..self.summary.clone()

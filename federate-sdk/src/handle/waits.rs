@@ -62,6 +62,9 @@ impl Member {
         if join.record_views {
             ambassador.record_views();
         }
+        if !join.has_chosen_sync && join.constrained.is_none() {
+            ambassador.has_default_mode();
+        }
         let (has_roster, now) = (!join.run.roster.is_empty(), connection.link.now());
         let reporter = reports
             .then(|| Reporter::new(&mut ambassador, has_roster, join.view_sink, now))
@@ -86,6 +89,7 @@ impl Member {
             model,
             run,
             summary,
+            knobs_read: Default::default(),
             sync,
             waits_only_for_the_end,
             records,
@@ -230,10 +234,14 @@ impl Member {
     pub(super) async fn callback_before(&mut self, time: Time) -> Result<Option<Callback>> {
         let limit =
             self.driver.act(|core| Ok(core.clock.when(core.ambassador.wall_time_of(time)?)))?;
-        if limit.is_some_and(|limit| limit <= self.now()) {
-            return Ok(None);
+        let is_late = limit.is_some_and(|limit| limit <= self.now());
+        let callback = if is_late { None } else { self.callback(limit).await? };
+        if callback.is_none() {
+            let mut core = self.driver.lock();
+            core.read_clock();
+            core.ambassador.note_wall_step(time.as_f64(), is_late);
         }
-        self.callback(limit).await
+        Ok(callback)
     }
 
     pub(super) async fn grant(&mut self, request: Option<(Advance, Time)>) -> Result<Grant> {
@@ -322,6 +330,7 @@ impl Member {
             Some(reporter) => reporter.finish(&mut core.ambassador, &summary),
             None => Ok(()),
         })?;
+        self.run.launcher.hand_over(&summary);
         self.leave(action).await
     }
 

@@ -4,7 +4,7 @@ use std::{collections::BTreeMap, env, fmt, str::FromStr, time::Duration};
 
 use federant_protocol::{Result, Time, error};
 
-use super::Join;
+use super::{Join, Launcher};
 use crate::{ClockError, Link, Rti, transport::URL_VARIABLE};
 
 const PREFIX: &str = "FEDERANT_";
@@ -56,7 +56,14 @@ impl Join {
             _ if value.is_empty() => {}
             "FEDERATION" => value.clone_into(&mut self.federation),
             "NAME" => self.name = Some(value.to_owned()),
-            "SYNC" => self.sync = parse(value)?,
+            "SYNC" => {
+                self.sync = parse(value)?;
+                self.has_chosen_sync = true;
+            }
+            "LAUNCHER" => {
+                self.run.launcher = Launcher::from_variable(value);
+                self.charter.modules.extend(self.run.launcher.modules()?);
+            }
             "SEED" => self.run.seed = parse(value)?,
             "UNTIL" => self.run.until = Some(parse(value)?),
             "ROSTER" => self.run.roster = value.lines().map(str::to_owned).collect(),
@@ -109,6 +116,7 @@ impl Join {
             ("FEDERATION", self.federation.clone()),
             ("NAME", text(self.name.as_ref())),
             ("SYNC", self.sync.to_string()),
+            ("LAUNCHER", self.run.launcher.variable()),
             ("SEED", self.run.seed.to_string()),
             ("UNTIL", text(self.run.until)),
             ("ROSTER", self.run.roster.join("\n")),

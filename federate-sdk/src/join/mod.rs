@@ -1,11 +1,14 @@
 //! How a federate joins.
 
 mod environment;
+mod launcher;
 
 use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
 use federant_fom::Module;
 use federant_protocol::{Time, TimeKind, message::Charter};
+
+pub use launcher::Launcher;
 
 use crate::{
     ClockError, Link, Rti, SyncMode,
@@ -58,6 +61,14 @@ macro_rules! charter_settings {
                 self.module(Module::management())
             }
 
+            /// Has every attribute and interaction class of the federation go reliably in timestamp
+            /// order, whatever its object model says. That makes a model that says `Receive`, as RPR
+            /// does, exact without editing it. It holds for all federates from the time that one
+            /// has asked. As ever, senders must regulate and give timestamps.
+            pub fn timestamp_order(self) -> Self {
+                self.module(Module::timestamp_order())
+            }
+
             /// Sets how the federation counts time; by default in integers.
             pub fn time_kind(mut self, kind: TimeKind) -> Self {
                 self.charter.time_kind = Some(kind);
@@ -103,6 +114,7 @@ pub struct Join {
     pub(crate) fails_on_deadlock: bool,
     pub(crate) lookahead: Option<Time>,
     pub(crate) sync: SyncMode,
+    pub(crate) has_chosen_sync: bool,
     pub(crate) constrained: Option<bool>,
     pub(crate) executes: bool,
     pub(crate) upstream: Option<BTreeMap<String, Time>>,
@@ -125,10 +137,11 @@ pub(crate) struct Run {
     pub until: Option<Time>,
     /// By [`knob_key`].
     pub knobs: BTreeMap<String, String>,
+    pub launcher: Launcher,
 }
 
 /// A knob's name as it stands in an environment variable.
-pub(crate) fn knob_key(name: &str) -> String {
+pub fn knob_key(name: &str) -> String {
     name.replace(|c: char| !c.is_ascii_alphanumeric(), "_").to_ascii_uppercase()
 }
 
@@ -149,6 +162,7 @@ impl Join {
             fails_on_deadlock: false,
             lookahead: None,
             sync: SyncMode::default(),
+            has_chosen_sync: false,
             constrained: None,
             executes: false,
             upstream: None,
@@ -165,6 +179,7 @@ impl Join {
                 seed: 1,
                 until: None,
                 knobs: BTreeMap::new(),
+                launcher: Launcher::None,
             },
         }
     }
@@ -173,6 +188,13 @@ impl Join {
     #[doc(hidden)]
     pub fn map_rti(self, change: impl FnOnce(Rti) -> Rti) -> Self {
         Self { rti: change(self.rti), ..self }
+    }
+
+    /// Says who has started the federate, and so takes its summary.
+    #[doc(hidden)]
+    pub fn launcher(mut self, launcher: Launcher) -> Self {
+        self.run.launcher = launcher;
+        self
     }
 
     /// Leaves the federate's name to the RTI.
@@ -236,7 +258,7 @@ impl Join {
 
     /// Sets the order in which the federate receives.
     pub fn sync(self, sync: SyncMode) -> Self {
-        Self { sync, ..self }
+        Self { sync, has_chosen_sync: true, ..self }
     }
 
     /// Sets whether the federate is constrained, whatever its mode. One that receives nothing
@@ -301,7 +323,7 @@ impl Join {
         self
     }
 
-    /// Sets whether the federate records its views of numeric attributes, as owner and as replica,
+    /// Sets whether the federate records its views of objects, as owner and as replica,
     /// and its history of messages, and sends them to whoever [collects](crate::report::Collector) them.
     pub fn record_views(self, record_views: bool) -> Self {
         Self { record_views, ..self }

@@ -5,7 +5,7 @@
 
 mod reporter;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use federant_fom::{
     self as fom, InteractionClassHandle, Module, ObjectModel, Order, ParameterHandle,
@@ -42,14 +42,63 @@ pub struct ViewBatch {
     pub objects: Vec<ViewedObject>,
     /// The fields that are new in this batch, such as `length` or `position.x`, numbered likewise.
     pub fields: Vec<String>,
+    /// What each of those fields holds. One beyond the end of this list is a number without a unit.
+    pub descriptions: Vec<FieldDescription>,
     /// The changes, in order of time.
     pub changes: Vec<Change>,
+    /// The values of discrete fields that this batch's [changes](Change::text) refer to.
+    pub texts: Vec<String>,
+    /// The objects that the federate has discovered since its last batch.
+    #[doc(hidden)]
+    pub discovered: Vec<String>,
+    /// By their numbers, objects and fields of them that a given view has taken the place of.
+    #[doc(hidden)]
+    pub superseded: Vec<(u32, u32)>,
+    /// The attributes of which a value could not be recorded as it is, each once.
+    #[doc(hidden)]
+    pub omissions: Vec<Omission>,
     /// The number by which the others' histories know the federate.
     #[doc(hidden)]
     pub handle: u32,
     /// What it has sent and received since its last batch, in order.
     #[doc(hidden)]
     pub history: Vec<Record>,
+}
+
+/// What a field of a view holds.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct FieldDescription {
+    /// Whether it is no number but an enumerator, a boolean, a text or opaque data.
+    pub is_discrete: bool,
+    /// The units of its datatype, as the object model spells them.
+    pub unit: Option<String>,
+}
+
+/// An attribute of which a value could not be recorded as it is.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[doc(hidden)]
+pub struct Omission {
+    /// What is wrong with it.
+    pub gap: Gap,
+    /// Its class and its name.
+    pub attribute: String,
+    /// The decoder's error, if there is one.
+    pub cause: Option<String>,
+}
+
+/// Why a value could not be recorded as it is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[doc(hidden)]
+pub enum Gap {
+    /// No module gives its attribute a datatype.
+    NoDatatype,
+    /// Its bytes are no value of that datatype.
+    Undecodable,
+    /// A number in it is NaN or infinite.
+    NotFinite,
+    /// An integer in it has more digits than a 64-bit float.
+    Rounded,
 }
 
 /// One step of a federate's history. A message is known by its sender's
@@ -90,7 +139,7 @@ pub enum Record {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Counters {
-    /// How many times it took a message whose timestamp was already in its past.
+    /// How many times it took a message whose timestamp was in its past, or already granted.
     pub first_time_errors: u64,
     /// How many more it took before its time had moved on.
     pub secondary_time_errors: u64,
@@ -129,6 +178,9 @@ pub struct Change {
     /// A field's number and its new value, which is unknown unless it is finite; or `None` if the
     /// whole object is unknown from then on.
     pub field: Option<(u32, f64)>,
+    /// For a discrete field, whose number is then NaN: the position of its value in the batch's
+    /// [`texts`](ViewBatch::texts). A long value is given as its beginning and a hash.
+    pub text: Option<u32>,
 }
 
 impl ViewedObject {
@@ -143,7 +195,7 @@ impl Change {
     /// A change, for a batch that does not come from a federate.
     #[doc(hidden)]
     pub fn new(time: f64, object: u32, field: Option<(u32, f64)>) -> Self {
-        Self { time, object, field }
+        Self { time, object, field, text: None }
     }
 }
 
@@ -169,6 +221,14 @@ pub struct Summary {
     pub peak_memory: Option<u64>,
     /// What it gave to [`Member::report_metric`].
     pub metrics: BTreeMap<String, f64>,
+    /// Signs that its run was not what it seemed, each with its cure.
+    pub warnings: Vec<String>,
+    /// The names that it gave to [`Member::knob`].
+    #[doc(hidden)]
+    pub knobs_read: BTreeSet<String>,
+    /// Whether any of its messages had a direct cause.
+    #[doc(hidden)]
+    pub has_sent_effect: bool,
     /// If it records views: the last value that each metric was given before each of the
     /// [`TRACE_POINTS`], if it was given one since the point before.
     #[doc(hidden)]
@@ -221,7 +281,11 @@ impl Collector {
 /// Whether a message is a report.
 pub(crate) fn is_report(model: &ObjectModel, subject: Subject) -> bool {
     let Subject::Interaction(class) = subject else { return false };
-    model.interaction_class(class).is_some_and(|info| [VIEWS, SUMMARY].contains(&info.name()))
+    model.interaction_class(class).is_some_and(|info| is_report_class(info.name()))
+}
+
+pub(crate) fn is_report_class(name: &str) -> bool {
+    [VIEWS, SUMMARY].contains(&name)
 }
 
 /// The classes that reports are sent as. A federate that reports brings them by itself.

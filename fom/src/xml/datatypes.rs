@@ -10,6 +10,8 @@ use crate::{
 /// What describes a foreign datatype, after its encoding.
 pub(super) const DETAILS: [&str; 3] = ["size", "endian", "cardinality"];
 pub(super) const NO_ENCODING: &str = "none given";
+/// Units are free text, of which more than this is no name of one.
+const LONGEST_UNITS: usize = 100;
 
 impl Reader {
     pub(super) fn datatypes(&mut self, root: &Element) -> Result<Vec<Datatype>> {
@@ -30,10 +32,12 @@ impl Reader {
                 _ => continue,
             };
             let shape = shape.unwrap_or_else(|| foreign(element));
+            let units = element.field("units").filter(|_| matches!(shape, Shape::Simple(_)));
             datatypes.extend(self.name(element)?.map(|name| Datatype {
                 name,
                 line: element.line,
                 shape,
+                units: units.map(|units| format!("{units:.LONGEST_UNITS$}")),
             }));
         }
         Ok(datatypes)

@@ -160,7 +160,7 @@ impl Writer {
                         r#"<automaticResignAction resignAction="{}"/>"#,
                         escaped(action)
                     )),
-                    Setting::UpdateRate(..) => {}
+                    Setting::UpdateRate(..) | Setting::TimestampOrder => {}
                 }
             }
         });
@@ -178,7 +178,10 @@ impl Writer {
             for tags in [BASIC, SIMPLE, ENUMERATED, ARRAYS, RECORDS, VARIANTS] {
                 writer.element(tags.0, |writer| {
                     for datatype in datatypes.iter().filter(|it| table(&it.shape) == tags) {
-                        writer.named(tags.1, &datatype.name, |it| it.shape(&datatype.shape));
+                        writer.named(tags.1, &datatype.name, |writer| {
+                            writer.shape(&datatype.shape);
+                            writer.optional("units", datatype.units.as_ref());
+                        });
                     }
                 });
             }

@@ -181,7 +181,8 @@ impl Client<'_> {
             .into_iter()
             .fold(join.federate_type(kind).constrained(false).manageable(), Join::module);
         let applicant = Applicant { federation, name: name.as_deref(), federate_type: kind };
-        let federate = Federate::join((config.joining)(applicant, join)).await?;
+        let mut federate = Federate::join((config.joining)(applicant, join)).await?;
+        federate.handle_callbacks_remotely();
         let result = (federate.handle(), federate.time_kind().standard_name().to_owned());
         let (federation, start) = (
             self.federation(federation).to_owned(),

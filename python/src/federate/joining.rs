@@ -60,7 +60,7 @@ impl Federate {
         until=None, seed=None, time_kind=None, unit=None, pace=None, views=None, links=None,
         upstream=None, interval=None, encoded=None, federate_type=None, create=true, rejoin=false,
         pass_saves=false, pass_synchronization_points=false, fail_on_deadlock=false,
-        start_timeout=None, connect_timeout=None
+        start_timeout=None, connect_timeout=None, order=None
     ))]
     #[expect(clippy::too_many_arguments, reason = "they are keyword arguments")]
     fn new(
@@ -90,6 +90,7 @@ impl Federate {
         fail_on_deadlock: bool,
         start_timeout: Option<Duration>,
         connect_timeout: Option<Duration>,
+        order: Option<&str>,
     ) -> Result<Self> {
         federant::hosted_logging().map_err(invalid)?;
         let join = locate(rti.as_ref(), federation, name)?
@@ -102,6 +103,13 @@ impl Federate {
             .fail_on_deadlock(fail_on_deadlock);
         let join = items(links).fold(join, |join, (sender, link)| join.link(sender, link.0));
         let mut join = modules.iter().flatten().try_fold(join, add_module)?;
+        join = match order {
+            None => join,
+            Some("timestamp") => join.timestamp_order(),
+            Some(other) => {
+                return Err(invalid(format!("`order` is \"timestamp\" or None, not {other:?}")));
+            }
+        };
         given! { join:
             sync.map(str::parse).transpose()? => Join::sync,
             lookahead => Join::regulating,

@@ -1,6 +1,7 @@
 //! The class `Federate`. Its services are in one file for each group.
 
 mod declarations;
+mod delivery;
 mod federation;
 mod joining;
 mod objects;

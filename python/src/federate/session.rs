@@ -28,17 +28,17 @@ pub struct Session {
 }
 
 impl Session {
-    /// These attributes of a class; or all but the root's, which is only the privilege to delete.
+    /// These attributes of a class; or all but the privilege to delete.
     pub fn attributes(
         &self,
         class: ObjectClassHandle,
         names: Option<&Names>,
     ) -> Result<Vec<AttributeHandle>> {
         let Some(Names(names)) = names else {
-            let model = self.sdk.model();
-            let of = |class| model.object_class(class).map_or(&[][..], |it| it.attributes());
-            let of_root = model.object_classes().next().map_or(&[][..], of);
-            return Ok(of(class).iter().copied().filter(|it| !of_root.contains(it)).collect());
+            let all = self.sdk.model().object_class(class).map_or(&[][..], |it| it.attributes());
+            let is_value =
+                |attribute: &AttributeHandle| *attribute != AttributeHandle::PRIVILEGE_TO_DELETE;
+            return Ok(all.iter().copied().filter(is_value).collect());
         };
         names.iter().map(|name| Ok(self.sdk.attribute(class, name)?)).collect()
     }
@@ -59,6 +59,20 @@ impl Session {
     ) -> Result<(ObjectHandle, Vec<AttributeHandle>)> {
         let object = self.sdk.find_object(object)?;
         Ok((object, self.attributes(self.sdk.known_class(object)?, attributes)?))
+    }
+
+    /// These attributes of an object; or all that this federate owns.
+    pub fn owned_with(
+        &self,
+        object: &str,
+        names: Option<&Names>,
+    ) -> Result<(ObjectHandle, Vec<AttributeHandle>)> {
+        let (object, attributes) = self.object_with(object, names)?;
+        let is_owned =
+            |&attribute: &AttributeHandle| self.sdk.owns(object, attribute).unwrap_or(false);
+        let owned = Vec::from_iter(attributes.iter().copied().filter(is_owned));
+        // If it owns none, the service says so.
+        Ok((object, if names.is_some() || owned.is_empty() { attributes } else { owned }))
     }
 
     pub fn object_name(&self, object: ObjectHandle) -> String {

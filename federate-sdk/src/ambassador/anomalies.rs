@@ -1,0 +1,302 @@
+//! Signs that a run is not what it seems, as far as one federate can see them.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use federant_fom::{
+    AttributeHandle, InteractionClassHandle, ObjectClassHandle, ObjectModel, Order, is_management,
+};
+use federant_protocol::{FederateHandle, Ticks, declarations::Topic};
+use rustc_hash::FxHashSet;
+
+use super::Ambassador;
+use crate::report;
+
+/// A paced federate is behind if it once lags by this many seconds, which scheduling rarely explains.
+const LONG_LAG: f64 = 0.25;
+/// It is also behind if it lags by this many on average, and by more than one of its steps.
+const STEADY_LAG: f64 = 0.02;
+/// How many attributes and classes a warning names.
+const NAMED: usize = 6;
+
+#[derive(Debug, Default)]
+pub(super) struct Anomalies {
+    /// Whether anything has shown that another federate regulates.
+    has_met_regulator: bool,
+    /// Whether, before that, it was granted a time while it was constrained and subscribed.
+    was_granted_unregulated: bool,
+    /// What it has taken in receive order while it was constrained.
+    unordered: FxHashSet<Unordered>,
+    lag: Lag,
+    /// Whether its mode is only the default, and no warning has said so yet.
+    has_default_mode: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+struct Unordered {
+    sender: FederateHandle,
+    content: Content,
+    has_timestamp: bool,
+}
+
+/// What a message carries.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Content {
+    Attribute(ObjectClassHandle, AttributeHandle),
+    Interaction(InteractionClassHandle),
+}
+
+/// Why a message to a constrained federate came in receive order.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Reason {
+    ObjectModel,
+    NoTimestamp,
+    Sender,
+}
+
+/// How far a paced federate has been behind the wall clock. All times are seconds from the start.
+#[derive(Debug, Default)]
+struct Lag {
+    steps: u64,
+    sum: f64,
+    max: f64,
+    /// When its first and its latest step were due, and when it took the latest.
+    first_due: f64,
+    last_due: f64,
+    last_taken: f64,
+    /// How long it has spent between its steps and its next requests.
+    computing: f64,
+}
+
+impl Lag {
+    fn step(&mut self, due: f64, now: f64) {
+        if self.steps == 0 {
+            self.first_due = due;
+        }
+        self.steps += 1;
+        self.sum += (now - due).max(0.0);
+        self.max = self.max.max(now - due);
+        self.last_due = due;
+        self.last_taken = now;
+    }
+
+    fn request(&mut self, now: f64) {
+        self.computing += (now - self.last_taken).max(0.0);
+        self.last_taken = now;
+    }
+
+    fn is_behind(&self) -> bool {
+        let steps = self.steps.max(1) as f64;
+        let step = (self.last_due - self.first_due) / steps;
+        self.max >= LONG_LAG || self.sum / steps >= STEADY_LAG.max(step)
+    }
+
+    fn warning(&self, name: &str, pace: f64) -> Option<String> {
+        let Self { max, computing, last_taken, .. } = *self;
+        let cure = if computing >= (last_taken / 2.0).min(max) {
+            format!(
+                "it computed for {computing:.2} of {last_taken:.2} s, so lower the `pace` or make it faster"
+            )
+        } else {
+            "it mostly waited for others, so lower the `pace`, or raise the lookahead above the links' delay".to_owned()
+        };
+        self.is_behind().then(|| {
+            format!(
+                "`{name}` fell up to {max:.2} s ({:.1} units of time) behind the wall clock, which can pass for bias; {cure}",
+                max * pace
+            )
+        })
+    }
+}
+
+impl Content {
+    /// Its name and its declared order, unless it is the RTI's or Federant's own.
+    fn describe(self, model: &ObjectModel) -> Option<(String, Order)> {
+        let (name, order) = match self {
+            Self::Attribute(class, attribute) => {
+                let (class, info) =
+                    (model.object_class(class)?.name(), model.attribute(attribute)?);
+                (format!("{class}.{}", info.name()), info.order())
+            }
+            Self::Interaction(class) => {
+                let info = model.interaction_class(class)?;
+                (info.name().to_owned(), info.order())
+            }
+        };
+        (!is_internal(&name)).then_some((name, order))
+    }
+}
+
+fn is_internal(class: &str) -> bool {
+    is_management(class) || report::is_report_class(class)
+}
+
+fn quoted(names: &BTreeSet<impl AsRef<str>>) -> String {
+    let shown = Vec::from_iter(names.iter().take(NAMED).map(|name| format!("`{}`", name.as_ref())));
+    match names.len() - shown.len() {
+        0 => shown.join(", "),
+        more => format!("{} and {more} more", shown.join(", ")),
+    }
+}
+
+impl Anomalies {
+    pub fn meet_regulator(&mut self) {
+        self.has_met_regulator = true;
+    }
+
+    pub fn receive_unordered(
+        &mut self,
+        sender: FederateHandle,
+        content: Content,
+        has_timestamp: bool,
+    ) {
+        self.unordered.insert(Unordered { sender, content, has_timestamp });
+    }
+}
+
+impl Ambassador {
+    /// Says that nobody has chosen the federate's mode.
+    pub fn has_default_mode(&mut self) {
+        self.anomalies.has_default_mode = true;
+    }
+
+    fn subscribes_to_federates(&self) -> bool {
+        let class = |topic| match topic {
+            Topic::Attribute(class, _) => self.model.object_class(class).map(|info| info.name()),
+            Topic::Interaction(class) | Topic::Directed(_, class) => {
+                self.model.interaction_class(class).map(|info| info.name())
+            }
+        };
+        self.declarations
+            .subscriptions()
+            .filter_map(|(topic, _)| class(topic))
+            .any(|it| !is_internal(it))
+    }
+
+    /// The shared clock in seconds, and the pace.
+    fn paced_seconds(&self) -> Option<(f64, f64)> {
+        let pace = self.timebase.pace?;
+        Some((self.wall_units()? / pace, pace))
+    }
+
+    /// Notes that the caller asks for a later time.
+    #[inline]
+    pub(super) fn note_request(&mut self) {
+        if let Some((now, _)) = self.paced_seconds() {
+            self.anomalies.lag.request(now);
+        }
+        if self.anomalies.has_default_mode
+            && self.is_regulating()
+            && !self.is_constrained()
+            && self.subscribes_to_federates()
+        {
+            self.anomalies.has_default_mode = false;
+            tracing::warn!(
+                "`{}` regulates and subscribes, but its `sync` was left to the default, `receive`, \
+                 so it advances without waiting for its input; set `sync` to `timestamp`, or to \
+                 `receive` if that is meant",
+                self.federate_name(self.handle).unwrap_or_default()
+            );
+        }
+    }
+
+    /// Notes that the caller has come to a time: by a grant, or for an observer by a message on the way.
+    #[inline]
+    pub(super) fn note_step(&mut self, time: Ticks) {
+        if let Some((now, pace)) = self.paced_seconds() {
+            self.anomalies.lag.step(self.timebase.kind.time(time).as_f64() / pace, now);
+        }
+        let Anomalies { has_met_regulator, was_granted_unregulated, .. } = self.anomalies;
+        if !has_met_regulator && !was_granted_unregulated && self.is_constrained() {
+            self.anomalies.was_granted_unregulated = self.subscribes_to_federates();
+        }
+    }
+
+    /// Notes that the caller, without an advance, has waited until the wall clock reached a time.
+    /// If it `was_late`, the clock was there before it asked.
+    pub fn note_wall_step(&mut self, time: f64, was_late: bool) {
+        if let Some((now, pace)) = self.paced_seconds() {
+            if was_late {
+                self.anomalies.lag.request(now);
+            }
+            self.anomalies.lag.step(time / pace, now);
+        }
+    }
+
+    /// What has gone wrong so far without an error, each with its cure.
+    pub fn warnings(&self) -> Vec<String> {
+        let Anomalies { has_met_regulator, was_granted_unregulated, lag, .. } = &self.anomalies;
+        let name = self.federate_name(self.handle).unwrap_or_default();
+        let mut warnings = Vec::new();
+        if *was_granted_unregulated && !has_met_regulator {
+            warnings.push(format!(
+                "`{name}` is time-constrained, but no other federate regulates it, so it was granted \
+                 every time without waiting for its input; give its senders a lookahead"
+            ));
+        }
+        warnings.extend(self.unordered_warnings(name));
+        warnings.extend(self.timebase.pace.and_then(|pace| lag.warning(name, pace)));
+        warnings
+    }
+
+    fn unordered_warnings(&self, name: &str) -> Vec<String> {
+        let mut by_reason = BTreeMap::<Reason, (BTreeSet<String>, BTreeSet<&str>)>::new();
+        for &Unordered { sender, content, has_timestamp } in &self.anomalies.unordered {
+            let Some((content, order)) = content.describe(&self.model) else { continue };
+            let reason = match (order, has_timestamp) {
+                (Order::Receive, _) => Reason::ObjectModel,
+                (_, false) => Reason::NoTimestamp,
+                (_, true) => Reason::Sender,
+            };
+            let (contents, senders) = by_reason.entry(reason).or_default();
+            contents.insert(content);
+            senders.extend(self.federate_name(sender));
+        }
+        let warning = |(reason, (contents, senders))| {
+            let why = match reason {
+                Reason::ObjectModel => {
+                    "the object model says `Receive`; set `order = \"timestamp\"`, and have the \
+                     senders regulate and give timestamps"
+                }
+                Reason::NoTimestamp => "it was sent without a timestamp; send it with one",
+                Reason::Sender => {
+                    "its sender did not regulate, or has changed its order; give the sender a lookahead"
+                }
+            };
+            let (contents, senders) = (quoted(&contents), quoted(&senders));
+            format!(
+                "`{name}` is time-constrained, but got {contents} from {senders} in receive order \
+                 and not in timestamp order: {why}"
+            )
+        };
+        by_reason.into_iter().map(warning).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A hundred steps of 10 ms, each of which takes this long to compute and to be granted.
+    fn stepping(computing: f64, waiting: f64) -> Option<String> {
+        let (mut lag, mut now) = (Lag::default(), 0.0);
+        for step in 1..=100 {
+            let due = f64::from(step) / 100.0;
+            lag.request(now + computing);
+            now = due.max(now + computing + waiting);
+            lag.step(due, now);
+        }
+        lag.warning("car", 100.0)
+    }
+
+    #[test]
+    fn a_lag_is_told_with_its_size_and_its_cause() {
+        assert_eq!(stepping(0.009, 0.0), None);
+        let slow = stepping(0.05, 0.0).unwrap();
+        assert!(
+            slow.contains("4.00 s (400.0 units") && slow.contains("computed for 5.00"),
+            "{slow}"
+        );
+        let held_up = stepping(0.0, 0.011).unwrap();
+        assert!(held_up.contains("0.10 s") && held_up.contains("waited for others"), "{held_up}");
+    }
+}

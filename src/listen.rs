@@ -16,7 +16,10 @@ use std::{
 use federant_sdk::{
     Callback, ErrorKind, Join, ObjectHandle, Rti, Subscription, SyncMode, Time,
     blocking::Federate,
-    fom::{AttributeHandle, DatatypeHandle, ObjectClassHandle, Value, is_management},
+    fom::{
+        AttributeHandle, DatatypeHandle, ObjectClassHandle, ObjectClassInfo, ObjectModel, Value,
+        is_management,
+    },
 };
 use serde::Serialize;
 
@@ -79,24 +82,16 @@ impl Listen {
         let Some(federate) = join_once_there(&join, is_over)? else { return Ok(heard) };
         let mut record = record.map(Destination::begin).transpose()?;
 
-        let mut listener = Listener {
-            federate,
-            objects: BTreeMap::new(),
-            hears_management: self.management,
-            is_catching_up: false,
-        };
+        let mut listener =
+            Listener { federate, objects: BTreeMap::new(), hears_management: self.management };
         listener.subscribe()?;
-        listener.federate.start()?;
-        // The answer to a query comes behind the discoveries of the objects that are there already.
         if !self.is_launched() {
-            listener.federate.galt()?;
-            listener.is_catching_up = true;
+            listener.request_values()?;
         }
+        listener.federate.start()?;
         let (mut has_had_company, mut company) = (false, (Vec::new(), false));
         while !is_over() {
-            let patience = if listener.is_catching_up { Duration::ZERO } else { GLANCE };
-            let Some(callback) = listener.federate.next_callback_within(patience)? else {
-                listener.is_catching_up = false;
+            let Some(callback) = listener.federate.next_callback_within(GLANCE)? else {
                 let members = listener.federate.federates();
                 if members != company.0 {
                     company = (members, self.has_company(&rti)?);
@@ -187,29 +182,35 @@ struct Listener {
     /// An object's name is gone by the time its removal is handed over.
     objects: BTreeMap<ObjectHandle, String>,
     hears_management: bool,
-    /// Whether it is still taking the callbacks that its first subscription has brought.
-    is_catching_up: bool,
 }
 
 impl Listener {
+    fn hears(&self, class: &str) -> bool {
+        !class.starts_with("Federant") && (self.hears_management || !is_management(class))
+    }
+
+    /// The object classes that it listens to.
+    fn object_classes<'a>(
+        &self,
+        model: &'a ObjectModel,
+    ) -> Vec<(ObjectClassHandle, &'a ObjectClassInfo)> {
+        let classes =
+            model.object_classes().filter_map(|class| Some((class, model.object_class(class)?)));
+        classes.filter(|(_, info)| info.parent().is_some() && self.hears(info.name())).collect()
+    }
+
     /// Subscribes to every class, passively, so that nobody sends more for its sake.
     fn subscribe(&mut self) -> Result<()> {
         let (model, passive) = (self.federate.model().clone(), Subscription::new().passive(true));
-        let is_heard = |name: &str| {
-            !name.starts_with("Federant") && (self.hears_management || !is_management(name))
-        };
-        for (class, info) in
-            model.object_classes().filter_map(|it| Some((it, model.object_class(it)?)))
-        {
-            if info.parent().is_some() && is_heard(info.name()) {
-                self.federate.subscribe_object_class_with(class, info.attributes(), &passive)?;
-                self.federate.subscribe_directed(class, info.directed_interactions(), true)?;
-            }
+        // Subclasses first, or an object that is there already would be discovered as an ancestor.
+        for (class, info) in self.object_classes(&model).into_iter().rev() {
+            self.federate.subscribe_object_class_with(class, info.attributes(), &passive)?;
+            self.federate.subscribe_directed(class, info.directed_interactions(), true)?;
         }
         for class in model.interaction_classes() {
             if model
                 .interaction_class(class)
-                .is_some_and(|it| it.parent().is_some() && is_heard(it.name()))
+                .is_some_and(|it| it.parent().is_some() && self.hears(it.name()))
             {
                 self.federate.subscribe_interaction_class_with(class, &passive)?;
             }
@@ -217,35 +218,29 @@ impl Listener {
         Ok(())
     }
 
-    /// Asks an object's owners for the values that they sent before this federate came.
-    fn request_values(&mut self, object: ObjectHandle, class: ObjectClassHandle) -> Result<()> {
-        let info = self.federate.model().object_class(class);
-        let mut attributes = info.map(|info| info.attributes().to_vec()).unwrap_or_default();
-        attributes.retain(|&attribute| attribute != AttributeHandle::PRIVILEGE_TO_DELETE);
-        match self.federate.request_update(object, &attributes, &[]) {
-            Err(error)
-                if matches!(
-                    error.kind(),
-                    ErrorKind::SaveInProgress | ErrorKind::RestoreInProgress
-                ) =>
-            {
-                tracing::warn!("cannot ask for current values: {error}");
-                Ok(())
+    /// Asks the owners of the objects that are there already for the values that it has missed.
+    fn request_values(&mut self) -> Result<()> {
+        let model = self.federate.model().clone();
+        for (class, info) in self.object_classes(&model) {
+            // A request covers subclasses, so each attribute is asked for at the highest class.
+            let parent = info.parent().and_then(|parent| model.object_class(parent));
+            let asked = parent.filter(|parent| parent.parent().is_some());
+            let asked =
+                asked.map_or(&[AttributeHandle::PRIVILEGE_TO_DELETE][..], |it| it.attributes());
+            let mut attributes = info.attributes().to_vec();
+            attributes.retain(|attribute| !asked.contains(attribute));
+            if !attributes.is_empty() {
+                self.federate.request_class_update(class, &attributes, &[])?;
             }
-            requested => Ok(requested?),
         }
+        Ok(())
     }
 
     fn describe(&mut self, callback: Callback) -> Result<Option<Event>> {
         match &callback {
             // It may have brought classes.
             Callback::FederateJoined { .. } => self.subscribe()?,
-            Callback::Discover(it) => {
-                self.objects.insert(it.object, it.name.clone());
-                if self.is_catching_up {
-                    self.request_values(it.object, it.class)?;
-                }
-            }
+            Callback::Discover(it) => drop(self.objects.insert(it.object, it.name.clone())),
             // A restore brings objects without their discoveries.
             Callback::FederationRestored => {
                 let name = |it| Some((it, self.federate.object_name(it).ok()?));

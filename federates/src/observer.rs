@@ -14,9 +14,9 @@ pub fn observe(federate: &mut Federate, until: Time) -> Result<(), Error> {
     let classes = model.object_classes().filter_map(|it| Some((it, model.object_class(it)?)));
     let classes =
         classes.filter(|(_, info)| info.parent().is_some() && !is_management(info.name()));
-    for (class, attributes) in
-        Vec::from_iter(classes.map(|(it, info)| (it, info.attributes().to_vec())))
-    {
+    let classes = Vec::from_iter(classes.map(|(class, info)| (class, info.attributes().to_vec())));
+    // Subclasses first, or an object that is there already would be discovered as an ancestor.
+    for (class, attributes) in classes.into_iter().rev() {
         federate.subscribe_object_class(class, &attributes)?;
     }
     federate.observe();

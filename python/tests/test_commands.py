@@ -135,7 +135,7 @@ while True:
 def test_bias_from_a_file_is_a_table(tmp_path: Path) -> None:
     path = tmp_path / "views.csv"
     path.write_text("time,federate,object,x\n0,a,car,0\n0,b,car,0\n2,b,car,4\n")
-    row = {"mean": 2, "max": 4, "known": 1}
+    row = {"mean": 2, "max": 4, "known": 1, "mean_known": 2, "mismatch": 0}
     assert pandas.DataFrame(federant.bias(path, until=4)).to_dict("records") == [
         {"a": "a", "b": "b"} | row
     ]
@@ -146,7 +146,7 @@ def test_the_tank_has_its_bias_measured() -> None:
     result = federant.run(EXAMPLES / "tank.toml", until=200, knobs={"inflow": 2})
     pairs = pandas.DataFrame(result.bias).set_index(["a", "b"])
     assert pairs.loc["monitor", "tank"].to_dict() == pytest.approx(
-        {"mean": 0, "max": 0, "known": 0.995}
+        {"mean": 0, "max": 0, "known": 0.995, "mean_known": 0, "mismatch": 0}
     )
     assert pairs.loc["display", "tank"]["mean"] > 0
     assert 10 < result.metrics["last_level"] < 30

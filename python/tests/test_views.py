@@ -38,7 +38,7 @@ def test_views_give_the_exact_bias() -> None:
     bias = views.bias(10, detail=True)
     pairs = pandas.DataFrame(bias).set_index(["a", "b"])
     assert pairs.loc["late", "owner"].to_dict() == pytest.approx(
-        {"mean": 0.8, "max": 4, "known": 0.8}
+        {"mean": 0.8, "max": 4, "known": 0.8, "mean_known": 1, "mismatch": 0}
     )
     assert pairs.loc["owner", "strict"]["max"] == 0
     assert bias.model == pytest.approx(1.6 / 3)

@@ -32,7 +32,7 @@ const GRACE: Duration = Duration::from_secs(2);
 enum Event {
     Started,
     Interrupted,
-    Gathered(Result<Reports, GatherError>),
+    Gathered(Result<Box<Reports>, GatherError>),
     /// A federate's thread has ended so, or its process is ready to be reaped.
     Ended(String, Result<()>),
 }
@@ -108,7 +108,7 @@ pub(super) fn launch(
             .map_or_else(|| stage.join_as_launcher(), Ok)
             .map_err(GatherError::from)
             .and_then(|launcher| stage.gather(launcher, || drop(sender.send(Event::Started))));
-        drop(sender.send(Event::Gathered(gathered)));
+        drop(sender.send(Event::Gathered(gathered.map(Box::new))));
     })?;
     let losses = Losses { are_outlived: scenario.outlives_losses, ..Losses::default() };
     supervise(&events, processes, scenario.members.len(), losses, expel)
@@ -214,7 +214,7 @@ fn supervise(
         };
         match gathered {
             Some(Ok(reports)) if losses.ended.len() + frozen(&reports) == federates && !failed => {
-                return losses.complete(reports);
+                return losses.complete(*reports);
             }
             Some(Err(GatherError::Lost { ref name, ref reason }))
                 if losses.ended.contains_key(name) =>

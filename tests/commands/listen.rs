@@ -92,3 +92,34 @@ fn two_listeners_let_a_run_end_and_know_its_objects_once_it_is_resumed() {
         "{record}"
     );
 }
+
+#[test]
+fn a_late_listener_asks_for_the_values_that_it_has_missed() {
+    let server = Server::start(ServerConfig::default()).unwrap();
+    let module = Module::new("ships")
+        .object_class("HLAobjectRoot", [Attribute::new("id", "HLAoctet")])
+        .object_class("Ship", [])
+        .object_class("Ship.Ferry", [Attribute::new("cars", "HLAoctet")]);
+    let join = Join::new(Rti::at(&server.url()).unwrap(), "sea", "ferry").module(module);
+    let mut ferry = Federate::join(join).unwrap();
+    let class = ferry.object_class("Ferry").unwrap();
+    let mut unasked = Vec::from(["id", "cars"].map(|name| ferry.attribute(class, name).unwrap()));
+    ferry.publish_object_class(class, &unasked).unwrap();
+    let object = ferry.register_object(class, "Argo").unwrap();
+
+    let mut listener = command("listen sea");
+    listener.env("FEDERANT_URL", server.url());
+    let listener = thread::spawn(move || listener.output().unwrap());
+    while !unasked.is_empty() {
+        let Callback::ProvideUpdate(request) = ferry.next_callback().unwrap() else { continue };
+        let mut values = AttributeValues::new();
+        for &attribute in &request.attributes {
+            values.set(ferry.model(), attribute, 7).unwrap();
+        }
+        ferry.update(object, &values).unwrap();
+        unasked.retain(|attribute| !request.attributes.contains(attribute));
+    }
+    ferry.resign().unwrap();
+    let text = String::from_utf8(listener.join().unwrap().stdout).unwrap();
+    assert_eq!([text.matches("id=7").count(), text.matches("cars=7").count()], [1, 1], "{text}");
+}

@@ -5,6 +5,7 @@ mod faults;
 mod files;
 mod listen;
 mod live;
+mod public_models;
 mod relaxed;
 mod replicate;
 mod runs;

@@ -131,3 +131,31 @@ fn a_federate_that_only_seems_constrained_is_not_sent_to_the_end_of_time() {
     assert!(client.attempt(95, message![&time(i64::MAX)]).unwrap_err().contains("`receive`"));
     advance(&mut client, 5);
 }
+
+/// The gateway passes a message on at once, but this client reads only while it advances.
+#[test]
+fn a_callback_that_a_client_has_not_handled_counts_from_its_next_grant() {
+    let served = Served::open("--fedpro-sync late=receive --fedpro-views views");
+    let [mut owner, mut late] = ["owner", "late"].map(|name| served.join("F", name));
+    let [tank, _] = [&mut owner, &mut late].map(subscribe);
+    late.call(90, message![]);
+    let object = owner.call(60, message![&tank.class]);
+    // The level that it holds at each grant, which is the number of updates that it has had.
+    let mut held = vec![0];
+    for step in 1..=STEPS {
+        late.call(93, message![&time(step)]);
+        let callbacks = std::iter::repeat_with(|| late.callback().0).take_while(|&it| it != 61);
+        held.push(held[held.len() - 1] + callbacks.filter(|&it| it == 32).count() as i64);
+        tank.fill(&mut owner, &object, step as f64, step);
+        advance(&mut owner, step);
+        owner.call(100, message![]);
+    }
+    [late, owner].iter_mut().for_each(|client| drop(client.leave()));
+
+    await_that("the file", || served.folder.path().join("views/F.csv").exists());
+    let bias = json(federant(&served.folder, "bias views/F.csv --json").output().unwrap());
+    let known = (1..STEPS).filter(|&step| held[step as usize] > 0);
+    let error: i64 = known.map(|step| step - held[step as usize]).sum();
+    let reported = bias["model"].as_f64().unwrap() * STEPS as f64;
+    assert!(error > 0 && (reported - error as f64).abs() < 1e-9, "{held:?} {bias}");
+}

@@ -289,8 +289,10 @@ impl Ambassador {
                 _ if self.queues.first_stamp() != step.0 => return Some(self.grant(pending)),
                 _ => {
                     let (letter, takes_effect) = self.pop_ordered()?;
+                    let sent = letter.stamp();
                     if let Some(callback) = self.open(letter, takes_effect) {
-                        if takes_effect.is_some() {
+                        if let Some(sent) = sent.filter(|_| takes_effect.is_some()) {
+                            self.reach(sent.time, pending);
                             self.after_message(pending, step);
                         }
                         return Some(callback);
@@ -335,11 +337,15 @@ impl Ambassador {
         self.queues.hurry();
     }
 
-    fn after_message(&mut self, mut pending: Pending, (stamp, need): (Stamp, Stamp)) {
-        if stamp.time > self.clock.reached && stamp.time < pending.target.time && self.observes() {
-            self.note_step(stamp.time);
+    /// Notes that the caller has had a message of this time, on its way to a grant.
+    fn reach(&mut self, time: Ticks, pending: Pending) {
+        if self.observes() && time > self.clock.reached && time < pending.target.time {
+            self.note_step(time);
         }
-        self.clock.reached = self.clock.reached.max(stamp.time);
+        self.clock.reached = self.clock.reached.max(time);
+    }
+
+    fn after_message(&mut self, mut pending: Pending, (stamp, need): (Stamp, Stamp)) {
         self.clock.horizon = self.clock.horizon.max(need);
         if pending.goal == Goal::NextMessage {
             (pending.goal, pending.target) = (Goal::Target, stamp);

@@ -166,8 +166,7 @@ impl Ambassador {
         let mut receipt = self.acknowledge(&letter);
         let lateness = ticks.and_then(|ticks| self.count_lateness(ticks, takes_effect));
         receipt.lateness = lateness.unwrap_or(0.0);
-        let reception =
-            Reception { timestamp: ticks, place: takes_effect, is_late: lateness.is_some() };
+        let reception = Reception { timestamp: ticks, order, is_late: lateness.is_some() };
         let was_sent_in_order = letter.stamp().is_some();
         if was_sent_in_order {
             self.anomalies.meet_regulator();

@@ -1,7 +1,7 @@
 //! From the strictest to the weakest: `timestamp`, `approximate-causal`, `approximate` and
 //! `tolerant`, `receive`.
 
-use crate::{Log, Sent, Setting, mode, run, settings};
+use crate::{Heard, Log, Sent, Setting, mode, run, settings};
 
 const WIDTH: i64 = 12;
 
@@ -41,7 +41,8 @@ fn lateness_stays_within_the_tolerance_and_a_strict_federate_has_none() {
             let behind = (heard.granted - talk[heard.message].time) as f64;
             assert!((behind.max(0.0)..=WIDTH as f64).contains(&heard.lateness));
         }
-        let late = tolerant.heard.iter().filter(|it| it.lateness > 0.0).count() as u64;
+        let is_late = |it: &&Heard| it.lateness > 0.0 || talk[it.message].time == it.granted;
+        let late = tolerant.heard.iter().filter(is_late).count() as u64;
         let counters = tolerant.counters;
         assert_eq!(counters.first_time_errors + counters.secondary_time_errors, late);
     }

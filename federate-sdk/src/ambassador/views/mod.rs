@@ -7,6 +7,7 @@
 mod fields;
 mod recorder;
 
+use federant_fom::Order;
 use federant_protocol::{Limit, ObjectHandle, Result, Retraction, Stamp, Ticks};
 
 use super::{Ambassador, advance::Goal};
@@ -39,8 +40,7 @@ pub(super) enum Handling {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Reception {
     pub timestamp: Option<Ticks>,
-    /// Its place in the queue, if it came in timestamp order.
-    pub place: Option<Stamp>,
+    pub order: Order,
     pub is_late: bool,
 }
 
@@ -118,10 +118,10 @@ impl Ambassador {
     }
 
     /// From when a message counts, or `None` if from the next grant. Nothing counts from the past.
-    fn counts_from(&self, Reception { timestamp, place, is_late }: Reception) -> Option<Ticks> {
+    fn counts_from(&self, Reception { timestamp, order, is_late }: Reception) -> Option<Ticks> {
         let goal = self.clock.pending.map(|pending| pending.goal);
-        match (place, self.handling, goal) {
-            (Some(place), ..) if !is_late => Some(place.time),
+        match (order, self.handling, goal) {
+            (Order::Timestamp, ..) if !is_late => timestamp,
             (_, Handling::Observing { .. }, Some(_)) => Some(timestamp.unwrap_or_default()),
             (_, Handling::Remote, None) if self.wall_view_time().is_none() => None,
             (.., None | Some(Goal::Window | Goal::Speculation { .. })) => Some(Ticks::ZERO),
@@ -140,7 +140,9 @@ impl Ambassador {
         if self.views.is_none() {
             return;
         }
-        if reception.place.is_none() && self.handling == (Handling::Observing { galt: None }) {
+        if reception.order == Order::Receive
+            && self.handling == (Handling::Observing { galt: None })
+        {
             self.handling = Handling::Observing { galt: Some(Stamp::ZERO) };
         }
         let Some(time) = self.counts_from(reception) else {

@@ -27,9 +27,8 @@ def travel(bus: Federate, stop: Federate, name: str) -> list[tuple[str, str]]:
     bus.advance_to(time)
     bus.flush()
     callbacks = stop.advance_to(time)
-    return [
-        (it.order, it.transportation) for it in only(Reflect, callbacks) + only(Receive, callbacks)
-    ]
+    messages = only(Reflect, callbacks) + only(Receive, callbacks)
+    return [(it.receipt.order, it.receipt.transportation) for it in messages]
 
 
 def test_one_federate_puts_the_whole_federation_in_timestamp_order():

@@ -151,8 +151,8 @@ pub(super) fn mixed_units(census: &Census, rules: &[ObjectRule]) -> Option<Strin
         };
         let units = Vec::from_iter(by_unit.iter().take(LISTED).map(example)).join(", ");
         format!(
-            "the bias adds up different units: {units}; read each field's own bias, or weigh the \
-             fields with `scales`"
+            "the bias adds up different units: {units}; read each field's own bias, weigh the \
+             fields with a scenario's `scales`, or choose among a file's with `--columns`"
         )
     })
 }

@@ -92,19 +92,7 @@ enum Command {
     Scenarios { name: Option<String> },
     /// Measures the bias between views that any simulator has recorded
     #[command(after_help = examples!["run atm-mixed --until 200 --views views.csv", "bias views.csv --reference switch1"])]
-    Bias {
-        /// CSV with the columns time, federate, object, and one or more numeric ones
-        file: PathBuf,
-        /// The federate that the others are measured against, and that is in no pair
-        #[arg(long, value_name = "NAME")]
-        reference: Option<String>,
-        /// The end of the time measured [default: the last row's]
-        #[arg(long, value_name = "T", allow_negative_numbers = true)]
-        until: Option<f64>,
-        /// Gives each bias as a series over time, and object by object, in the JSON
-        #[arg(long)]
-        detail: bool,
-    },
+    Bias(views_csv::Options),
     /// Runs a scenario in several modes, and weighs their speed against their bias
     #[command(after_help = examples!["sweep atm-ring --until 300 --sync tolerant:2,receive --max-bias 1"])]
     Sweep(Sweep),
@@ -261,9 +249,7 @@ fn execute(command: Command, registry: &Registry, output: Output) -> Result<()> 
             output.print_either(&json!({ "name": name, "text": text }), &text)
         }
         Command::Scenarios { name: None } => output.print(&listings::scenarios()?),
-        Command::Bias { file, reference, until, detail } => {
-            output.print(&views_csv::bias(&file, reference.as_deref(), until, detail)?)
-        }
+        Command::Bias(options) => output.print(&views_csv::bias(&options)?),
         Command::Fom(Fom::Check { files, limit }) => {
             let limits = LimitOptions::only(limit).apply(Limits::default())?;
             output.print(&listings::object_model(&files, limits)?)

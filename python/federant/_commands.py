@@ -63,12 +63,17 @@ def replicate(
     return Replications(result)
 
 
-def bias(file: Path, **options: object) -> Bias:
-    """Measures the bias between views that any simulator has recorded as CSV.
+def bias(file: Path | Iterable[Path], *files: Path, **options: object) -> Bias:
+    """Measures the bias between views that any simulator has recorded in one or more CSV files.
 
-    The options are the flags of `federant bias`: `reference`, `until` and `detail`.
+    The options are the flags of `federant bias`, such as `reference="truth"`, `until=10`,
+    `time="stamp"`, `columns=["x", "y"]` or `unit={"heading": "deg"}`.
     """
-    return Bias(_call("bias", options, None, ["--", file]))
+    paths = [file, *files] if isinstance(file, str | os.PathLike) else [*file, *files]
+    # The command would wait for its standard input, which stays open and empty.
+    if not paths or "-" in map(os.fspath, paths):
+        raise InvalidSetting("`bias` needs one or more files, and cannot read standard input")
+    return Bias(_call("bias", options, None, ["--", *paths]))
 
 
 def _text(value: object) -> str:

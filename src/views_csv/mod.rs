@@ -1,170 +1,142 @@
-//! Views that any simulator has recorded as CSV: `time`, `federate`, `object` and numeric columns.
+//! Views as CSV: measuring the bias of any simulator's recordings, and exporting those of a run.
 //!
-//! The file is read once and sorted on disk, so it may be a pipe, and of any length.
+//! Each file is read once, so it may be a pipe, and the rows are sorted on disk, so there may be
+//! any number of them. A figure is right or says what it left out, and what is ambiguous is refused.
+//!
+//! | Step | Modules |
+//! |---|---|
+//! | From bytes to cells | `sources`, `text`, `records` |
+//! | What the columns are for | `header`, `layout` |
+//! | From cells to sorted rows | `recordings`, `table`, `cells`, `numbers`, `times`, `names`, `sorter` |
+//! | Which columns are fields, once all is read | `survey`, `row_numbers`, `selection`, `fields`, `roster` |
+//! | From rows to bias | `replay`, `views`, `coverage` |
 
+mod cells;
+mod coverage;
+mod escape;
 mod export;
+mod fields;
+mod header;
+mod layout;
+mod names;
 mod numbers;
+mod options;
+mod recordings;
+mod records;
+mod replay;
+mod roster;
+mod row_numbers;
+mod selection;
 mod sorter;
+mod sources;
+mod survey;
 mod table;
 #[cfg(test)]
 mod tests;
 mod text;
+mod times;
+mod views;
 
-use std::{collections::HashMap, fmt::Display, fs::File, io::Read, path::Path};
+use std::fmt::Display;
 
-use federant_analysis::bias::{self, Bias, Change, Meter, Settings};
-use federant_sdk::fom::{decode_names, suggestion};
+use federant_analysis::bias::{self, Bias, Meter, Settings, list as listed};
+use federant_sdk::fom::suggestion;
 
-pub(crate) use self::export::export;
-use self::{sorter::Sorter, table::Table};
+pub(crate) use self::{export::export, options::Options};
+use self::{
+    fields::Fields,
+    numbers::LARGE,
+    recordings::Recordings,
+    replay::{Context, Replay, Replayed},
+    roster::Roster,
+    sources::Source,
+    table::Table,
+    views::Views,
+};
 use crate::failure::{Failure, Result};
 
 /// How many bytes of rows are sorted in memory at once.
-const RUN: usize = 32 << 20;
-/// How many changes go to the meter at once.
-const BATCH: usize = 1 << 14;
+const RUN: usize = 16 << 20;
+/// How many characters of a cell a message shows.
+const SHOWN: usize = 60;
 
-pub(crate) fn bias(
-    path: &Path,
-    reference: Option<&str>,
-    until: Option<f64>,
-    detail: bool,
-) -> Result<Bias> {
-    let views = File::open(path).map_err(Failure::input).and_then(|file| Views::read(file, RUN));
-    views.and_then(|views| views.bias(reference, until, detail)).map_err(|failure| match failure {
-        Failure::Input(cause) => Failure::Input(format!("{}: {cause}", path.display())),
-        other => other,
-    })
-}
-
-/// A whole file: its names, the times it spans, and its rows.
-struct Views {
-    federates: Vec<String>,
-    objects: Vec<String>,
-    /// How names that are not UTF-8 were read.
-    guess: Option<String>,
-    fields: Vec<String>,
-    first: f64,
-    last: f64,
-    rows: Sorter,
-}
-
-/// One federate's whole view of one object, from a time on.
-#[derive(Clone, Debug, Default)]
-struct Row {
-    time: f64,
-    federate: usize,
-    object: usize,
-    values: Vec<Option<f64>>,
-}
-
-/// Names, numbered as they first come up. They are decoded at the end, when all of them can tell
-/// their code page.
-#[derive(Default)]
-struct Names(HashMap<Vec<u8>, usize>);
-
-impl Names {
-    fn number(&mut self, name: &[u8]) -> usize {
-        let next = self.0.len();
-        self.0.get(name).copied().unwrap_or_else(|| *self.0.entry(name.to_owned()).or_insert(next))
+pub(crate) fn bias(options: &Options) -> Result<Bias> {
+    let mut recordings = Recordings::new(options, RUN);
+    for source in Source::list(&options.files).map_err(Failure::Input)? {
+        let label = source.label();
+        let file = source.open().map_err(|cause| Failure::Input(format!("{label}: {cause}")))?;
+        recordings.read(file, &label, &source.federate)?;
     }
+    measure(recordings, options)
+}
 
-    fn in_order(&self) -> Vec<&[u8]> {
-        let mut names = Vec::from_iter(self.0.keys().map(Vec::as_slice));
-        names.sort_by_cached_key(|&name| self.0[name]);
-        names
+fn measure(recordings: Recordings, options: &Options) -> Result<Bias> {
+    let Recordings { files, tables, axis, span, rows, mut warnings, .. } = recordings;
+    check_named_columns(&tables, options).map_err(Failure::Input)?;
+    let fields = Fields::decide(&tables, options).map_err(Failure::Input)?;
+    let roster = Roster::new(&files, &tables).map_err(Failure::Input)?;
+    let reference = options.reference.as_deref().map(|name| roster.federate(name));
+    let reference = reference.transpose().map_err(Failure::Input)?;
+
+    let [first, last] = span.unwrap_or_default();
+    let until = options.until.as_deref().map_or(Ok(last), |text| axis.until(text));
+    let until = until.map_err(Failure::Input)?;
+    if until < first {
+        let [first, until] = [first, until].map(|time| axis.show(time));
+        return Err(Failure::Input(format!(
+            "cannot measure from {first} until {until}; give a later `--until`"
+        )));
+    }
+    let origin = if first.rounded.abs() >= LARGE { first.rounded.trunc() } else { 0.0 };
+    let mut meter = Meter::new(Settings::default(), first.minus(origin), until.minus(origin))
+        .map_err(unmeasurable)?;
+    meter.expect_same_objects();
+    meter.skip_progress();
+
+    let context =
+        Context { files: &files, tables: &tables, fields: &fields, roster: &roster, origin };
+    let mut replay =
+        Replay::new(context, meter, Views::new(tables.len(), options.empty), reference);
+    let mut rows = rows.sorted().map_err(on_disk)?;
+    while let Some(row) = rows.next_row().map_err(on_disk)? {
+        replay.add(&row).map_err(unmeasurable)?;
+    }
+    drop(rows);
+    let Replayed { meter, views, coverages } = replay.finish().map_err(unmeasurable)?;
+
+    warnings.extend_from_slice(&fields.warnings);
+    warnings.extend(tables.iter().find(|table| table.layout.could_be_wide).map(|table| {
+        format!(
+            "{} counts as one federate; if its columns are FEDERATE.FIELD, give `--wide`",
+            table.label
+        )
+    }));
+    warnings.extend(roster.warnings());
+    warnings.extend(views.finish(&tables).map_err(Failure::Input)?);
+    warnings.extend(axis.warning());
+    warnings.extend(coverage::warning(&coverages, until, &axis));
+    if until == first {
+        warnings.push(format!("no time passes from {}; give a later `--until`", axis.show(until)));
+    }
+    let mut bias = meter.finish(options.detail).map_err(unmeasurable)?;
+    bias.warnings.splice(..0, warnings);
+    Ok(bias)
+}
+
+/// Fails if a flag names a column that no file has.
+fn check_named_columns(tables: &[Table], options: &Options) -> Result<(), String> {
+    let names = || tables.iter().flat_map(|table| &table.layout.names);
+    match options.named_columns().find(|(_, named)| names().all(|name| name != *named)) {
+        Some((flag, named)) => {
+            let hint = suggestion(named, names().map(String::as_str));
+            Err(format!("`{flag}` names the column `{named}`, which no file has{hint}"))
+        }
+        None => Ok(()),
     }
 }
 
-fn decode(names: &[&[u8]]) -> Result<(Vec<String>, Option<String>)> {
-    let Some(odd) = names.iter().find(|name| str::from_utf8(name).is_err()) else {
-        return Ok((
-            names.iter().map(|name| String::from_utf8_lossy(name).into_owned()).collect(),
-            None,
-        ));
-    };
-    let odd = String::from_utf8_lossy(odd);
-    let damaged = || {
-        Failure::Input(format!(
-            "`{odd:.60}` is not UTF-8, though other names are; save the file as UTF-8"
-        ))
-    };
-    decode_names(names).map(|(names, guess)| (names, Some(guess))).ok_or_else(damaged)
-}
-
-/// A warning if two names differ only as a slip in typing would make them.
-fn lookalikes(names: &[String], what: &str) -> Option<String> {
-    let mut seen = HashMap::new();
-    names.iter().find_map(|name| {
-        let bare = name.trim_end_matches(|c: char| c == '.' || c.is_control()).to_lowercase();
-        let other = seen.insert(bare, name)?;
-        Some(format!("`{other}` and `{name}` count as two {what}"))
-    })
-}
-
-impl Views {
-    fn read(file: impl Read, run: usize) -> Result<Self> {
-        let mut table = Table::find(file).map_err(Failure::Input)?;
-        let fields = table.fields();
-        let (mut row, mut rows) = (Row::default(), Sorter::new(fields.len(), run));
-        let (mut first, mut last) = (f64::INFINITY, f64::NEG_INFINITY);
-        while table.read(&mut row).map_err(Failure::Input)? {
-            (first, last) = (first.min(row.time), last.max(row.time));
-            rows.push(&row).map_err(on_disk)?;
-        }
-        if first > last {
-            return Err(Failure::input("there are no rows below the header"));
-        }
-        let (mut federates, guess) =
-            decode(&[table.federates.in_order(), table.objects.in_order()].concat())?;
-        let objects = federates.split_off(table.federates.0.len());
-        Ok(Self { federates, objects, guess, fields, first, last, rows })
-    }
-
-    fn bias(self, reference: Option<&str>, until: Option<f64>, detail: bool) -> Result<Bias> {
-        let federates = Vec::from_iter(self.federates.iter().map(String::as_str));
-        if let Some(name) = reference.filter(|name| !federates.contains(name)) {
-            let hint = suggestion(name, federates);
-            return Err(Failure::Input(format!("there is no federate `{name}`{hint}")));
-        }
-        let until = until.unwrap_or(self.last);
-        let mut meter = Meter::new(Settings::default(), self.first, until).map_err(unmeasurable)?;
-        let feed =
-            |name| if reference == Some(name) { meter.reference() } else { meter.federate(name) };
-        let feeds = Vec::from_iter(federates.into_iter().map(feed));
-        let objects = Vec::from_iter(self.objects.iter().map(|it| meter.object(it, "")));
-        let fields = Vec::from_iter(self.fields.iter().map(|name| meter.field(name)));
-
-        let (mut batches, mut batched) = (vec![Vec::new(); feeds.len()], 0);
-        let mut push = |batches: &mut [Vec<Change>], watermark| {
-            let mut batches = feeds.iter().zip(batches);
-            batches.try_for_each(|(&feed, it)| meter.push(feed, &std::mem::take(it), watermark))
-        };
-        let (mut row, mut rows) = (Row::default(), self.rows.sorted().map_err(on_disk)?);
-        while rows.read(&mut row).map_err(on_disk)? {
-            let (time, object, batch) = (row.time, objects[row.object], &mut batches[row.federate]);
-            // A row sets the whole view, so what it leaves empty is no longer known.
-            batch.extend(row.values.contains(&None).then(|| Change::unknown(time, object)));
-            let set =
-                |(&field, &value): (_, &Option<_>)| Some(Change::set(time, object, field, value?));
-            batch.extend(fields.iter().zip(&row.values).filter_map(set));
-            batched += fields.len();
-            if batched >= BATCH {
-                push(&mut batches, time).map_err(unmeasurable)?;
-                batched = 0;
-            }
-        }
-        push(&mut batches, f64::INFINITY).map_err(unmeasurable)?;
-
-        let mut bias = meter.finish(detail).map_err(unmeasurable)?;
-        bias.warnings.extend(self.guess);
-        bias.warnings.extend(lookalikes(&self.federates, "federates"));
-        bias.warnings.extend(lookalikes(&self.objects, "objects"));
-        if until == self.first {
-            bias.warnings.push(format!("no time passes from {until}; give a later `--until`"));
-        }
-        Ok(bias)
-    }
+fn shortened(text: &str) -> String {
+    format!("{text:.SHOWN$}")
 }
 
 fn on_disk(cause: impl Display) -> Failure {

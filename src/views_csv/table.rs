@@ -1,165 +1,252 @@
-//! The header and the rows of a file of views. Every error names its place.
+//! Parsing the rows under one header. Every error names its place.
 
-use std::io::{BufRead, Read};
+use csv::ByteRecord;
 
-use csv::{ByteRecord, Reader, ReaderBuilder};
+use super::{
+    Options,
+    cells::Cell,
+    header::Header,
+    layout::Layout,
+    names::Names,
+    numbers::{Marks, Precise},
+    row_numbers::Counter,
+    shortened,
+    sorter::{Row, Value},
+    survey::Survey,
+    times::{Axis, NOT_A_TIME, Scale, Time},
+};
 
-use super::{Names, Row, numbers::Numbers, text::Text};
-
-const KEYS: [&str; 3] = ["time", "federate", "object"];
-/// How many lines of title may stand above the header.
-const TITLE_LINES: u64 = 20;
-/// A longer line is no header, and is not held in memory to find that out.
-const LONGEST_TITLE: u64 = 1 << 20;
-/// How many characters of a bad value a message shows.
-const SHOWN: usize = 60;
 const UNDECODABLE: &str = "it is not text; save the file as UTF-8";
+/// Texts in a code page are held in memory until the code page is known, so there is a limit.
+const MOST_UNDECODED_TEXTS: usize = 1 << 16;
 
-pub(super) struct Table<R> {
+/// The rows of one file that have the same header.
+#[derive(Debug)]
+pub(super) struct Table {
+    /// The index of its file, and what messages call that.
+    pub file: usize,
+    pub label: String,
+    pub header: Header,
+    pub layout: Layout,
+    /// One of each for each of the layout's columns.
+    pub surveys: Vec<Survey>,
+    pub counters: Vec<Option<Counter>>,
+    /// Whether each of the layout's ignored columns has had a value.
+    pub ignored_values: Vec<bool>,
+    pub rows: u64,
+    marks: Marks,
+    scale: Option<Scale>,
+}
+
+/// The names in a file's cells, which its tables share.
+#[derive(Debug, Default)]
+pub(super) struct FileNames {
+    /// Whether the file has said that it is Unicode, so that no name can be in a code page.
+    pub is_unicode: bool,
     pub federates: Names,
     pub objects: Names,
-    header: Header,
-    reader: Reader<Text<R>>,
-    record: ByteRecord,
-    numbers: Numbers,
-    /// The complaint about the first ambiguous number, unless a later one settles the matter.
-    doubt: Option<String>,
+    pub undecoded_texts: Names,
 }
 
-struct Header {
-    line: u64,
-    /// Each column's name, which is empty for one that must stay empty.
-    names: Vec<String>,
-    keys: [usize; 3],
-    numeric: Vec<usize>,
-}
-
-fn reader<R: Read>(text: R, delimiter: u8) -> Reader<R> {
-    ReaderBuilder::new().delimiter(delimiter).has_headers(false).flexible(true).from_reader(text)
-}
-
-impl Header {
-    /// The header, if this line is one when split at `delimiter`.
-    fn parse(text: &[u8], line: u64, delimiter: u8) -> Result<Option<Self>, String> {
-        let Some(Ok(record)) = reader(text, delimiter).byte_records().next() else {
-            return Ok(None);
-        };
-        // These only have to stay distinct, so they need no code page.
-        let name = |name: &[u8]| {
-            str::from_utf8(name)
-                .map_or(name.trim_ascii().escape_ascii().to_string(), |it| it.trim().into())
-        };
-        let names = record.iter().map(name);
-        let names = Vec::from_iter(names);
-        let column = |key: &str| names.iter().position(|name| name.eq_ignore_ascii_case(key));
-        let [Some(time), Some(federate), Some(object)] = KEYS.map(column) else { return Ok(None) };
-        let keys = [time, federate, object];
-
-        let mut named = (0..names.len()).filter(|&at| !names[at].is_empty());
-        let numeric = Vec::from_iter(named.clone().filter(|at| !keys.contains(at)));
-        if let Some(at) = named.find(|&at| column(&names[at]) != Some(at)) {
-            Err(format!("line {line}: two columns are named `{}`", names[at]))
-        } else if numeric.is_empty() {
-            Err(format!("line {line}: there is no column of values"))
-        } else {
-            Ok(Some(Self { line, names, keys, numeric }))
+impl Table {
+    pub fn new(
+        file: usize,
+        label: String,
+        header: Header,
+        layout: Layout,
+        options: &Options,
+    ) -> Self {
+        let counter = |column| Counter::new(column, &header, layout.shape);
+        Self {
+            file,
+            label,
+            surveys: layout.columns.iter().map(|_| Survey::default()).collect(),
+            counters: layout.columns.iter().map(counter).collect(),
+            ignored_values: vec![false; layout.ignored.len()],
+            rows: 0,
+            marks: Marks::new(header.delimiter, options.decimal),
+            scale: None,
+            header,
+            layout,
         }
     }
 
-    /// Whether a record has a cell for every named column, and nothing in any other.
-    fn fits(&self, record: &ByteRecord) -> bool {
-        (0..record.len().max(self.names.len())).all(|at| {
-            let named = self.names.get(at).is_some_and(|name| !name.is_empty());
-            record.get(at).map_or(!named, |cell| named || cell.trim_ascii().is_empty())
-        })
+    /// The header has come again, as it does where files were concatenated.
+    pub fn restart(&mut self) {
+        self.counters.iter_mut().flatten().for_each(Counter::restart);
     }
-}
 
-impl<R: Read> Table<R> {
-    /// Finds the header, and with it the delimiter.
-    pub fn find(file: R) -> Result<Self, String> {
-        let mut text = Text::new(file).map_err(|cause| cause.to_string())?;
-        for line in 1..=TITLE_LINES + 1 {
-            let mut bytes = Vec::new();
-            text.by_ref()
-                .take(LONGEST_TITLE)
-                .read_until(b'\n', &mut bytes)
-                .map_err(|cause| cause.to_string())?;
-            for delimiter in *b",;\t|" {
-                let Some(header) = Header::parse(&bytes, line, delimiter)? else { continue };
-                return Ok(Self {
-                    federates: Names::default(),
-                    objects: Names::default(),
-                    header,
-                    reader: reader(text, delimiter),
-                    record: ByteRecord::new(),
-                    numbers: Numbers::new(delimiter),
-                    doubt: None,
-                });
+    /// Fails if its numbers have stayed ambiguous.
+    pub fn finish(&self) -> Result<(), String> {
+        self.marks.finish()
+    }
+
+    /// The record's time, unless it is no row of this table. Then [`Self::complaint`] says why.
+    pub fn time_of<'a>(&self, record: &'a ByteRecord) -> Option<(Time<'a>, &'a str)> {
+        let text = text_at(record, self.header.time).filter(|_| self.header.fits(record))?;
+        Some((Time::parse(text)?, text))
+    }
+
+    pub fn complaint(&self, record: &ByteRecord, line: u64) -> String {
+        let fault = |cause: &str| self.fault(line, self.header.time, cause);
+        match text_at(record, self.header.time) {
+            _ if !self.header.fits(record) => mismatch(line),
+            None => fault(UNDECODABLE),
+            Some("") => fault("it is empty"),
+            Some(text) => fault(&format!("`{}` {NOT_A_TIME}", shortened(text))),
+        }
+    }
+
+    /// Puts a row's time on the axis.
+    pub fn place(
+        &mut self,
+        time: &Time,
+        text: &str,
+        line: u64,
+        axis: &mut Axis,
+    ) -> Result<Precise, String> {
+        let mut place = || {
+            if matches!(time, Time::Number(_)) {
+                self.marks.check(text, line)?;
+            }
+            let scale = match self.scale {
+                Some(scale) => scale,
+                None => axis.add(time, self.layout.time_unit.as_deref(), &self.label)?,
+            };
+            axis.place(time, *self.scale.insert(scale))
+        };
+        place().map_err(|cause| self.bad_cell(line, self.header.time, text, &cause))
+    }
+
+    /// Fills in a row's federate, object and values. It must have its time.
+    pub fn parse(
+        &mut self,
+        record: &ByteRecord,
+        line: u64,
+        names: &mut FileNames,
+        row: &mut Row,
+    ) -> Result<(), String> {
+        let name = |position: usize| match text_at(record, position) {
+            Some("") => Err(self.fault(line, position, "it is empty")),
+            Some(text) => Ok(text.as_bytes()),
+            None if names.is_unicode => Err(self.fault(line, position, UNDECODABLE)),
+            None => Ok(record[position].trim_ascii()),
+        };
+        let federate = self.header.federate.map(name).transpose()?;
+        let object = self.header.object.map(name).transpose()?;
+        row.federate = federate.map_or(0, |name| names.federates.number(name));
+        row.object = object.map_or(0, |name| names.objects.number(name));
+
+        for (ignored, has_value) in self.layout.ignored.iter().zip(&mut self.ignored_values) {
+            *has_value |= text_at(record, ignored.position) != Some("");
+            if *has_value && ignored.reason.is_none() {
+                return Err(mismatch(line));
             }
         }
-        Err("no line names the columns `time`, `federate` and `object`".to_owned())
-    }
-
-    /// The names of a row's values.
-    pub fn fields(&self) -> Vec<String> {
-        self.header.numeric.iter().map(|&at| self.header.names[at].clone()).collect()
-    }
-
-    /// Fills in the next row, if there is one.
-    pub fn read(&mut self, row: &mut Row) -> Result<bool, String> {
-        while self.reader.read_byte_record(&mut self.record).map_err(|cause| cause.to_string())? {
-            if !self.record.as_slice().trim_ascii().is_empty() {
-                return self.parse(row).map(|()| true);
-            }
-        }
-        self.doubt.take().filter(|_| self.numbers.in_doubt()).map_or(Ok(false), Err)
-    }
-
-    fn parse(&mut self, row: &mut Row) -> Result<(), String> {
-        let Self { header, record, numbers, doubt, .. } = self;
-        // Counted back from the record's end, since its position is before any blank lines.
-        let line = header.line + self.reader.position().line() - 1;
-        if record.as_slice().contains(&b'\n') {
-            // Such a cell may have swallowed any number of rows.
-            let line = line + 1 - BufRead::split(record.as_slice(), b'\n').count() as u64;
-            return Err(format!("line {line}: a quotation mark is not closed on its line"));
-        }
-        if !header.fits(record) {
-            return Err(format!("line {line}: the values do not match the header's columns"));
-        }
-
-        let fault =
-            |at: usize, cause: &str| format!("line {line}, column `{}`: {cause}", header.names[at]);
-        let cell =
-            |at| str::from_utf8(&record[at]).map(str::trim).map_err(|_| fault(at, UNDECODABLE));
-        let key = |at| match cell(at)? {
-            "" => Err(fault(at, "it is empty")),
-            text => Ok(text),
-        };
-        let mut number = |at, text: &str| {
-            let number = numbers.parse(text);
-            if doubt.is_none() && numbers.in_doubt() {
-                let cause = "may have a thousands separator; write numbers without";
-                *doubt = Some(format!("line {line}: `{text}` {cause}"));
-            }
-            number.map_err(|cause| fault(at, &format!("`{text:.SHOWN$}` {cause}")))
-        };
-
-        let [time, federate, object] = header.keys;
-        row.time = number(time, key(time)?)?;
-        let is_unicode = self.reader.get_ref().is_unicode();
-        let name = |at| match str::from_utf8(&record[at]) {
-            Err(_) if !is_unicode => Ok(record[at].trim_ascii()),
-            _ => key(at).map(str::as_bytes),
-        };
-        row.federate = self.federates.number(name(federate)?);
-        row.object = self.objects.number(name(object)?);
         row.values.clear();
-        for &at in &header.numeric {
-            let text = Some(cell(at)?).filter(|text| !text.is_empty());
-            row.values.push(text.map(|text| number(at, text)).transpose()?);
+        for index in 0..self.layout.columns.len() {
+            let position = self.layout.columns[index].position;
+            let value = match text_at(record, position) {
+                Some("") => None,
+                Some(text) => self.value(index, text, line)?,
+                None => {
+                    Some(self.undecoded_text(index, record[position].trim_ascii(), line, names)?)
+                }
+            };
+            let number = if let Some(Value::Number(number)) = value { Some(number) } else { None };
+            self.counters[index]
+                .take_if(|counter| !counter.add(number, row.federate, row.time.rounded));
+            row.values.extend(value.map(|value| (index, value)));
         }
+        self.rows += 1;
         Ok(())
     }
+
+    fn value(&mut self, index: usize, text: &str, line: u64) -> Result<Option<Value>, String> {
+        let column = &self.layout.columns[index];
+        let position = column.position;
+        let cell = Cell::parse(text);
+        if let Some(described) = column.unit_of
+            && !matches!(cell, Cell::Number(_))
+        {
+            let unit = if let Cell::Escaped(unit) = &cell { unit } else { text };
+            let noted = self.layout.note_unit(described, unit);
+            return noted
+                .map(|()| None)
+                .map_err(|cause| self.bad_cell(line, position, text, &cause));
+        }
+        let survey = &mut self.surveys[index];
+        Ok(Some(match cell {
+            Cell::Empty => return Ok(None),
+            Cell::Missing if !column.is_discrete => {
+                survey.missing.add(text, line);
+                return Ok(None);
+            }
+            Cell::MissingOrText if !column.is_discrete => {
+                survey.has_none = true;
+                Value::Text(text.to_owned())
+            }
+            Cell::Number(numeral) if numeral.rounded.is_finite() => {
+                let number = numeral.value();
+                survey.add_number(number, text, line);
+                if !column.is_discrete {
+                    let checked = self.marks.check(text, line);
+                    checked.map_err(|cause| self.bad_cell(line, position, text, cause))?;
+                }
+                if number.rest == 0.0 {
+                    Value::Number(number.rounded)
+                } else {
+                    Value::LongNumber(number)
+                }
+            }
+            Cell::Number(_) if !column.is_discrete => {
+                let cause = "is not a finite number; empty the cell if the value is unknown, \
+                             or leave the field out with `--columns`";
+                return Err(self.bad_cell(line, position, text, cause));
+            }
+            Cell::Boolean(boolean) => {
+                survey.booleans.add(text, line);
+                Value::Text(boolean.to_string())
+            }
+            Cell::Escaped(text) => {
+                survey.add_text(&text, true, line);
+                Value::Text(text.into_owned())
+            }
+            Cell::Text | Cell::Missing | Cell::MissingOrText | Cell::Number(_) => {
+                survey.add_text(text, false, line);
+                Value::Text(text.to_owned())
+            }
+        }))
+    }
+
+    fn undecoded_text(
+        &mut self,
+        index: usize,
+        text: &[u8],
+        line: u64,
+        names: &mut FileNames,
+    ) -> Result<Value, String> {
+        if names.is_unicode || names.undecoded_texts.len() >= MOST_UNDECODED_TEXTS {
+            return Err(self.fault(line, self.layout.columns[index].position, UNDECODABLE));
+        }
+        self.surveys[index].add_text(&String::from_utf8_lossy(text), false, line);
+        Ok(Value::UndecodedText(names.undecoded_texts.number(text)))
+    }
+
+    pub fn bad_cell(&self, line: u64, position: usize, text: &str, cause: &str) -> String {
+        self.fault(line, position, &format!("`{}` {cause}", shortened(text)))
+    }
+
+    fn fault(&self, line: u64, position: usize, cause: &str) -> String {
+        format!("line {line}, {}: {cause}", self.header.label(position))
+    }
+}
+
+/// The trimmed cell, if it is UTF-8. One beyond the record's end is empty.
+fn text_at(record: &ByteRecord, position: usize) -> Option<&str> {
+    str::from_utf8(record.get(position).unwrap_or_default()).ok().map(str::trim)
+}
+
+fn mismatch(line: u64) -> String {
+    format!("line {line}: the values do not match the header's columns")
 }

@@ -27,9 +27,10 @@ fn bias(options: &str, contents: impl AsRef<[u8]>) -> Value {
 fn bias_of_recorded_views_is_as_worked_out_by_hand() {
     // `b` is 2.5 away from 4 to 6, and known from 2 to 8.
     let result = bias("--reference truth", VIEWS);
+    let [pair] = &result["pairs"].as_array().unwrap()[..] else { panic!("{result}") };
     assert_eq!(
-        result["pairs"],
-        json!([{ "a": "a", "b": "b", "mean": 0.5, "max": 2.5, "known": 0.6 }])
+        json!(["a", "b", "mean", "max", "known"].map(|key| &pair[key])),
+        json!(["a", "b", 0.5, 2.5, 0.6])
     );
     assert_eq!([&result["reference"][0]["mean"], &result["reference"][1]["mean"]], [0.0, 0.5]);
     let result = bias("--until 5", VIEWS);
@@ -56,7 +57,7 @@ fn views_mean_the_same_however_they_were_saved() {
 fn bad_views_are_refused_with_their_line() {
     let folder = tempfile::tempdir().unwrap();
     for (views, expected) in [
-        (VIEWS.replace("6,b,car,1.5", "6,b,car,NaN"), "line 7, column `x`: `NaN`"),
+        (VIEWS.replace("6,b,car,1.5", "6,b,car,inf"), "line 7, column `x`: `inf`"),
         (
             VIEWS.replace("2,b,", "\n\nsoon,b,").replace('\n', "\r\n"),
             "line 6, column `time`: `soon`",
@@ -66,7 +67,7 @@ fn bad_views_are_refused_with_their_line() {
             VIEWS.replace(',', ";").replace("1.5", "1.500"),
             "line 5: `1.500` may have a thousands separator",
         ),
-        (VIEWS.replace("object", "thing"), "no line names the columns"),
+        (VIEWS.replace("time", "when"), "no line names a column `time`"),
     ] {
         let errors = failure(command("bias").arg(file(&folder, "v.csv", views)), 2);
         assert!(errors.contains(expected) && errors.contains("v.csv"), "{errors}");

@@ -6,6 +6,7 @@ mod files;
 mod listen;
 mod live;
 mod public_models;
+mod recordings;
 mod relaxed;
 mod replicate;
 mod runs;

@@ -3,7 +3,10 @@
 use super::{numbers::Precise, times::Axis};
 
 /// The share of the measured time that all recordings should have in common.
-const LEAST_OVERLAP: f64 = 0.5;
+const LEAST_OVERLAP: f64 = 0.25;
+/// The share of it that may pass after a recording's end. This is stricter, since last values are
+/// held, whereas a late start shows in `known`.
+const LONGEST_HOLD: f64 = 0.5;
 /// Units of time differ by a factor of 60 or more. Two recordings of one run are about as long.
 const UNIT_FACTOR: f64 = 50.0;
 
@@ -52,7 +55,8 @@ pub(super) fn warning(coverages: &[Coverage], until: Precise, axis: &Axis) -> Op
     let whole = end(last_to_end) - start(first_to_start);
     let before = start(last_to_start) - start(first_to_start);
     let after = end(last_to_end) - end(first_to_end);
-    if whole <= 0.0 || before + after <= (1.0 - LEAST_OVERLAP) * whole {
+    let overlap = whole - before - after;
+    if whole <= 0.0 || (overlap >= LEAST_OVERLAP * whole && after <= LONGEST_HOLD * whole) {
         return None;
     }
     let (a, b) =
@@ -81,6 +85,8 @@ mod tests {
     fn little_common_time_is_pointed_out() {
         assert_eq!(warning_for([0.0, 8.0], [2.0, 10.0], 10.0), None);
         assert_eq!(warning_for([0.0, 2.0], [0.0, 10.0], 3.0), None);
+        assert_eq!(warning_for([0.0, 4.0], [2.0, 6.0], 10.0), None);
+        assert!(warning_for([0.0, 4.0], [0.0, 10.0], 10.0).is_some());
         let early_end = warning_for([0.0, 2.0], [0.0, 10.0], 10.0).unwrap();
         assert!(
             early_end.contains("`a` is recorded from 0 to 2, but `b` is recorded from 0 to 10")

@@ -107,7 +107,8 @@ impl Fields {
         }
         if let Some(member) = members.iter().find(|member| unit_of(member).is_none()) {
             self.warnings.push(format!(
-                "{} has no unit, and is taken to be in {unit} like others; give its own with `--unit`",
+                "{} has no unit, and is taken to be in {unit} like others; give its own with \
+                 `--unit`",
                 member.place()
             ));
         }

@@ -1,15 +1,16 @@
 //! Views as CSV: measuring the bias of any simulator's recordings, and exporting those of a run.
 //!
 //! Each file is read once, so it may be a pipe, and the rows are sorted on disk, so there may be
-//! any number of them. A figure is right or says what it left out, and what is ambiguous is refused.
+//! any number of them. A figure is right or says what it left out, and what is ambiguous is
+//! refused. The steps are:
 //!
-//! | Step | Modules |
-//! |---|---|
-//! | From bytes to cells | `sources`, `text`, `records` |
-//! | What the columns are for | `header`, `layout` |
-//! | From cells to sorted rows | `recordings`, `table`, `cells`, `numbers`, `times`, `names`, `sorter` |
-//! | Which columns are fields, once all is read | `survey`, `row_numbers`, `selection`, `fields`, `roster` |
-//! | From rows to bias | `replay`, `views`, `coverage` |
+//! 1. From bytes to cells: `sources`, `text` and `records`.
+//! 2. What each column is for: `header` and `layout`.
+//! 3. From cells to sorted rows: `recordings` drives `table`, which parses with `cells`, `numbers`,
+//!    `times` and `names`, and fills the `sorter`.
+//! 4. Once all is read, what there is to compare: `selection` and `fields` decide by each column's
+//!    `survey` and `row_numbers`, and `roster` numbers the federates and objects.
+//! 5. From rows to bias: `replay`, with `views` and `coverage`.
 
 mod cells;
 mod coverage;

@@ -4,12 +4,15 @@ use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
 
+use super::times::utc_offset;
+
 #[derive(Clone, Debug, Default, Args)]
 pub(crate) struct Options {
     /// CSV with the columns time, federate, object and one for each field; `-` is standard input
     ///
     /// Without a federate column, each of several files is one federate, named as the file, and
-    /// the columns of a single file are FEDERATE.FIELD. Without an object column there is one object.
+    /// the columns of a single file are FEDERATE.FIELD. Without an object column there is one
+    /// object.
     #[arg(value_name = "FILE")]
     pub(super) files: Vec<PathBuf>,
     /// The federate that the others are measured against, and that is in no pair
@@ -49,7 +52,7 @@ pub(crate) struct Options {
     #[arg(long, value_name = "MARK")]
     pub(super) decimal: Option<DecimalMark>,
     /// The offset from UTC of date-times that give none, such as +01:00 or Z
-    #[arg(long, value_name = "OFFSET", allow_hyphen_values = true, value_parser = super::times::utc_offset)]
+    #[arg(long, value_name = "OFFSET", allow_hyphen_values = true, value_parser = utc_offset)]
     pub(super) utc_offset: Option<i32>,
 }
 

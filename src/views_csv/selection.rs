@@ -227,7 +227,7 @@ fn check_names_no_objects(member: &Member) -> Result<(), String> {
     Ok(())
 }
 
-/// A warning about a table with a row for each field, as pandas' `melt` and R's `pivot_longer` make.
+/// A warning about a table with a row for each field, as pandas' `melt` makes.
 fn melted_table(groups: &[Vec<Member>]) -> Option<String> {
     let is_value = |members: &[Member]| members[0].column.field.eq_ignore_ascii_case("value");
     let [a, b] = groups else { return None };

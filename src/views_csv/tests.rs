@@ -270,7 +270,8 @@ proptest! {
     ) {
         let batches = [0, 1].map(|index| batch(federates[index], &objects, &fields, &steps[index]));
         let [run, again] = there_and_back(&batches, 8.0).map(|bias| bias.over_pairs);
-        let figures = |measure: &bias::Measure| [measure.mean, measure.max, measure.known, measure.mismatch];
+        let figures =
+            |measure: &bias::Measure| [measure.mean, measure.max, measure.known, measure.mismatch];
         for (expected, found) in figures(&run).into_iter().zip(figures(&again)) {
             prop_assert!((expected - found).abs() <= 1e-12 * expected, "{run:?} {again:?}");
         }

@@ -22,6 +22,7 @@ use crate::{
     listings, logging,
     processes::{self, watchdog},
     replicate::Replicate,
+    report,
     run::{self, Arrangement, Run},
     scenario::{InMode, Source},
     serve::Serve,
@@ -93,8 +94,8 @@ enum Command {
     /// Measures the bias between views that any simulator has recorded
     #[command(after_help = examples!["run atm-mixed --until 200 --views views.csv", "bias views.csv --reference switch1"])]
     Bias(views_csv::Options),
-    /// Runs a scenario in several modes, and weighs their speed against their bias
-    #[command(after_help = examples!["sweep atm-ring --until 300 --sync tolerant:2,receive --max-bias 1"])]
+    /// Runs a scenario in several modes, or with several values of a knob, and weighs speed against error
+    #[command(after_help = examples!["sweep atm-ring --until 300 --seeds 2 --sync tolerant:2,receive --max-error '*=10%'"])]
     Sweep(Sweep),
     /// Runs replications of a scenario or a command in parallel, until the results are precise
     #[command(after_help = examples!["replicate mm1 --precision 0.02", "replicate --engines 2 -- python3 my_model.py"])]
@@ -163,6 +164,7 @@ enum Fom {
 ///
 /// `run` starts the program again for each federate, so call this from `main` unconditionally.
 pub fn main(registry: Registry) -> ExitCode {
+    report::note_arguments(std::env::args_os().skip(1));
     ExitCode::from(carry_out(Cli::parse(), &registry))
 }
 
@@ -170,6 +172,7 @@ pub fn main(registry: Registry) -> ExitCode {
 #[doc(hidden)]
 pub fn hosted_main(registry: Registry, invocation: Vec<OsString>, arguments: Vec<OsString>) -> u8 {
     processes::INVOCATION.get_or_init(|| invocation);
+    report::note_arguments(arguments.iter().cloned());
     carry_out(Cli::parse_from(["federant".into()].into_iter().chain(arguments)), &registry)
 }
 
@@ -218,6 +221,7 @@ fn execute(command: Command, registry: &Registry, output: Output) -> Result<()> 
         Command::Study(Study::Replications(study)) => output.print(&study.run(registry)?),
         Command::Study(Study::Atm(study)) => output.print(&study.run(registry)?),
         Command::Study(Study::Torus(study)) => output.print(&study.run(registry)?),
+        Command::Study(Study::Verdicts(study)) => output.print(&study.run(registry)?),
         Command::Join { scenario, federate, rti, arrangement } => {
             let rti = rti.find()?;
             let launched = arrangement.launched;

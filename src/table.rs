@@ -46,3 +46,44 @@ pub(crate) fn interval(mean: f64, half_width: f64, digits: usize) -> String {
         format!("{mean:.digits$}")
     }
 }
+
+/// A number with three significant digits, or all of its whole ones.
+pub(crate) fn significant(value: f64) -> String {
+    match decimals(value) {
+        Some(decimals) => {
+            let text = format!("{value:.decimals$}");
+            if decimals == 0 {
+                text
+            } else {
+                text.trim_end_matches('0').trim_end_matches('.').to_owned()
+            }
+        }
+        None if value == 0.0 => "0".to_owned(),
+        None => format!("{value:.2e}"),
+    }
+}
+
+/// A mean and its half-width, to three significant digits of the larger.
+pub(crate) fn with_interval(mean: f64, half_width: f64) -> String {
+    if !(half_width > 0.0 && half_width.is_finite()) {
+        return significant(mean);
+    }
+    match decimals(mean.abs().max(half_width)) {
+        Some(decimals) => interval(mean, half_width, decimals),
+        None => format!("{mean:.2e} ± {half_width:.1e}"),
+    }
+}
+
+/// How many decimals three significant digits take, unless an exponent reads better.
+fn decimals(value: f64) -> Option<usize> {
+    (1e-4..1e7)
+        .contains(&value.abs())
+        .then(|| (2.0 - value.abs().log10().floor()).max(0.0) as usize)
+}
+
+#[test]
+fn numbers_of_any_size_keep_three_digits() {
+    let shown = [0.0, 2.0, -0.012345, 12345.6, 3e-9].map(significant);
+    assert_eq!(shown, ["0", "2", "-0.0123", "12346", "3.00e-9"]);
+    assert_eq!(with_interval(-0.004, 0.0321), "-0.0040 ± 0.0321");
+}

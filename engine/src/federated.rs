@@ -1,16 +1,16 @@
 //! Running a network's LPs on federates.
 
-use federant_sdk::{Join, SyncMode, Time, blocking::Federate};
+use federant_sdk::{Join, SyncMode, Time, blocking::Federate, executor::Ticks};
 
 use crate::{
-    Error, Network, Results, conservative, kernel::Kernel, network::Wiring, port::Port, turn::Site,
+    Error, Network, Results, conservative, kernel::Kernel, links::Links, port::Port, turn::Site,
     warp,
 };
 
 impl Network {
     /// Declares that one federate can send to another, no sooner than `lookahead` or the sending
-    /// LP's own. Once any link is declared, a federate waits only for those upstream of it, and a
-    /// send outside the links is an error.
+    /// LP's own. Once any link is declared, a send outside the links is an error. Without any, the
+    /// links are those that the LPs' outputs imply.
     pub fn link(mut self, from: &str, to: &str, lookahead: Time) -> Result<Self, Error> {
         self.links.insert((from.to_owned(), to.to_owned()), self.run.kind.ticks(lookahead)?);
         Ok(self)
@@ -27,21 +27,15 @@ impl Network {
     /// Adds to `join` what the federate of this name needs for [`run_federated`](Self::run_federated)
     /// in this mode.
     ///
-    /// It regulates only if it has something to send, and is constrained only if something can be
-    /// sent to it. So a source runs ahead, until flow control stops it. In a mode without time
+    /// It regulates only if it has something to send, and waits only for the federates that can send
+    /// events to it. So a source runs ahead, until flow control stops it. In a mode without time
     /// constraint it waits only for the end, so that no event is left on its way.
     pub fn join(&self, federate: &str, sync: SyncMode, join: Join) -> Join {
-        let (kind, home) = (self.run.kind, self.federates.iter().position(|name| name == federate));
-        let is_here = |wiring: &&Wiring| Some(wiring.federate) == home;
-        let leads = |wiring: &Wiring, here: bool| {
-            wiring.outputs.iter().any(|&it| is_here(&&self.wirings[it as usize]) == here)
-        };
-        let (here, elsewhere): (Vec<_>, Vec<_>) = self.wirings.iter().partition(is_here);
-        let senders = here.into_iter().filter(|it| !it.objects.is_empty() || leads(it, false));
-        let lookahead = senders
-            .map(|wiring| kind.time(wiring.lookahead))
-            .min_by(|a, b| a.as_f64().total_cmp(&b.as_f64()));
-        let receives = elsewhere.into_iter().any(|wiring| leads(wiring, true));
+        let (kind, links) = (self.run.kind, Links::of(self));
+        let home = self.federates.iter().position(|name| name == federate);
+        let lookahead = home.and_then(|home| links.lookahead(home)).map(|ticks| kind.time(ticks));
+        let upstream = home.map(|home| links.upstream(home)).unwrap_or_default();
+        let receives = !upstream.is_empty();
 
         let mut join = join
             .module(self.module())
@@ -49,10 +43,27 @@ impl Network {
             .sync(sync)
             .until(kind.time(self.run.end.time));
         if !self.links.is_empty() {
-            let links = self.links.iter().filter(|((_, to), _)| to == federate);
-            join = join.upstream(links.map(|((from, _), &lookahead)| (from, kind.time(lookahead))));
+            let declared = self.links.iter().filter(|((_, to), _)| to == federate);
+            join = join.upstream(declared.map(|((from, _), &lookahead)| {
+                let implied =
+                    self.federates.binary_search(from).ok().and_then(|it| upstream.get(&it));
+                (from, kind.time(lookahead.max(implied.copied().unwrap_or_default())))
+            }));
+        } else if receives
+            && home.is_some_and(|home| !links.are_plain(home) || self.gains_by_links())
+        {
+            let implied = upstream.iter();
+            join =
+                join.upstream(implied.map(|(&from, &it)| (&self.federates[from], kind.time(it))));
         }
         lookahead.into_iter().fold(join.executor(receives), Join::regulating)
+    }
+
+    /// Whether even links that say no more than the lookaheads let a federate wait less.
+    fn gains_by_links(&self) -> bool {
+        let mut lps = self.processes.iter().zip(&self.streams);
+        let start = self.run.kind.time(Ticks::ZERO);
+        self.run.has_other_regulators || lps.any(|(lp, random)| lp.promise(start, random).is_some())
     }
 
     /// Starts a federate, and runs the LPs that are placed on it to the end.
@@ -60,10 +71,11 @@ impl Network {
         let name = federate.name().to_owned();
         let home = self.federates.iter().position(|it| *it == name);
         let home = home.ok_or_else(|| Error::lp(&name, "no LP is on this federate"))?;
-        let port = Port::open(&self, home, federate)?;
+        let network = self.virtual_clock(federate.is_simulated());
+        let port = Port::open(&network, home, federate)?;
         let largest_event = port.largest_event();
         let kernel =
-            Kernel::start(self, Site { home: Some(home), largest_event, ..Site::default() })?;
+            Kernel::start(network, Site { home: Some(home), largest_event, ..Site::default() })?;
         if port.federate.traits_of(&name).speculates {
             warp::run(kernel, port)
         } else {

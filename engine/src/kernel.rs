@@ -78,6 +78,19 @@ impl Kernel {
         self.effects.due.peek().map_or(self.network.run.end, |event| event.key.stamp())
     }
 
+    /// The earliest stamp that these LPs will send if they handle nothing before `now`, unless one of
+    /// them cannot tell.
+    pub fn earliest_send(&self, lps: &[usize], now: Ticks) -> Option<Stamp> {
+        let Network { run: Run { kind, .. }, processes, .. } = &self.network;
+        let mut earliest: Option<Ticks> = None;
+        for &lp in lps {
+            let time = processes[lp].promise(kind.time(now), &self.states[lp].random)?;
+            let time = kind.ticks(time).unwrap_or_else(|_| kind.floor(time.as_f64()));
+            earliest = Some(earliest.map_or(time, |earliest| time.min(earliest)));
+        }
+        earliest.map(Stamp::at)
+    }
+
     #[inline]
     pub fn handle_next(&mut self) -> Result<(), Error> {
         let Some(event) = self.effects.due.pop() else { return Ok(()) };
@@ -164,6 +177,6 @@ impl Kernel {
                 .histories
                 .insert(self.network.wirings[lp].name.clone(), self.states[lp].history);
         }
-        Results { traces: self.traces, ..results }
+        Results { traces: self.traces, work: self.effects.work.as_secs_f64(), ..results }
     }
 }

@@ -61,6 +61,7 @@ mod conservative;
 mod event;
 mod federated;
 mod kernel;
+mod links;
 mod model;
 mod network;
 mod observations;
@@ -73,6 +74,7 @@ mod save;
 mod sequential;
 mod turn;
 mod warp;
+mod work;
 
 pub use federant_sdk::{Time, TimeKind};
 pub use model::{Context, Estimate, Metrics, Model, Object};

@@ -1,6 +1,6 @@
 //! What a model is, and what it can do.
 
-use std::{collections::BTreeMap, marker::PhantomData};
+use std::{collections::BTreeMap, marker::PhantomData, time::Duration};
 
 use federant_sdk::Time;
 use serde::{Serialize, de::DeserializeOwned};
@@ -22,6 +22,27 @@ pub trait Model: Clone + Send + Sync + Serialize + DeserializeOwned + 'static {
     /// The least delay of anything that it sends or publishes. It may be zero, but the greater it
     /// is, the further federates run without waiting for each other. It is read once.
     fn lookahead(&self) -> Time;
+
+    /// The least delay of the events that it sends, if that is more than its [`lookahead`](Self::lookahead).
+    /// The LPs at its outputs then wait only for this. It is read once.
+    fn send_lookahead(&self) -> Time {
+        self.lookahead()
+    }
+
+    /// The same for what it publishes, for which only observers wait.
+    fn publish_lookahead(&self) -> Time {
+        self.lookahead()
+    }
+
+    /// A lookahead that depends on the state: the earliest time for which it will ever send an event,
+    /// whatever it handles from `now` on. A busy first-come-first-served queue, for one, sends nothing
+    /// before it has served the next job to come.
+    ///
+    /// `random` is a copy of the LP's stream, so it can look at its next draws. A federate gains only
+    /// if all its LPs that send to other federates give a time. Speculating ones do not ask.
+    fn earliest_send(&self, _now: Time, _random: Random) -> Option<Time> {
+        None
+    }
 
     /// The objects in which it publishes its state for others to replicate. They are read once.
     fn objects(&self) -> Vec<Object> {
@@ -133,6 +154,15 @@ impl<E: Serialize> Context<'_, E> {
     #[inline]
     pub fn send(&mut self, output: usize, delay: impl Into<Time>, event: &E) {
         self.turn.attempt(|turn| turn.emit(Some(output), delay.into(), event));
+    }
+
+    /// Has the event cost this much processor time, as a stand-in for a real model's computing. On the
+    /// `simulated` transport it is charged to the virtual clock instead.
+    pub fn compute(&mut self, work: Duration) {
+        match self.turn.run.has_virtual_clock {
+            true => self.turn.effects.work = self.turn.effects.work.saturating_add(work),
+            false => crate::work::spend(work),
+        }
     }
 
     /// Adds a value to one of [`Model::measures`], counted from 0. Only a run that is analysed for

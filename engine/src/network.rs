@@ -33,6 +33,7 @@ pub(crate) trait Process: Send + Sync {
     /// About how much memory a duplicate takes.
     fn bytes(&self) -> usize;
     fn has_estimate(&self) -> bool;
+    fn promise(&self, now: Time, random: &Random) -> Option<Time>;
     fn save(&self) -> postcard::Result<Vec<u8>>;
     /// A model of the same type, in a state that has been saved.
     fn load(&self, state: &[u8]) -> postcard::Result<Box<dyn Process>>;
@@ -52,6 +53,10 @@ impl<M: Model> Process for M {
 
     fn has_estimate(&self) -> bool {
         M::estimate().is_some()
+    }
+
+    fn promise(&self, now: Time, random: &Random) -> Option<Time> {
+        self.earliest_send(now, random.clone())
     }
 
     fn save(&self) -> postcard::Result<Vec<u8>> {
@@ -94,7 +99,8 @@ pub struct Lp {
     federate: Option<String>,
     outputs: Addresses,
     event: (TypeId, &'static str),
-    lookahead: Time,
+    send_lookahead: Time,
+    publish_lookahead: Time,
     objects: Vec<Object>,
     measures: Vec<String>,
     process: Box<dyn Process>,
@@ -112,7 +118,8 @@ impl Lp {
             federate: None,
             outputs: Addresses::default(),
             event: (TypeId::of::<M::Event>(), type_name::<M::Event>()),
-            lookahead: model.lookahead(),
+            send_lookahead: model.send_lookahead(),
+            publish_lookahead: model.publish_lookahead(),
             objects: model.objects(),
             measures: model.measures(),
             process: Box::new(model),
@@ -154,7 +161,8 @@ pub(crate) struct Wiring {
     /// Whether it was put there by hand.
     pub is_pinned: bool,
     pub outputs: Arc<[u32]>,
-    pub lookahead: Ticks,
+    pub send_lookahead: Ticks,
+    pub publish_lookahead: Ticks,
     pub objects: Vec<Object>,
     pub measures: Vec<Measure>,
 }
@@ -167,6 +175,10 @@ pub(crate) struct Run {
     pub end: Stamp,
     pub traced: bool,
     pub outlives_losses: bool,
+    /// Whether the models' work is only counted, and not done.
+    pub has_virtual_clock: bool,
+    /// Whether the federation may have regulators that are not the network's.
+    pub has_other_regulators: bool,
 }
 
 /// One run of some LPs, ready for any executor.
@@ -195,6 +207,8 @@ impl Network {
             end: Stamp::at(kind.ticks(until)?),
             traced: false,
             outlives_losses: false,
+            has_virtual_clock: false,
+            has_other_regulators: false,
         };
         lps.sort_by(|a, b| a.name.cmp(&b.name));
         if let Some(twins) = lps.windows(2).find(|pair| pair[0].name == pair[1].name) {
@@ -211,6 +225,7 @@ impl Network {
                 Err(format!("its output `{name}` is no LP{}", suggestion(name, names)))
             }
         };
+        let ticks = |lookahead| kind.ticks(lookahead).map_err(|e| format!("its lookahead {e}"));
         let mut resolved = BTreeMap::<_, Arc<[u32]>>::new();
         let mut wire = |lp: &Lp| {
             let mut names = BTreeSet::new();
@@ -234,7 +249,8 @@ impl Network {
                 federate: 0,
                 is_pinned: lp.federate.is_some(),
                 outputs: outputs.clone(),
-                lookahead: kind.ticks(lp.lookahead).map_err(|e| format!("its lookahead {e}"))?,
+                send_lookahead: ticks(lp.send_lookahead)?,
+                publish_lookahead: ticks(lp.publish_lookahead)?,
                 objects: lp.objects.iter().map(qualified).collect(),
                 measures: lp
                     .measures
@@ -275,6 +291,22 @@ impl Network {
     #[doc(hidden)]
     pub fn outlive_losses(mut self, outlives: bool) -> Self {
         self.run.outlives_losses = outlives;
+        self
+    }
+
+    /// Sets whether the models' [work](Context::compute) is only added up in the results, and not done.
+    #[must_use]
+    #[doc(hidden)]
+    pub fn virtual_clock(mut self, is_virtual: bool) -> Self {
+        self.run.has_virtual_clock = is_virtual;
+        self
+    }
+
+    /// Says whether programs share the federation. They send no events, so no LP need wait for them.
+    #[must_use]
+    #[doc(hidden)]
+    pub fn beside_programs(mut self, has_programs: bool) -> Self {
+        self.run.has_other_regulators = has_programs;
         self
     }
 

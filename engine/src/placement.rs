@@ -60,7 +60,8 @@ impl Network {
     }
 
     fn try_out(&self, lps: &[usize]) -> Result<Graph, Error> {
-        let unlinked = Self { links: BTreeMap::new(), ..self.clone().traced(false) };
+        let unlinked =
+            Self { links: BTreeMap::new(), ..self.clone().traced(false).virtual_clock(true) };
         let mut kernel = Kernel::start(unlinked, Site::default())?;
         let mut graph =
             Graph { loads: vec![1; lps.len()], traffic: vec![BTreeMap::new(); lps.len()] };

@@ -16,6 +16,9 @@ pub struct Results {
     /// times, the last of them the end.
     #[doc(hidden)]
     pub traces: BTreeMap<String, Vec<Option<f64>>>,
+    /// In a sequential run on a virtual clock, the seconds of work that they stood for.
+    #[doc(hidden)]
+    pub work: f64,
     /// What speculating has cost.
     pub effort: Effort,
     /// The federates whose loss they have [outlived](crate::Network::outlive_losses), with the reasons.
@@ -29,6 +32,7 @@ impl Results {
     #[doc(hidden)]
     pub fn add(&mut self, other: Self) {
         self.events += other.events;
+        self.work += other.work;
         self.effort.add(&other.effort);
         self.metrics.extend(other.metrics);
         self.lost.extend(other.lost);

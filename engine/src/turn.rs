@@ -1,5 +1,7 @@
 //! One LP's handling of one event, and what comes of it.
 
+use std::time::Duration;
+
 use federant_sdk::{
     Time,
     executor::{Stamp, Ticks},
@@ -57,6 +59,8 @@ pub(crate) struct Effects {
     pub bytes_out: usize,
     pub publications: Vec<Publication>,
     pub observations: Vec<(usize, f64)>,
+    /// The processor time that is yet to be charged to a virtual clock.
+    pub work: Duration,
     pub failure: Option<String>,
 }
 
@@ -98,10 +102,10 @@ impl Turn<'_> {
     /// The LP at an output, and when an event that is sent there is due.
     #[inline(always)]
     fn route(&self, output: usize, delay: Time) -> Result<(u32, Stamp), String> {
-        let Wiring { outputs, lookahead, .. } = self.wiring;
+        let Wiring { outputs, send_lookahead, .. } = self.wiring;
         let unwired = || format!("it sent to output {output}, but has {}", outputs.len());
         let target = *outputs.get(output).ok_or_else(unwired)?;
-        let stamp = self.after(self.stamp, delay, *lookahead)?;
+        let stamp = self.after(self.stamp, delay, *send_lookahead)?;
         if let Some(links) = &self.site.links {
             self.check_link(links, &self.wirings[target as usize], delay)?;
         }
@@ -192,7 +196,7 @@ impl Turn<'_> {
         if declared.is_none_or(|declared| declared.attributes.len() != values.len()) {
             return Err(format!("it has no object {object} with {} attributes", values.len()));
         }
-        let stamp = self.after(self.reached, delay, self.wiring.lookahead)?;
+        let stamp = self.after(self.reached, delay, self.wiring.publish_lookahead)?;
         if stamp < self.run.end {
             self.effects.publications.push(Publication {
                 stamp,

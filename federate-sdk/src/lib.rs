@@ -218,6 +218,8 @@ pub mod executor {
         pub now: Stamp,
         /// The stamp of its next.
         pub next: Stamp,
+        /// The earliest that it will send an event for, if its LPs can tell from their states.
+        pub earliest_send: Option<Stamp>,
     }
 }
 

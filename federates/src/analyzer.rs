@@ -20,7 +20,7 @@ use federant_sdk::{
 };
 use serde::{Deserialize, Serialize};
 
-use crate::{Error, omissions::Omissions, recording, stream::Stream};
+use crate::{Error, comparison, omissions::Omissions, recording, stream::Stream};
 
 /// How to measure bias.
 #[derive(Clone, Debug)]
@@ -151,13 +151,7 @@ impl Views {
         let streams = federates.iter().map(stream).collect();
         if let Some(path) = &analysis.reference {
             // Nothing is folded until the federates have reported, so these all start in time.
-            let mut owners = BTreeMap::new();
-            for batch in recording::read(path)? {
-                let batch = batch?;
-                let stream = owners.entry(batch.federate.clone());
-                let stream = stream.or_insert_with(|| Stream::new(meter.reference()));
-                stream.add(&mut meter, &batch, true)?;
-            }
+            comparison::add_owners(&mut meter, path, Meter::reference)?;
         }
         let record = analysis.record.as_ref().map(File::create).transpose()?;
         Ok(Self {

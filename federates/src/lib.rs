@@ -3,6 +3,7 @@
 
 pub mod analyzer;
 pub mod atm;
+pub mod comparison;
 pub mod dqdb;
 pub mod mm1;
 pub mod observer;

@@ -1,8 +1,8 @@
 //! A first-come-first-served queue that passes each job on to a random output.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use federant_engine::{Context, Metrics, Model, Time};
+use federant_engine::{Context, Metrics, Model, Random, Time};
 use serde::{Deserialize, Serialize};
 
 /// The parameters of a [`Queue`]. The mean service time is 1.
@@ -13,7 +13,7 @@ pub struct Parameters {
     population: u32,
     /// The mean service time over the least.
     lookahead_ratio: f64,
-    /// The microseconds of computing that each event stands for.
+    /// The microseconds of processor time that each event takes.
     work: f64,
 }
 
@@ -50,9 +50,13 @@ impl Queue {
         })
     }
 
+    fn service_time(&self, random: &mut Random) -> f64 {
+        self.least_service + random.exponential(1.0 - self.least_service)
+    }
+
     fn admit(&mut self, context: &mut Context<'_, ()>) {
         let (now, outputs) = (context.now().as_f64(), context.outputs());
-        let service = self.least_service + context.random().exponential(1.0 - self.least_service);
+        let service = self.service_time(context.random());
         let (sojourn, output) =
             ((self.busy_until - now).max(0.0) + service, context.random().below(outputs));
         (self.busy_until, self.jobs, self.sojourns) =
@@ -68,14 +72,20 @@ impl Model for Queue {
         self.least_service.into()
     }
 
+    /// The next job's service time is the stream's next draw (Nicol's future list).
+    fn earliest_send(&self, now: Time, mut random: Random) -> Option<Time> {
+        let departure = now.as_f64().max(self.busy_until) + self.service_time(&mut random);
+        // `admit` adds the same terms in another order, which may round lower.
+        Some((departure * (1.0 - 8.0 * f64::EPSILON)).into())
+    }
+
     fn start(&mut self, context: &mut Context<'_, ()>) {
         (0..self.population).for_each(|_| self.admit(context));
     }
 
     fn handle(&mut self, (): (), context: &mut Context<'_, ()>) {
         if !self.work.is_zero() {
-            let began = Instant::now();
-            while began.elapsed() < self.work {}
+            context.compute(self.work);
         }
         self.admit(context);
     }

@@ -60,6 +60,9 @@ pub trait Link: Send {
 
     /// Notes that the federate has handled this many events, which takes virtual time.
     fn compute(&mut self, _events: u32) {}
+
+    /// Notes that the federate has computed for this long in virtual time.
+    fn charge(&mut self, _work: std::time::Duration) {}
 }
 
 /// A thread's way to let the other threads of a simulated run go on.

@@ -122,7 +122,7 @@ pub enum ToRti<'a> {
     Settled(Marks),
 
     /// Only these send to this federate, each at least that far ahead. It comes before its roles.
-    Upstream(Vec<(String, Ticks)>),
+    Upstream { links: Vec<(String, Ticks)>, takes_only_events: bool },
     /// This federate takes messages before they are safe, and rolls back. It comes before its roles.
     Speculate,
 
@@ -482,6 +482,9 @@ pub struct Progress {
     pub base: Ticks,
     /// If it speculates: its first event that may yet send to those who do not.
     pub withheld: Option<Stamp>,
+    /// If it is an executor that can tell: it sends no event before this, whatever it receives. What
+    /// it publishes may be earlier.
+    pub earliest_event: Option<Stamp>,
     /// What it is waiting for, if it is constrained and advancing.
     pub wait: Option<Wait>,
 }

@@ -34,13 +34,25 @@ def run(scenario: Path, *, knobs: Knobs = None, **options: object) -> Run:
     return Run(_call("run", options, knobs, ["--", scenario]))
 
 
-def sweep(scenario: Path, sync: Iterable[str], *, knobs: Knobs = None, **options: object) -> Sweep:
-    """Runs a scenario in each mode of `sync`, and weighs speed against bias.
+def sweep(
+    scenario: Path,
+    sync: Iterable[str] = (),
+    *,
+    knobs: Knobs = None,
+    vary: Mapping[str, Iterable[object]] | str | None = None,
+    **options: object,
+) -> Sweep:
+    """Runs a scenario in each mode of `sync`, and weighs speed against error.
 
-    The options are the flags of `federant sweep`, such as `seeds=5` or `max_bias=0.5`.
+    `vary={"step": [1, 2, 5]}` compares a knob's values too, or instead. The options are the flags
+    of `federant sweep`, such as `seeds=5` or `max_error={"wait": 0.1, "*": "5%"}`.
     """
     modes = sync if isinstance(sync, str) else ",".join(sync)
-    return Sweep(_call("sweep", options | {"sync": modes}, knobs, ["--", scenario]))
+    values: object = vary
+    if isinstance(vary, Mapping):
+        values = {knob: ",".join(map(_text, listed)) for knob, listed in vary.items()}
+    flags = options | {"sync": modes or None, "vary": values}
+    return Sweep(_call("sweep", flags, knobs, ["--", scenario]))
 
 
 def replicate(
@@ -71,7 +83,7 @@ def bias(file: Path | Iterable[Path], *files: Path, **options: object) -> Bias:
     """
     paths = [file, *files] if isinstance(file, str | os.PathLike) else [*file, *files]
     # The command would wait for its standard input, which stays open and empty.
-    if not paths or "-" in map(os.fspath, paths):
+    if not paths or "-" in map(_text, paths):
         raise InvalidSetting("`bias` needs one or more files, and cannot read standard input")
     return Bias(_call("bias", options, None, ["--", *paths]))
 

@@ -14,6 +14,10 @@ def _pair(entry: Mapping[str, Any]) -> Row:
     return {"a": entry["a"], "b": entry["b"]}
 
 
+def _variant(mode: Mapping[str, Any]) -> Row:
+    return {"sync": mode["sync"]} | {f"knobs.{name}": it for name, it in mode["knobs"].items()}
+
+
 class _Table(list[Row]):
     def __init__(self, json: dict[str, Any], rows: Iterable[Mapping[str, Any]]) -> None:
         super().__init__(map(_flat, rows))
@@ -60,6 +64,7 @@ class Run(_Table):
     Attributes:
         metrics: What the federates reported, by name.
         bias: The bias between them.
+        advice: How it could run faster with the same results.
         warnings: Signs that the run was not what it seems, and then the warnings of its bias.
         json: All that the command gives.
     """
@@ -70,28 +75,46 @@ class Run(_Table):
         super().__init__(json, json["federates"])
         self.metrics: dict[str, float] = json["metrics"]
         self.bias = Bias(json["bias"])
+        self.advice: list[str] = json["advice"]
         self.warnings: list[str] = json["warnings"] + self.bias.warnings
 
 
 class Sweep(_Table):
-    """A row for each mode of a sweep: `sync`, `speedup`, `bias` and their intervals.
+    """A row for each mode of a sweep: `sync`, `seconds`, `speedup`, `bias` and their intervals.
+
+    A varied knob is a column of its own, such as `knobs.step`.
 
     Attributes:
-        metrics: A row for each mode and metric.
-        recommended: The fastest mode within `max_bias`, if there is one.
+        metrics: A row for each mode and metric, with its `signed_error`.
+        fields: A row for each mode and field, with its `distribution_distance`.
+        recommended: The mode to use, if a limit was given.
+        recommended_knobs: The varied knob's value to use with it.
+        reason: Why, in one sentence.
+        noise_floor: The bias between exact runs with different seeds.
+        warnings: Signs that the runs were not what they seem.
         json: All that the command gives.
     """
 
     __module__ = "federant"
 
     def __init__(self, json: dict[str, Any]) -> None:
-        super().__init__(json, json["modes"])
+        modes = json["modes"]
+        super().__init__(json, (_variant(mode) | mode for mode in modes))
         self.metrics = [
-            {"sync": mode["sync"], "metric": name} | _flat(metric)
-            for mode in json["modes"]
+            _variant(mode) | {"metric": name} | _flat(metric)
+            for mode in modes
             for name, metric in mode["metrics"].items()
         ]
+        self.fields = [
+            _variant(mode) | {"field": name} | field
+            for mode in modes
+            for name, field in mode["fields"].items()
+        ]
         self.recommended: str | None = json["recommended"]
+        self.recommended_knobs: dict[str, Any] | None = json["recommended_knobs"]
+        self.reason: str = json["reason"]
+        self.noise_floor: float | None = json["noise_floor"]
+        self.warnings: list[str] = json["warnings"]
 
 
 class Replications(_Table):

@@ -112,8 +112,8 @@ def test_a_sweep_is_a_table() -> None:
     sweep = federant.sweep(
         "atm-single", modes, seeds=2, until=200, transport="simulated", max_bias=9
     )
-    assert list(pandas.DataFrame(sweep)["sync"]) == modes
-    assert pandas.DataFrame(sweep.metrics).groupby("metric").size().tolist() == [2, 2]
+    assert list(pandas.DataFrame(sweep)["sync"]) == [*modes, "timestamp", "sequential"]
+    assert pandas.DataFrame(sweep.metrics).groupby("metric").size().tolist() == [4, 4]
     assert sweep.recommended in [*modes, "timestamp"]
 
 

@@ -95,7 +95,8 @@ def test_a_federate_that_cannot_keep_the_pace_is_named_everywhere(tmp_path):
     environment = os.environ | {"PATH": f"{COMMAND.parent}{os.pathsep}{os.environ['PATH']}"}
     with spawn(COMMAND, "run", path, "--report", report, env=environment) as process:
         terminal = process.communicate()[0]
-    for text in terminal, report.read_text(), *federant.run(path).warnings[:1]:
+    for written in terminal, report.read_text(), *federant.run(path).warnings[:1]:
+        text = written.replace("<code>", "`").replace("</code>", "`")
         assert "`car` fell up to" in text
         assert "lower the `pace` or make it faster" in text
 
@@ -139,3 +140,75 @@ def test_commands_that_join_by_hand_get_the_modules_and_print_their_results(tmp_
             [federate] = json.loads(car.communicate()[0])["federates"]
             assert ["in_time", "40.0000"] in map(str.split, radar.communicate()[0].splitlines())
     assert (federate["name"], federate["regulating"]) == ("car", True)
+
+
+def test_a_sender_that_stops_regulating_is_named_though_the_monitor_finishes_first(tmp_path):
+    stop = "t == 10 and car.disable_time_regulation()"
+    warning = only_warning(write(tmp_path, other="monitor", each_step=stop))
+    assert "`monitor` is time-constrained" in warning
+    assert "`car`" in warning
+
+
+def test_one_update_in_receive_order_does_not_delay_the_monitor(tmp_path):
+    once = "t == 1 and car.update(car.register_object('Car', 'parked'), {'x': 0})"
+    result = federant.run(write(tmp_path, other="monitor", each_step=once))
+    assert result.bias[0]["max"] == 0
+
+
+def test_the_monitor_holds_objects_of_a_module_that_a_program_brings(tmp_path):
+    path = write(tmp_path, other="monitor", arguments="lookahead=1, modules=['model']")
+    path.write_text(path.read_text().replace("modules = ['model']", ""))
+    result = federant.run(path)
+    assert (result.warnings, result.bias[0]["max"], result.bias[0]["known"]) == ([], 0, 39 / 40)
+
+
+@pytest.mark.filterwarnings("ignore:the bias adds up different units")
+@pytest.mark.parametrize("first", ["Altitude", "Heading", "Count"])
+@pytest.mark.parametrize("second", ["Altitude", "Heading", "Count"])
+def test_the_alternatives_of_a_variant_are_compared_whatever_their_units(first, second):
+    alternatives = {"Altitude": "Metres", "Heading": "Degrees", "Count": "HLAfloat64BE"}
+    module = (
+        federant.Module("m")
+        .simple("Metres", "HLAfloat64BE", "m")
+        .simple("Degrees", "HLAfloat64BE", "degrees")
+        .enumeration("Kind", {"Altitude": 0, "Heading": 1, "Count": 2})
+        .variant("Order", "Kind", alternatives)
+        .object_class("Plane", {"order": "Order"})
+    )
+    views = federant.Views()
+    shared = {"rti": federant.EmbeddedRti(), "modules": [module], "views": views}
+    with (
+        federant.Federate("f", "pilot", lookahead=1, **shared) as pilot,
+        federant.Federate("f", "tower", sync="timestamp", **shared) as tower,
+    ):
+        tower.subscribe_object_class("Plane")
+        tower.flush()
+        pilot.publish_object_class("Plane")
+        plane = pilot.register_object("Plane", "plane")
+        pilot.update(plane, {"order": federant.Variant(first, 0)}, time=1)
+        pilot.update(plane, {"order": federant.Variant(second, 10)}, time=2)
+        pilot.advance_to(10)
+        tower.advance_to(10)
+    numbers = [row for row in views.bias(until=10).fields if row["kind"] != "discrete"]
+    assert sum(row["known"] for row in numbers) == pytest.approx(0.9)
+    assert {row["max"] for row in numbers} == {0}
+
+
+def test_a_former_owner_that_does_not_subscribe_holds_nothing():
+    module = federant.Module("m").object_class("Car", {"x": "HLAfloat64BE"})
+    views = federant.Views()
+    shared = {"rti": federant.EmbeddedRti(), "modules": [module], "views": views}
+    with (
+        federant.Federate("f", "seller", lookahead=1, **shared) as seller,
+        federant.Federate("f", "witness", sync="timestamp", **shared) as witness,
+    ):
+        witness.subscribe_object_class("Car")
+        witness.flush()
+        seller.publish_object_class("Car")
+        car = seller.register_object("Car", "car")
+        seller.update(car, {"x": 1}, time=1)
+        seller.advance_to(4)
+        seller.unpublish_object_class("Car")
+        seller.advance_to(10)
+        witness.advance_to(10)
+    assert views.bias(until=10)[0]["known"] == pytest.approx(0.3)

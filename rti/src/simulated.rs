@@ -66,6 +66,12 @@ impl SimulatedConfig {
     pub fn compute(self, compute: Duration) -> Self {
         Self { compute, ..self }
     }
+
+    /// The mean time that one processor takes for so many events.
+    #[doc(hidden)]
+    pub fn seconds_for(&self, events: u64) -> f64 {
+        self.compute.as_secs_f64() * events as f64
+    }
 }
 
 /// An RTI on a virtual clock, for the blocking handle.
@@ -331,6 +337,10 @@ impl Link for SimulatedLink {
         let mean = world.config.compute.saturating_mul(events);
         let cost = world.draw(mean);
         world.actors[self.role.index].clock += cost;
+    }
+
+    fn charge(&mut self, work: Duration) {
+        self.role.take_turn().actors[self.role.index].clock += work.min(DAWN);
     }
 }
 

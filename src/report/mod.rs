@@ -6,14 +6,19 @@
 mod page;
 pub(crate) mod plot;
 mod replications;
+mod tradeoff;
 pub(crate) mod views;
+
+use std::{ffi::OsString, sync::OnceLock};
 
 use federant_analysis::bias::{Bias, Measure};
 
 use crate::{
     failure::Result,
     run::{Federate, Outcome, Recorded, Traces},
+    scenario::Scenario,
     sweep::Verdict,
+    table::{counted, significant},
 };
 pub(crate) use page::Page;
 use plot::Line;
@@ -23,27 +28,90 @@ pub(crate) use replications::of_replications;
 const LINES: usize = 8;
 const PANELS: usize = 24;
 
-pub(crate) fn of_run(run: &Recorded, reference: &Recorded, until: f64) -> Result<String> {
+const REFERENCE: &str = "The sequential run with the same seed or, where there are programs, the run in which every federate is strict.";
+
+/// The arguments of this process, as a shell would take them.
+static COMMAND: OnceLock<String> = OnceLock::new();
+
+/// Keeps the command line for a report to show.
+pub(crate) fn note_arguments(arguments: impl Iterator<Item = OsString>) {
+    let quoted = |argument: OsString| {
+        let text = argument.to_string_lossy();
+        let is_plain = !text.is_empty()
+            && text.chars().all(|c| c.is_alphanumeric() || "-_=.,:/%+".contains(c));
+        if is_plain { format!(" {text}") } else { format!(" '{}'", text.replace('\'', r"'\''")) }
+    };
+    COMMAND.get_or_init(|| format!("federant{}", String::from_iter(arguments.map(quoted))));
+}
+
+/// What it takes to make the page again.
+fn provenance(page: &mut Page, scenario: &Scenario) {
+    let knobs =
+        Vec::from_iter(scenario.knobs.iter().map(|(name, value)| format!("{name} = {value}")));
+    page.legend([
+        ("Command", COMMAND.get().map_or("", String::as_str)),
+        ("Knobs", &if knobs.is_empty() { "none".to_owned() } else { knobs.join(", ") }),
+        ("Until", &scenario.until.to_string()),
+        ("Version", concat!("Federant ", env!("CARGO_PKG_VERSION"))),
+    ]);
+}
+
+/// A run's main result in one sentence.
+fn summary(bias: &Bias) -> String {
+    let worst = bias.pairs.iter().max_by(|a, b| a.measure.mean.total_cmp(&b.measure.mean));
+    let pairs = worst.map(|pair| match pair.measure.mean {
+        0.0 if bias.over_pairs.mismatch == 0.0 => {
+            "No two federates differed while both views were known".to_owned()
+        }
+        0.0 => "The federates differed only in discrete fields".to_owned(),
+        mean => {
+            format!("The greatest bias is {}, between {} and {}", significant(mean), pair.a, pair.b)
+        }
+    });
+    let reference = bias.over_reference.as_ref().filter(|measure| measure.known > 0.0);
+    let reference = reference
+        .map(|it| format!("; against the reference, the model bias is {}", significant(it.mean)));
+    format!(
+        "{}{}.",
+        pairs.unwrap_or("No two federates hold the same object".into()),
+        reference.unwrap_or_default()
+    )
+}
+
+pub(crate) fn of_run(run: &Recorded, reference: &Recorded, settings: &Scenario) -> Result<String> {
+    let until = settings.until.as_f64();
     let Outcome { scenario, seed, transport, run_seconds, federates, bias, .. } = &run.outcome;
     let mut page =
         Page::new(scenario, &format!("Seed {seed}, transport {transport}, {run_seconds:.2} s."));
+    page.verdict(&summary(bias));
     for loss in run.outcome.lost.values().take(PANELS) {
         page.paragraph(&format!("The run went on, although {loss}"));
     }
     page.warnings(run.outcome.all_warnings());
+    run.outcome.advice.iter().take(PANELS).for_each(|it| page.paragraph(&format!("Advice: {it}.")));
+    provenance(&mut page, settings);
+
+    page.heading("Federates");
     let headings = ["Federate", "Mode"].into_iter().chain(Federate::COUNTERS).map(str::to_owned);
     let row = |it: &Federate| {
         [it.name.clone(), it.sync.clone()].into_iter().chain(it.counters()).collect()
     };
     page.table(&Vec::from_iter([headings.collect()].into_iter().chain(federates.iter().map(row))));
+    let mode = [("Mode", "The order in which the federate received.")];
+    page.legend(mode.into_iter().chain(Federate::COUNTERS.into_iter().zip(Federate::MEANINGS)));
 
     page.heading("Bias between federates");
     page.heat_map(bias);
     page.heading("Fields compared");
-    page.paragraph(
-        "Each field's own bias, in its own unit. A discrete field differs by 1 or by 0.",
-    );
     page.table(&bias.field_rows());
+    page.legend([
+        ("Kind", "Numbers differ by their distance, angles by the shorter way round, and discrete fields by 1 or 0."),
+        ("Unit", "That of the field's datatype, and of the figures in its row."),
+        ("Mean", "The field's own bias: its mean over the objects, over time and over the pairs."),
+        ("Mean while known", "The same over the time for which both sides knew the field."),
+        ("Max", "The greatest that the mean over the objects was at any time, in any pair."),
+        ("Known", "The share of time for which both sides knew the field."),
+    ]);
     page.heading("Bias over time");
     let pairs = bias.pairs.iter().map(|it| (format!("{} and {}", it.a, it.b), &it.measure));
     page.plots(
@@ -57,49 +125,74 @@ pub(crate) fn of_run(run: &Recorded, reference: &Recorded, until: f64) -> Result
     };
     let headings = ["Metric", "This run", "Reference"].map(str::to_owned).into();
     page.table(&Vec::from_iter([headings].into_iter().chain(run.outcome.metrics.iter().map(both))));
+    page.legend([("Reference", REFERENCE)]);
     panels(&mut page, &[("This run", &run.outcome.traces)], &reference.outcome.traces, until)?;
 
-    let [own, other] = [run, reference].map(|it| views::of_owners(it.views.path(), until, PANELS));
+    let fields = views::changing_fields(&run.views, PANELS)?;
+    let [own, other] = [run, reference].map(|it| views::of_owners(&it.views, until, &fields));
     page.heading("State, as its owner held it");
     page.paragraph(&format!(
-        "Means over 200 stretches of time, for the first {PANELS} fields at most."
+        "Means over 200 stretches of time, for at most {PANELS} of the fields that changed."
     ));
     panels(&mut page, &[("This run", &own?)], &other?, until)?;
     Ok(page.finish())
 }
 
-/// `outcomes` are the modes' runs with the first seed.
+/// `outcomes` are the variants' runs with the first seed, by their names.
 pub(crate) fn of_sweep(
     verdict: &Verdict,
-    outcomes: &[&Outcome],
+    outcomes: &[(String, &Outcome)],
     reference: &Outcome,
-    until: f64,
+    settings: &Scenario,
 ) -> Result<String> {
-    let Verdict { scenario, transport, seeds, modes, .. } = verdict;
-    let mut page = Page::new(
-        scenario,
-        &format!("Transport {transport}, {}, 95% intervals.", crate::table::counted(seeds, "seed")),
-    );
-    page.paragraph(&verdict.conclusion());
+    let Verdict { scenario, transport, seeds, .. } = verdict;
+    let until = settings.until.as_f64();
+    let subtitle =
+        format!("Transport {transport}, {} or more, 95% intervals.", counted(seeds, "seed"));
+    let mut page = Page::new(scenario, &subtitle);
+    page.verdict(&verdict.reason);
     page.warnings(verdict.warnings.iter());
-    page.heading("Speed against bias");
-    page.plots([plot::speed_against_bias(verdict)?]);
-    page.table(&verdict.table());
+    verdict.advice.iter().take(PANELS).for_each(|it| page.paragraph(&format!("Advice: {it}.")));
+    provenance(&mut page, settings);
 
-    let runs = || modes.iter().map(|mode| mode.sync.as_str()).zip(outcomes);
+    page.heading("Speed against error");
+    page.plots(tradeoff::figure(verdict)?);
+    page.table(&verdict.table());
+    page.legend(verdict.legend());
+    verdict.noise_sentence().iter().for_each(|sentence| page.paragraph(sentence));
+
+    page.heading("Errors of the metrics");
+    page.table(&verdict.errors());
+    page.legend([
+        ("Reference", REFERENCE),
+        ("Limit", "How far the error may go either way, in the metric's own unit."),
+        ("Each mode", "The mean of its value less the reference's, seed by seed. Fresh seeds had no part in choosing it."),
+    ]);
+    let traces =
+        Vec::from_iter(outcomes.iter().take(LINES).map(|(name, it)| (&**name, &it.traces)));
+    panels(&mut page, &traces, &reference.traces, until)?;
+    if verdict.modes.iter().all(|mode| mode.known == 0.0) {
+        return Ok(page.finish());
+    }
+
+    page.heading("Distributions of the fields");
+    page.table(&verdict.distances());
+    page.legend([
+        ("Each mode", "How far the time that a field spends at each value must be moved, on average, to give the reference's (the Wasserstein distance)."),
+        ("Another seed", "The same between exact runs. A mode that is no further away is as good as another seed."),
+    ]);
     page.heading(&format!("Bias over time, with seed {}", reference.seed));
-    let measures =
-        runs().filter_map(|(mode, it)| Some((mode.to_owned(), it.bias.over_reference.as_ref()?)));
+    let measures = outcomes
+        .iter()
+        .filter_map(|(name, it)| Some((name.clone(), it.bias.over_reference.as_ref()?)));
     let lines = Vec::from_iter(measures.take(LINES).map(|(name, it)| Line::of_bias(name, it)));
     page.plots([plot::over_time("Against the reference", &lines, until, plot::LARGE)?]);
-    for (mode, outcome) in runs().filter(|(_, it)| !it.bias.pairs.is_empty()).take(LINES / 2) {
-        page.heading(&format!("Bias between federates under {mode}"));
+    for (name, outcome) in
+        outcomes.iter().filter(|(_, it)| !it.bias.pairs.is_empty()).take(LINES / 4)
+    {
+        page.heading(&format!("Bias between federates under {name}"));
         page.heat_map(&outcome.bias);
     }
-    page.heading("Metrics");
-    page.table(&verdict.errors());
-    let traces = Vec::from_iter(runs().take(LINES).map(|(mode, outcome)| (mode, &outcome.traces)));
-    panels(&mut page, &traces, &reference.traces, until)?;
     Ok(page.finish())
 }
 
@@ -128,7 +221,10 @@ fn worst<'a>(
 
 /// A small plot for each name, with each run's trace beside the reference's.
 fn panels(page: &mut Page, runs: &[(&str, &Traces)], reference: &Traces, until: f64) -> Result<()> {
-    let names = Vec::from_iter(runs.iter().take(1).flat_map(|(_, traces)| traces.keys()));
+    // A metric that was reported only at the end would be a dot for each run.
+    let has_course = |trace: &Vec<Option<f64>>| trace.iter().flatten().count() > 2;
+    let traces = runs.iter().take(1).flat_map(|(_, traces)| *traces);
+    let names = Vec::from_iter(traces.filter(|(_, trace)| has_course(trace)).map(|(name, _)| name));
     if names.len() > PANELS {
         page.paragraph(&format!("The first {PANELS} of {} are plotted.", names.len()));
     }

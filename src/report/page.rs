@@ -38,8 +38,31 @@ fn escape_up_to(text: &str, most: usize) -> String {
     text.chars().take(most).chain(text.chars().nth(most).map(|_| '…')).map(shown).collect()
 }
 
+/// A sentence, in which what stands between backticks is code.
+fn sentence(text: &str) -> String {
+    let escaped = escape_up_to(text, PARAGRAPH);
+    if !escaped.matches('`').count().is_multiple_of(2) {
+        return escaped;
+    }
+    let part = |(index, part): (usize, &str)| match index % 2 {
+        0 => part.to_owned(),
+        _ => format!("<code>{part}</code>"),
+    };
+    escaped.split('`').enumerate().map(part).collect()
+}
+
 fn element(tag: &str, text: &str) -> String {
     format!("<{tag}>{}</{tag}>", escape(text))
+}
+
+/// Several words may wrap, but a figure stays on one line.
+fn cell(text: &str, is_heading: bool) -> String {
+    let words = text.split(' ').filter(|word| word.chars().all(char::is_alphabetic));
+    match (is_heading, words.count()) {
+        (true, _) => element("th", text),
+        (false, 2..) => format!("<td class=words>{}</td>", sentence(text)),
+        (false, _) => element("td", text),
+    }
 }
 
 impl Page {
@@ -55,15 +78,24 @@ impl Page {
     }
 
     pub fn paragraph(&mut self, text: &str) {
-        self.0 += &format!("<p>{}</p>", escape_up_to(text, PARAGRAPH));
+        self.0 += &format!("<p>{}</p>", sentence(text));
+    }
+
+    /// The one sentence that the page is about.
+    pub fn verdict(&mut self, text: &str) {
+        self.0 += &format!("<p class=verdict>{}</p>", sentence(text));
+    }
+
+    /// Terms, such as a table's headings, and what each means.
+    pub fn legend<'a>(&mut self, entries: impl IntoIterator<Item = (&'a str, &'a str)>) {
+        let entry =
+            |(term, meaning)| format!("{}<dd>{}</dd>", element("dt", term), sentence(meaning));
+        self.0 += &format!("<dl>{}</dl>", String::from_iter(entries.into_iter().map(entry)));
     }
 
     pub fn warnings<'a>(&mut self, mut warnings: impl Iterator<Item = &'a String>) {
         for warning in warnings.by_ref().take(WARNINGS) {
-            self.0 += &format!(
-                "<p class=warning>{}</p>",
-                escape_up_to(&warning_line(warning), PARAGRAPH)
-            );
+            self.0 += &format!("<p class=warning>{}</p>", sentence(&warning_line(warning)));
         }
         if let more @ 1.. = warnings.count() {
             self.paragraph(&format!("The command's own output has {more} more."));
@@ -77,7 +109,7 @@ impl Page {
         }
         self.0 += "<div class=wide><table>";
         for (index, row) in rows.iter().take(ROWS + 1).enumerate() {
-            let cells = row.iter().map(|cell| element(if index == 0 { "th" } else { "td" }, cell));
+            let cells = row.iter().map(|text| cell(text, index == 0));
             self.0 += &format!("<tr>{}</tr>\n", String::from_iter(cells));
         }
         self.0 += "</table></div>";

@@ -5,16 +5,13 @@ use std::ops::Range;
 use federant_analysis::bias::Measure;
 use plotters::{coord::types::RangedCoordf64, prelude::*};
 
-use crate::{
-    failure::{Failure, Result},
-    sweep::Verdict,
-};
+use crate::failure::{Failure, Result};
 
 pub(crate) const LARGE: (u32, u32) = (550, 300);
 pub(crate) const SMALL: (u32, u32) = (360, 200);
 
 /// Colours that stay apart under the common kinds of colour blindness.
-const COLOURS: [RGBColor; 8] = [
+pub(super) const COLOURS: [RGBColor; 8] = [
     RGBColor(0, 114, 178),
     RGBColor(213, 94, 0),
     RGBColor(0, 158, 115),
@@ -24,8 +21,8 @@ const COLOURS: [RGBColor; 8] = [
     RGBColor(110, 70, 160),
     RGBColor(40, 40, 40),
 ];
-const GREY: RGBColor = RGBColor(190, 194, 200);
-const FONT: (&str, u32) = ("sans-serif", 15);
+pub(super) const GREY: RGBColor = RGBColor(190, 194, 200);
+pub(super) const FONT: (&str, u32) = ("sans-serif", 15);
 
 type Chart<'a, 'b> = ChartContext<'a, SVGBackend<'b>, Cartesian2d<RangedCoordf64, RangedCoordf64>>;
 type Drawn = Result<(), DrawingAreaErrorKind<std::io::Error>>;
@@ -68,7 +65,7 @@ fn drawable(value: f64) -> f64 {
 }
 
 /// A range with some room around these values.
-fn around(values: impl Iterator<Item = f64>) -> Range<f64> {
+pub(super) fn around(values: impl Iterator<Item = f64>) -> Range<f64> {
     let values = values.filter(|value| !value.is_nan()).map(drawable);
     let (low, high) =
         values.map(|it| (it, it)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1))).unwrap_or_default();
@@ -87,9 +84,10 @@ fn label(value: &f64) -> String {
     }
 }
 
-fn draw(
+pub(super) fn draw(
     size: (u32, u32),
     [(x_title, x), (y_title, y)]: [(&str, Range<f64>); 2],
+    y_label: fn(&f64) -> String,
     contents: impl FnOnce(&mut Chart<'_, '_>) -> Drawn,
 ) -> Result<String> {
     let mut svg = String::new();
@@ -104,7 +102,7 @@ fn draw(
             .axis_style(GREY)
             .label_style(FONT)
             .x_label_formatter(&label)
-            .y_label_formatter(&label)
+            .y_label_formatter(&y_label)
             .x_desc(x_title)
             .y_desc(y_title)
             .draw()?;
@@ -178,7 +176,7 @@ fn figure(
         if it.stroke == Stroke::Reference { GREY } else { colours.next().unwrap_or(GREY) }
     };
     let curves = Vec::from_iter(curves.iter().zip(curves.iter().map(colour)));
-    let svg = draw(size, axes, |chart| {
+    let svg = draw(size, axes, label, |chart| {
         for (Curve { points, stroke, .. }, colour) in &curves {
             let style =
                 colour.filled().stroke_width(if *stroke == Stroke::Reference { 4 } else { 1 });
@@ -195,42 +193,10 @@ fn figure(
         }
         Ok(())
     })?;
-    let key = |(curve, RGBColor(r, g, b)): (&Curve, _)| {
-        (curve.name.clone(), format!("#{r:02x}{g:02x}{b:02x}"))
-    };
+    let key = |(curve, colour): (&Curve, _)| (curve.name.clone(), css(colour));
     Ok(Figure { title: title.to_owned(), svg, legend: curves.into_iter().map(key).collect() })
 }
 
-pub(crate) fn speed_against_bias(Verdict { modes, max_bias, .. }: &Verdict) -> Result<Figure> {
-    let ends = |mean: f64, half: f64| {
-        if half.is_finite() { [(mean - half).max(0.0), mean + half] } else { [mean; 2] }
-    };
-    let biases = modes.iter().flat_map(|it| ends(it.bias, it.bias_half_width));
-    let speeds =
-        around(modes.iter().flat_map(|it| ends(it.speedup, it.speedup_half_width)).chain([0.0]));
-    let mut biases = around(biases.chain([0.0]).chain(max_bias.filter(|limit| limit.is_finite())));
-    // Room for the last name.
-    biases.end += (biases.end - biases.start) * 0.15;
-    let axes =
-        [("Bias against the reference", biases), ("Speed-up over timestamp", speeds.clone())];
-    let svg = draw((760, 400), axes, |chart| {
-        if let Some(limit) = *max_bias {
-            let line = [(limit, speeds.start), (limit, speeds.end)];
-            chart.draw_series(DashedLineSeries::new(line, 5, 5, BLACK.into()))?;
-            let name = EmptyElement::at(line[1]) + Text::new("limit", (6, 4), FONT);
-            chart.plotting_area().draw(&name)?;
-        }
-        for (mode, colour) in modes.iter().zip(COLOURS.into_iter().cycle()) {
-            let across = ends(mode.bias, mode.bias_half_width).map(|bias| (bias, mode.speedup));
-            let up =
-                ends(mode.speedup, mode.speedup_half_width).map(|speedup| (mode.bias, speedup));
-            chart.draw_series([across, up].map(|bar| PathElement::new(bar, colour)))?;
-            let name = Text::new(mode.sync.clone(), (8, -17), FONT.into_font().color(&colour));
-            let point = EmptyElement::at((mode.bias, mode.speedup))
-                + Circle::new((0, 0), 4, colour.filled());
-            chart.plotting_area().draw(&(point + name))?;
-        }
-        Ok(())
-    })?;
-    Ok(Figure { title: String::new(), svg, legend: Vec::new() })
+pub(super) fn css(RGBColor(r, g, b): RGBColor) -> String {
+    format!("#{r:02x}{g:02x}{b:02x}")
 }

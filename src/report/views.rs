@@ -1,6 +1,10 @@
 //! Boiling recorded views down to traces.
 
-use std::{collections::BTreeMap, io, path::Path};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    io,
+    path::Path,
+};
 
 use federant_federates::recording;
 use federant_sdk::report::{TRACE_POINTS, ViewedObject};
@@ -29,42 +33,70 @@ impl Track {
     }
 }
 
-/// The owners' views of the first `most` fields by name, as means over equal stretches of time.
-pub(crate) fn of_owners(recording: &Path, until: f64, most: usize) -> io::Result<Traces> {
+/// A field, by its object's name and its own.
+pub(crate) type FieldName = (String, String);
+
+/// Calls `visit` with each change of a number in an owner's view: its object, its time, and its
+/// field and value unless the whole object has become unknown.
+fn visit_owners(
+    recording: &Path,
+    mut visit: impl FnMut(&str, f64, Option<(&str, f64)>),
+) -> io::Result<()> {
     let mut names = BTreeMap::<String, (Vec<ViewedObject>, Vec<String>)>::new();
-    let mut tracks = BTreeMap::<(String, String), Track>::new();
     for batch in recording::read(recording)? {
         let batch = batch?;
         let (objects, fields) = names.entry(batch.federate).or_default();
         objects.extend(batch.objects);
         fields.extend(batch.fields);
-        for change in batch.changes {
-            let Some(object) = objects.get(change.object as usize).filter(|it| it.owned) else {
-                continue;
-            };
-            let at = (change.time / until).min(1.0) * TRACE_POINTS as f64;
-            let Some((field, value)) = change.field else {
-                let own = tracks.iter_mut().filter(|((name, _), _)| *name == object.name);
-                own.for_each(|(_, track)| track.set(at, None));
-                continue;
-            };
-            // A discrete field has nothing to plot.
-            if change.text.is_some() {
-                continue;
-            }
-            let key =
-                (object.name.clone(), fields.get(field as usize).cloned().unwrap_or_default());
-            if tracks.len() < most || tracks.last_key_value().is_some_and(|(last, _)| key <= *last)
-            {
-                let new = || Track { latest: None, stretches: vec![(0.0, 0.0); TRACE_POINTS] };
-                tracks.entry(key).or_insert_with(new).set(at, value.is_finite().then_some(value));
-            }
-            if tracks.len() > most {
-                tracks.pop_last();
+        for change in batch.changes.iter().filter(|change| change.text.is_none()) {
+            if let Some(object) = objects.get(change.object as usize).filter(|it| it.owned) {
+                let name = |field: u32| fields.get(field as usize).map_or("", String::as_str);
+                visit(&object.name, change.time, change.field.map(|(it, value)| (name(it), value)));
             }
         }
     }
-    let trace = |((object, field), mut track): ((String, String), Track)| {
+    Ok(())
+}
+
+/// The first `most` fields by name whose owners changed them. A constant is not worth a plot.
+pub(crate) fn changing_fields(recording: &Path, most: usize) -> io::Result<BTreeSet<FieldName>> {
+    let mut first_values = BTreeMap::<FieldName, f64>::new();
+    let mut changing = BTreeSet::<FieldName>::new();
+    visit_owners(recording, |object, _, field| {
+        let Some((field, value)) = field.filter(|(_, value)| value.is_finite()) else { return };
+        let comes_too_late = |last: &FieldName| (object, field) >= (&last.0, &last.1);
+        if changing.len() == most && changing.last().is_none_or(comes_too_late) {
+            return;
+        }
+        let name = (object.to_owned(), field.to_owned());
+        if *first_values.entry(name.clone()).or_insert(value) != value {
+            changing.insert(name);
+        }
+        if changing.len() > most {
+            changing.pop_last();
+        }
+    })?;
+    Ok(changing)
+}
+
+/// The owners' views of some fields, as means over equal stretches of time.
+pub(crate) fn of_owners(
+    recording: &Path,
+    until: f64,
+    fields: &BTreeSet<FieldName>,
+) -> io::Result<Traces> {
+    let new = |name| (name, Track { latest: None, stretches: vec![(0.0, 0.0); TRACE_POINTS] });
+    let mut tracks = Vec::from_iter(fields.iter().map(new));
+    visit_owners(recording, |object, time, change| {
+        let at = (time / until).min(1.0) * TRACE_POINTS as f64;
+        for ((_, name), track) in tracks.iter_mut().filter(|((name, _), _)| name == object) {
+            match change {
+                Some((field, _)) if field != name => {}
+                _ => track.set(at, change.map(|(_, value)| value).filter(|it| it.is_finite())),
+            }
+        }
+    })?;
+    let trace = |((object, field), mut track): (&FieldName, Track)| {
         track.set(TRACE_POINTS as f64, None);
         let means = track.stretches.iter().map(|&(sum, known)| (known > 0.0).then(|| sum / known));
         (format!("{object}: {field}"), means.collect())

@@ -56,7 +56,7 @@ impl Arrangement {
         Self {
             detail: detail == Detail::Full,
             overview: detail == Detail::Overview,
-            reference_views: reference.map(|it| it.views.path().to_owned()),
+            reference_views: reference.map(|it| it.views.to_path_buf()),
             ..Self::default()
         }
     }
@@ -230,6 +230,12 @@ impl Stage {
             }
             _ => {
                 let mut federate = Federate::join(join)?;
+                // Programs can bring modules of their own. Without a launcher, some may have left.
+                if self.arrangement.launched
+                    && self.names().any(|name| self.scenario.is_program(&name))
+                {
+                    federate.wait_for_roster()?;
+                }
                 observer::observe(&mut federate, self.scenario.until)?;
                 federate
             }

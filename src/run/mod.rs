@@ -23,7 +23,7 @@ use federant_federates::{
     recording,
 };
 use federant_sdk::{Launcher, Limits, Rti, fom::suggestion, report::Summary};
-use tempfile::NamedTempFile;
+use tempfile::{NamedTempFile, TempPath};
 
 use crate::{
     Registry,
@@ -71,7 +71,7 @@ pub(crate) struct Run {
 /// A run, and the views that it has recorded.
 pub(crate) struct Recorded {
     pub outcome: Outcome,
-    pub views: NamedTempFile,
+    pub views: TempPath,
 }
 
 impl Run {
@@ -126,10 +126,10 @@ impl Run {
         let mut run = record(&scenario, arrangement, transport)?;
         run.outcome = assess(run.outcome)?;
         if let Some(csv) = csv {
-            csv.write(|file| views_csv::export(run.views.path(), file))?;
+            csv.write(|file| views_csv::export(&run.views, file))?;
         }
         if let Some((page, reference)) = page.zip(reference.as_ref()) {
-            page.write_text(&report::of_run(&run, reference, scenario.until.as_f64())?)?;
+            page.write_text(&report::of_run(&run, reference, &scenario)?)?;
         }
         Ok(run.outcome)
     }
@@ -163,7 +163,10 @@ pub(crate) fn execute(
 ) -> Result<Outcome> {
     let (began, has_reference) = (Instant::now(), arrangement.reference_views.is_some());
     let (transport, reports) = match scenario.mode {
-        Mode::Sequential => ("none", run_sequential(scenario, &arrangement)?),
+        Mode::Sequential if transport == Transport::Simulated => {
+            (transport.name(), run_sequential(scenario, &arrangement, true)?)
+        }
+        Mode::Sequential => ("none", run_sequential(scenario, &arrangement, false)?),
         Mode::Federated(_) => (transport.name(), launch::launch(scenario, arrangement, transport)?),
     };
     let mut outcome = Outcome::new(scenario, transport, began.elapsed(), reports)?;
@@ -179,8 +182,8 @@ pub(crate) fn record(
     arrangement: Arrangement,
     transport: Transport,
 ) -> Result<Recorded> {
-    let views = NamedTempFile::new()?;
-    let arrangement = Arrangement { record_views: Some(views.path().to_owned()), ..arrangement };
+    let views = NamedTempFile::new()?.into_temp_path();
+    let arrangement = Arrangement { record_views: Some(views.to_path_buf()), ..arrangement };
     Ok(Recorded { outcome: execute(scenario, arrangement, transport)?, views })
 }
 
@@ -202,20 +205,29 @@ pub(crate) fn run_reference(
 }
 
 /// Observers have no part in a sequential run, and so there are no replicas to compare.
-fn run_sequential(scenario: &Scenario, arrangement: &Arrangement) -> Result<Reports> {
-    let (network, began) =
-        (scenario.network.clone().traced(arrangement.has_series()), Instant::now());
+fn run_sequential(
+    scenario: &Scenario,
+    arrangement: &Arrangement,
+    is_virtual: bool,
+) -> Result<Reports> {
+    let network =
+        scenario.network.clone().traced(arrangement.has_series()).virtual_clock(is_virtual);
+    let began = Instant::now();
     let run = AssertUnwindSafe(|| match &arrangement.record_views {
         Some(path) => record_sequential(network, path),
         None => Ok(network.run_sequential()?),
     });
     let mut results = panic::catch_unwind(run).map_err(|_| Failure::run("a model panicked"))??;
+    let seconds = match is_virtual {
+        true => scenario.simulated.seconds_for(results.events) + results.work,
+        false => began.elapsed().as_secs_f64(),
+    };
     let mut summaries = Vec::new();
     for member in scenario.members.iter().filter(|member| member.role == Role::Engine) {
         let mut summary = Summary::default();
         (summary.federate, summary.pid) = (member.name.clone(), std::process::id());
-        (summary.sync, summary.seconds) =
-            (Mode::Sequential.to_string(), began.elapsed().as_secs_f64());
+        summary.sync = Mode::Sequential.to_string();
+        summary.seconds = seconds;
         summary.peak_memory = federant_sdk::report::peak_memory();
         summaries.push(summary);
     }
@@ -275,7 +287,15 @@ pub(crate) fn join(
     for (name, reason) in &mut reports.lost {
         *reason = Error::Lost { name: name.clone(), reason: reason.clone() }.to_string();
     }
-    Outcome::new(scenario, stage.rti.transport(), began.elapsed(), reports)
+    let mut outcome = Outcome::new(scenario, stage.rti.transport(), began.elapsed(), reports)?;
+    // The table shows no bias then, but the JSON always has the key.
+    if json && member.role != Role::Analyzer {
+        outcome.bias.warnings.push(
+            "no bias is measured here; it is in the results of a federate with `model = \"analyzer\"`"
+                .to_owned(),
+        );
+    }
+    Ok(outcome)
 }
 
 fn run_command(stage: &Stage, member: &Member, program: &str, json: bool) -> Result<Reports> {

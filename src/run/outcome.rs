@@ -10,7 +10,8 @@ use serde::Serialize;
 
 use crate::{
     failure::{Result, plain, warning_line},
-    scenario::{Member, Role, Scenario},
+    scenario::Scenario,
+    sweep::Paired,
 };
 
 /// The keys under which built-in federates attach their results to their summaries.
@@ -36,7 +37,7 @@ pub(crate) struct Outcome {
     pub efficiency: f64,
     /// The most that any of the run's federates' processes had in memory.
     peak_memory_bytes: Option<u64>,
-    digest: Option<String>,
+    pub digest: Option<String>,
     pub metrics: BTreeMap<String, f64>,
     /// Against a reference run: 1 less each metric's relative error.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
@@ -49,6 +50,11 @@ pub(crate) struct Outcome {
     pub lost: BTreeMap<String, String>,
     /// Signs that the run was not what it seems. The bias has warnings of its own.
     pub warnings: Vec<String>,
+    /// How it could run faster with the same results.
+    pub advice: Vec<String>,
+    /// The events that its models have handled, and the messages that its programs were handed.
+    #[serde(skip)]
+    pub work: u64,
     pub bias: Bias,
     #[serde(skip)]
     pub traces: Traces,
@@ -61,6 +67,8 @@ pub(crate) struct Federate {
     pub sync: String,
     regulating: bool,
     constrained: bool,
+    /// Of a program that always stamped further ahead than it promised.
+    possible_lookahead: Option<f64>,
     pub first_time_errors: u64,
     pub secondary_time_errors: u64,
     max_lateness: f64,
@@ -84,13 +92,28 @@ impl Federate {
     pub const COUNTERS: [&str; 5] =
         ["Time errors", "Secondary", "Max lateness", "Violations", "Direct"];
 
-    fn new(summary: &Summary, effort: Effort, violations: Option<Violations>) -> Self {
+    /// What each of those counts.
+    pub const MEANINGS: [&str; 5] = [
+        "Messages that came after their time had passed or been granted.",
+        "Further such messages, before the federate's time had moved on.",
+        "How far in the federate's past a message was at most.",
+        "Messages that came after one that they happened before.",
+        "Those of them that were that one's direct cause.",
+    ];
+
+    fn new(
+        scenario: &Scenario,
+        summary: &Summary,
+        effort: Effort,
+        violations: Option<Violations>,
+    ) -> Self {
         Self {
             name: summary.federate.clone(),
             pid: summary.pid,
             sync: summary.sync.clone(),
             regulating: summary.regulating,
             constrained: summary.constrained,
+            possible_lookahead: super::warnings::possible_lookahead(scenario, summary),
             first_time_errors: summary.counters.first_time_errors + effort.estimates
                 - effort.secondary_estimates,
             secondary_time_errors: summary.counters.secondary_time_errors
@@ -165,14 +188,9 @@ impl Outcome {
     /// Adds how correct each metric is against a reference run.
     pub fn compare(&mut self, reference: &Self) {
         let correct = |(name, &own): (&String, &f64)| {
-            let other = *reference.metrics.get(name)?;
             Some((
                 name.clone(),
-                if own == other || (own.is_nan() && other.is_nan()) {
-                    1.0
-                } else {
-                    (1.0 - ((own - other) / other).abs()).max(0.0)
-                },
+                Paired { own, reference: *reference.metrics.get(name)? }.correctness(),
             ))
         };
         self.correctness = self.metrics.iter().filter_map(correct).collect();
@@ -202,7 +220,7 @@ impl Outcome {
         let federates = summaries
             .iter()
             .zip(efforts)
-            .map(|(it, effort)| Federate::new(it, effort, violations(&it.federate)));
+            .map(|(it, effort)| Federate::new(scenario, it, effort, violations(&it.federate)));
         let (mut metrics, mut traces) = (BTreeMap::new(), Traces::new());
         for summary in &summaries {
             for (name, &value) in &summary.metrics {
@@ -215,15 +233,11 @@ impl Outcome {
                 .into_iter()
                 .for_each(|(name, it)| add_trace(&mut traces, name, it));
         }
-        let is_lost = |it: &Member| it.role == Role::Analyzer && lost.contains_key(&it.name);
         let mut bias = findings.as_ref().map(|it| it.bias.clone()).unwrap_or_default();
-        if scenario.members.iter().any(is_lost) {
-            bias.warnings.push(
-                "the analyzer was lost, so no bias is measured and recorded views end early".into(),
-            );
-        }
+        bias.warnings.extend(super::warnings::of_bias(scenario, findings.as_ref(), &lost));
         let digest = results.digest().filter(|_| lost.is_empty());
         traces.extend(results.traces);
+        let programs = summaries.iter().filter(|summary| scenario.is_program(&summary.federate));
         let run_seconds = summaries.iter().map(|summary| summary.seconds).fold(0.0, f64::max);
         Ok(Self {
             scenario: scenario.name.clone(),
@@ -245,6 +259,8 @@ impl Outcome {
             federates: federates.collect(),
             lost,
             warnings: super::warnings::of_run(scenario, &summaries),
+            advice: super::warnings::advice(scenario, &summaries),
+            work: results.events + programs.map(|summary| summary.messages_received).sum::<u64>(),
             bias,
             traces,
         })
@@ -314,6 +330,7 @@ impl fmt::Display for Outcome {
         if self.bias != Bias::default() || self.federates.len() > 1 {
             write!(f, "\n{}", self.bias)?;
         }
+        self.advice.iter().try_for_each(|advice| writeln!(f, "Advice: {}.", plain(advice)))?;
         self.warnings.iter().try_for_each(|warning| writeln!(f, "{}", warning_line(warning)))
     }
 }

@@ -138,6 +138,11 @@ impl Scenario {
         })
     }
 
+    /// Whether the federate of this name is a command or a registered program.
+    pub fn is_program(&self, name: &str) -> bool {
+        self.members.iter().any(|member| member.name == name && member.role.has_own_loop())
+    }
+
     pub fn has(&self, role: impl Fn(&Role) -> bool) -> bool {
         self.members.iter().any(|member| role(&member.role))
     }
@@ -167,7 +172,8 @@ impl Reader<'_> {
         let mut members = self.members(&parts, mode, pace)?;
         self.impair(&mut members, pace)?;
         let network = self.network(&lps, &parts, until)?.optimism(self.optimism()?);
-        let network = self.link(&mut members, network)?;
+        let has_programs = members.iter().any(|member| member.role.has_own_loop());
+        let network = self.link(&mut members, network)?.beside_programs(has_programs);
         members::check_estimates(&source.name, &members, &network)?;
         let bias = self.bias(&members)?;
         Ok(Scenario {

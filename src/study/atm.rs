@@ -173,13 +173,9 @@ impl Bench<'_> {
             let scenario = self.scenario(mode, window, seed)?;
             let run = run::record(&scenario, Arrangement::default(), Transport::Simulated)?;
             let until = scenario.until.as_f64();
-            Ok((
-                views::of_owners(run.views.path(), until, 1)?
-                    .into_values()
-                    .next()
-                    .unwrap_or_default(),
-                until,
-            ))
+            let first = views::changing_fields(&run.views, 1)?;
+            let traces = views::of_owners(&run.views, until, &first)?;
+            Ok((traces.into_values().next().unwrap_or_default(), until))
         };
         let ((correct, until), (estimated, _)) =
             (lengths(Mode::Sequential)?, lengths(Remedy::Estimate.mode(window))?);

@@ -3,6 +3,7 @@
 mod atm;
 mod replications;
 mod torus;
+mod verdicts;
 
 use std::{
     io::{self, IsTerminal},
@@ -17,6 +18,8 @@ pub(crate) enum Study {
     Replications(replications::Replications),
     /// Conservative execution, Time Warp and adaptive risk on a torus of queues
     Torus(torus::Torus),
+    /// How often the mode that `sweep` recommends keeps its limits on other seeds
+    Verdicts(Box<verdicts::Verdicts>),
 }
 
 #[derive(Debug, clap::Args)]

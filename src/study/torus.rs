@@ -1,6 +1,6 @@
 //! The comparison of three methods on a torus of queues, from Soliman's survey.
 
-use std::{fmt, time::Duration};
+use std::fmt;
 
 use federant_sdk::{SyncMode, Time};
 use serde::Serialize;
@@ -100,10 +100,6 @@ impl Torus {
         Ok(findings)
     }
 
-    fn is_virtual(&self) -> bool {
-        self.transport == Transport::Simulated
-    }
-
     fn scenario(
         &self,
         registry: &Registry,
@@ -114,15 +110,9 @@ impl Torus {
             format!("population={population}"),
             format!("lookahead_ratio={ratio}"),
             format!("federates={}", self.federates),
-            format!("work={}", if self.is_virtual() { 0 } else { self.work }),
+            format!("work={}", self.work),
         ];
-        let scenario = run::load(
-            &Overrides { set, until: Some(self.until), ..base },
-            registry,
-            self.transport,
-        )?;
-        let simulated = scenario.simulated.compute(Duration::from_micros(self.work.into()));
-        Ok(Scenario { simulated, ..scenario })
+        run::load(&Overrides { set, until: Some(self.until), ..base }, registry, self.transport)
     }
 
     fn measure(&self, registry: &Registry, case: (u32, f64)) -> Result<Case> {
@@ -136,11 +126,7 @@ impl Torus {
         };
         let mut samples = METHODS.map(|_| Vec::new());
         for seed in self.common.seeds(self.seeds) {
-            let sequential = execute(Overrides::new("torus", Mode::Sequential, seed))?;
-            let seconds = match self.is_virtual() {
-                true => sequential.events as f64 * f64::from(self.work) / 1e6,
-                false => sequential.run_seconds,
-            };
+            let seconds = execute(Overrides::new("torus", Mode::Sequential, seed))?.run_seconds;
             for ((_, sync, risk), samples) in METHODS.into_iter().zip(&mut samples) {
                 let overrides = Overrides::new("torus", Mode::Federated(sync), seed);
                 let outcome = execute(Overrides { optimism: vec![risk.into()], ..overrides })?;

@@ -1,12 +1,20 @@
-//! The command `sweep`: what each mode gains in speed, and what it costs in bias.
+//! The command `sweep`: what each mode or value of a knob gains in speed, and what it costs in error.
+//!
+//! Every variant runs with the same seeds as an exact reference. [`limits`] says whether its errors
+//! are acceptable, [`selection`] chooses among those that are, and [`verdict`] explains the choice.
 
+mod assessment;
+mod limits;
+mod runner;
+mod search;
+mod selection;
+mod tables;
+mod variant;
 mod verdict;
 
-use std::{
-    io::{self, IsTerminal},
-    path::PathBuf,
-};
+use std::{collections::BTreeMap, path::PathBuf};
 
+use federant_analysis::bias::list;
 use federant_sdk::SyncMode;
 
 use crate::{
@@ -14,131 +22,277 @@ use crate::{
     failure::{Failure, Result},
     output::Destination,
     report,
-    run::{self, Arrangement, Transport},
-    scenario::{Mode, Overrides, Scenario},
+    run::{Outcome, Transport},
+    scenario::{Mode, Overrides, Role as MemberRole, Scenario},
+    table::estimate,
 };
-use verdict::Sample;
-pub(crate) use verdict::{Assessment, Verdict};
+use assessment::Yardsticks;
+pub(crate) use assessment::{Assessment, Paired};
+pub(crate) use limits::Limits;
+use runner::Runner;
+use selection::{Candidate, Experiment, Role, Rules, Selection};
+pub(crate) use variant::Variant;
+use variant::{Choice, STRICT, Vary};
+pub(crate) use verdict::Verdict;
 
-const BASELINE: Mode = Mode::Federated(SyncMode::Timestamp);
-
-const TIME_WARP: Mode = Mode::Federated(SyncMode::Optimistic);
-
-fn is_statistical(mode: &Mode) -> bool {
-    matches!(mode, Mode::Federated(SyncMode::Statistical(_)))
-}
+/// Unless it is given, the most seeds for a variant, as a multiple of `--seeds`.
+const SEED_GROWTH: u32 = 6;
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct Sweep {
     #[command(flatten)]
-    overrides: Overrides,
-    /// The modes to compare, such as timestamp,tolerant:4,receive
-    #[arg(long, required = true, value_delimiter = ',', value_name = "MODE,…")]
-    sync: Vec<Mode>,
-    /// How many seeds to run each mode with, counted on from --seed
-    #[arg(long, default_value_t = 5, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
-    seeds: u32,
-    /// Recommends the fastest mode whose bias is at most this, with 95% confidence
-    #[arg(long, value_name = "X", allow_negative_numbers = true)]
-    max_bias: Option<f64>,
-    #[arg(long, default_value = "quic", value_name = "NAME")]
-    transport: Transport,
+    plan: Plan,
     /// Writes the results as one HTML page
     #[arg(long, value_name = "FILE.html")]
     report: Option<PathBuf>,
 }
 
+/// What to compare, and by which limits.
+#[derive(Clone, Debug, clap::Args)]
+pub(crate) struct Plan {
+    #[command(flatten)]
+    pub overrides: Overrides,
+    /// The modes to compare, such as tolerant:4,receive. tolerant:auto searches for the widest
+    /// tolerance that keeps the limits
+    #[arg(long, required_unless_present = "vary", value_delimiter = ',', value_name = "MODE,…")]
+    sync: Vec<Choice>,
+    /// The values of a knob to compare. The first is the reference's
+    #[arg(long, value_name = "KNOB=A,B,…")]
+    vary: Option<Vary>,
+    #[command(flatten)]
+    pub limits: Limits,
+    /// How many seeds to run each mode with, counted on from --seed
+    #[arg(long, default_value_t = 5, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
+    seeds: u32,
+    /// How many it may get if those leave the verdict open [default: 6 times --seeds]
+    #[arg(long, value_name = "N")]
+    max_seeds: Option<u32>,
+    #[arg(long, default_value = "quic", value_name = "NAME")]
+    transport: Transport,
+}
+
 impl Sweep {
     pub fn run(self, registry: &Registry) -> Result<Verdict> {
-        let modes = self.modes()?;
-        let load = |mode: Mode, seed: u64| {
-            let overrides = Overrides { sync: Some(mode), seed, ..self.overrides.clone() };
-            run::load(&overrides, registry, self.transport)
-        };
-        // A mode that the scenario cannot have is refused before anything runs.
-        let first = load(BASELINE, self.overrides.seed)?;
-        let scenarios = modes.iter().map(|&mode| load(mode, self.overrides.seed));
-        let scenarios = scenarios.collect::<Result<Vec<_>>>()?;
-        let uses = scenarios.iter().map(Scenario::check_optimism_is_used);
-        uses.reduce(Result::or).transpose()?;
-        let page = Destination::beside(self.report.clone(), &self.overrides.scenario)?;
-
-        let (mut samples, mut exhibit) = (vec![Vec::new(); modes.len()], None);
-        let mut warnings = Vec::<String>::new();
-        for turn in 0..self.seeds {
-            let seed = self.overrides.seed.wrapping_add(turn.into());
-            let detail = run::detail(false, page.is_some());
-            let reference =
-                run::run_reference(&load(BASELINE, seed)?, registry, self.transport, detail)?;
-            let mut outcomes = Vec::new();
-            // The modes take turns, so that a change in the machine's speed hits all alike.
-            for &mode in &modes {
-                if io::stderr().is_terminal() {
-                    eprintln!("seed {} of {}: {mode}", turn + 1, self.seeds);
-                }
-                let arrangement = Arrangement::against(Some(&reference), detail);
-                let mut outcome = run::execute(&load(mode, seed)?, arrangement, self.transport)?;
-                if let Some(loss) = outcome.lost.values().next() {
-                    return Err(Failure::Run(format!("a sweep needs whole runs, but {loss}")));
-                }
-                outcome.compare(&reference.outcome);
-                // The seeds mostly give the same ones.
-                if turn == 0 {
-                    warnings
-                        .extend(outcome.all_warnings().map(|it| format!("under `{mode}`, {it}")));
-                }
-                outcomes.push(outcome);
-            }
-            let warp =
-                modes.iter().position(|&mode| mode == TIME_WARP).map(|it| outcomes[it].run_seconds);
-            for (_, outcome) in
-                modes.iter().zip(&mut outcomes).filter(|(mode, _)| is_statistical(mode))
-            {
-                outcome.cost = warp.map(|warp| outcome.run_seconds / warp);
-            }
-            for ((samples, outcome), &mode) in samples.iter_mut().zip(&outcomes).zip(&modes) {
-                samples.push(Sample::new(mode, outcome, &outcomes[0], &reference.outcome));
-            }
-            exhibit.get_or_insert((outcomes, reference.outcome));
-        }
-
-        let assess = |&mode: &Mode| {
-            let index = modes.iter().position(|&it| it == mode).unwrap_or(0);
-            (Assessment::new(mode, &samples[index], &samples[0]), index)
-        };
-        let (assessments, indices): (_, Vec<_>) = self.sync.iter().map(assess).unzip();
-        let verdict =
-            Verdict::new(&first.name, self.transport, self.seeds, assessments, self.max_bias);
-        let verdict = Verdict { warnings, ..verdict };
-        if let Some((page, (outcomes, reference))) = page.zip(exhibit) {
-            let outcomes = Vec::from_iter(indices.into_iter().map(|index| &outcomes[index]));
+        let mut runner = self.plan.runner(registry, self.report.is_some())?;
+        let page = Destination::beside(self.report, &self.plan.overrides.scenario)?;
+        let verdict = self.plan.judge(registry, &mut runner)?;
+        if let Some(page) = page {
+            let reference = runner.reference(0)?;
+            let outcome = |mode: &Assessment| {
+                Some((mode.variant.to_string(), runner.first_outcome(&mode.variant)?))
+            };
+            let outcomes = Vec::from_iter(verdict.exhibits().into_iter().filter_map(outcome));
             page.write_text(&report::of_sweep(
                 &verdict,
                 &outcomes,
-                &reference,
-                first.until.as_f64(),
+                &reference.outcome,
+                &runner.scenario,
             )?)?;
         }
         Ok(verdict)
     }
+}
 
-    /// The modes to run, of which the baseline is the first.
-    fn modes(&self) -> Result<Vec<Mode>> {
-        if let Some(limit) = self.max_bias.filter(|limit| !(0.0..).contains(limit)) {
-            return Err(Failure::Input(format!("--max-bias is a number from 0 up, not {limit}")));
-        }
-        if self.transport == Transport::Simulated && self.sync.contains(&Mode::Sequential) {
-            return Err(Failure::input(
-                "`sequential` has no virtual clock to compare on `simulated`; use another transport",
-            ));
-        }
-        let twice =
-            self.sync.iter().enumerate().find(|&(index, it)| self.sync[..index].contains(it));
-        if let Some((_, mode)) = twice {
-            return Err(Failure::Input(format!("--sync lists `{mode}` twice")));
-        }
-        let warp = self.sync.iter().any(is_statistical) && !self.sync.contains(&TIME_WARP);
-        let listed = self.sync.iter().copied().filter(|&mode| mode != BASELINE);
-        Ok([BASELINE].into_iter().chain(listed).chain(warp.then_some(TIME_WARP)).collect())
+impl Plan {
+    pub fn run(&self, registry: &Registry) -> Result<Verdict> {
+        self.judge(registry, &mut self.runner(registry, false)?)
     }
+
+    /// How many seeds, from `--seed` on, a sweep may use.
+    pub fn seeds_used(&self) -> u64 {
+        2 * u64::from(self.most_seeds())
+    }
+
+    /// Assesses each of these variants by so many seeds.
+    pub fn assess(
+        &self,
+        registry: &Registry,
+        variants: &[Variant],
+        seeds: u32,
+    ) -> Result<Vec<Assessment>> {
+        let mut runner = self.runner(registry, false)?;
+        let mut candidates =
+            Vec::from_iter(variants.iter().map(|it| Candidate::new(it.clone(), Role::Listed)));
+        take_turns(&mut runner, &mut candidates, 0..seeds)?;
+        Ok(candidates
+            .iter()
+            .map(|it| Assessment::new(&it.variant, &it.samples, Yardsticks::default()))
+            .collect())
+    }
+
+    fn most_seeds(&self) -> u32 {
+        self.max_seeds.unwrap_or(self.seeds.saturating_mul(SEED_GROWTH))
+    }
+
+    /// A strict variant for each value of the knob. The first is the baseline.
+    fn strict_variants(&self) -> Vec<Variant> {
+        match &self.vary {
+            Some(Vary(knobs)) => knobs
+                .iter()
+                .map(|knob| Variant { mode: STRICT, knob: Some(knob.clone()) })
+                .collect(),
+            None => vec![Variant { mode: STRICT, knob: None }],
+        }
+    }
+
+    fn check(&self) -> Result<()> {
+        self.limits.check()?;
+        let is_set =
+            |name: &str| self.overrides.set.iter().any(|it| it.split('=').next() == Some(name));
+        let searches = self.sync.contains(&Choice::Auto);
+        let cause = match (variant::repeated(&self.sync), &self.vary) {
+            (Some(mode), _) => format!("--sync lists `{mode}` twice"),
+            (_, Some(Vary(knobs))) if is_set(&knobs[0].name) => {
+                format!("--set and --vary both give `{}`", knobs[0].name)
+            }
+            _ if searches && !self.limits.are_given() => {
+                "`tolerant:auto` needs a limit to search by: give --max-error or --max-bias".into()
+            }
+            _ if searches && self.seeds == 1 => {
+                "`tolerant:auto` needs intervals, and so two --seeds or more".into()
+            }
+            _ if self.most_seeds() < self.seeds => {
+                format!("--max-seeds is less than --seeds, which is {}", self.seeds)
+            }
+            _ if self.max_seeds.is_some() && !self.limits.are_given() => {
+                "--max-seeds is for a sweep with --max-error or --max-bias".into()
+            }
+            _ => return Ok(()),
+        };
+        Err(Failure::Input(cause))
+    }
+
+    fn runner<'a>(&self, registry: &'a Registry, has_report: bool) -> Result<Runner<'a>> {
+        self.check()?;
+        let baseline = self.strict_variants().swap_remove(0);
+        Runner::new(registry, self.overrides.clone(), self.transport, baseline, has_report)
+    }
+
+    /// The listed variants in their order, and then those that are always shown.
+    fn candidates(&self, registry: &Registry, runner: &Runner<'_>) -> Result<Vec<Candidate>> {
+        let fixed =
+            |choice: &Choice| if let Choice::Fixed(mode) = *choice { Some(mode) } else { None };
+        let mut modes = Vec::from_iter(self.sync.iter().filter_map(fixed));
+        let strict = self.strict_variants();
+        if self.sync.is_empty() {
+            let as_written = Overrides {
+                sync: None,
+                ..strict[0].overrides(&self.overrides, self.overrides.seed)
+            };
+            modes.push(Scenario::load(&as_written, registry)?.mode);
+        }
+        modes.extend((!modes.contains(&STRICT)).then_some(STRICT));
+        let variants = modes.iter().flat_map(|&mode| strict.iter().map(move |it| it.in_mode(mode)));
+        let mut candidates = Vec::from_iter(variants.map(|variant| {
+            let role = if variant == strict[0] { Role::Baseline } else { Role::Listed };
+            Candidate::new(variant, role)
+        }));
+        if runner.has_sequential_run() && !modes.contains(&Mode::Sequential) {
+            candidates.push(Candidate::new(strict[0].in_mode(Mode::Sequential), Role::Shown));
+        }
+
+        // A mode or a value that the scenario cannot have is refused before anything runs.
+        let scenarios = candidates.iter().map(|candidate| runner.load(&candidate.variant, 0));
+        let scenarios = scenarios.collect::<Result<Vec<_>>>()?;
+        scenarios.iter().map(Scenario::check_optimism_is_used).reduce(Result::or).transpose()?;
+        Ok(candidates)
+    }
+
+    fn judge(&self, registry: &Registry, runner: &mut Runner<'_>) -> Result<Verdict> {
+        let mut candidates = self.candidates(registry, runner)?;
+        let baseline = self.strict_variants().swap_remove(0);
+        self.limits.check_metrics(runner.reference(0)?.outcome.metrics.keys())?;
+        let failure_to_repeat = runner.failure_to_repeat()?;
+        take_turns(runner, &mut candidates, 0..self.seeds)?;
+
+        let noise = runner.noise(self.seeds.into())?;
+        let floors = noise.iter().filter(|it| it.paths.known > 0.0).map(|it| it.paths.mean);
+        let strict =
+            candidates.iter().filter(|it| it.role == Role::Baseline).flat_map(|it| &it.samples);
+        let rules = Rules {
+            limits: &self.limits,
+            yardsticks: Yardsticks {
+                known: estimate(strict.map(|sample| sample.known)).0,
+                noise_floor: Some(estimate(floors).0).filter(|floor| !floor.is_nan()),
+            },
+            seeds: self.seeds as usize,
+            most_seeds: self.most_seeds() as usize,
+            until: runner.scenario.until.as_f64(),
+            kind: runner.scenario.kind,
+        };
+        let scenario = runner.scenario.name.clone();
+        let mut selection = Selection { rules, experiment: runner, candidates };
+        let searches =
+            if self.sync.contains(&Choice::Auto) { self.strict_variants() } else { Vec::new() };
+        let decides = self.limits.are_given() && self.seeds > 1;
+        let chosen = if decides { selection.choose(&searches)? } else { None };
+
+        let Selection { rules, candidates, .. } = selection;
+        let mut verdict = Verdict::new(&scenario, self.transport, &rules, &candidates, chosen);
+        verdict.set_noise(assessment::field_distances(noise.iter().map(|it| &it.distributions)));
+        failure_to_repeat.into_iter().for_each(|difference| verdict.does_not_repeat(&difference));
+        let strict = runner.first_outcome(&baseline);
+        verdict.advice = strict.map(|outcome| outcome.advice.clone()).unwrap_or_default();
+        verdict
+            .warnings
+            .extend(strict.and_then(|outcome| relaxed_in_code(&runner.scenario, outcome)));
+        verdict.warnings.extend(warnings_of_runs(runner, &candidates));
+        Ok(verdict)
+    }
+}
+
+/// The variants take turns, so that a change in the machine's speed hits all alike.
+fn take_turns(
+    runner: &mut Runner<'_>,
+    candidates: &mut [Candidate],
+    seeds: std::ops::Range<u32>,
+) -> Result<()> {
+    let mut order = Vec::from_iter(candidates);
+    order.sort_by_key(|candidate| candidate.role != Role::Baseline);
+    for seed in seeds {
+        for candidate in &mut order {
+            candidate.samples.push(runner.sample(&candidate.variant, seed.into())?);
+        }
+    }
+    Ok(())
+}
+
+/// A program that sets a relaxed mode in its code keeps it in the reference too.
+fn relaxed_in_code(scenario: &Scenario, strict: &Outcome) -> Option<String> {
+    let was_to_be_strict = |name: &String| {
+        let mut members = scenario.members.iter();
+        members.any(|it| {
+            it.name == *name && it.sync == SyncMode::Timestamp && it.role != MemberRole::Analyzer
+        })
+    };
+    let relaxed = strict
+        .federates
+        .iter()
+        .filter(|it| was_to_be_strict(&it.name) && it.sync != STRICT.to_string());
+    let names = Vec::from_iter(relaxed.map(|federate| &federate.name));
+    (!names.is_empty()).then(|| {
+        format!(
+            "the baseline and the reference are not strict, since the code of {} sets another mode; \
+             leave `sync` to the scenario",
+            list(names)
+        )
+    })
+}
+
+/// The warnings of the runs with the first seed, each once.
+fn warnings_of_runs(runner: &Runner<'_>, candidates: &[Candidate]) -> Vec<String> {
+    let outcomes =
+        candidates.iter().filter_map(|it| Some((&it.variant, runner.first_outcome(&it.variant)?)));
+    let mut variants = BTreeMap::<&String, Vec<String>>::new();
+    for (variant, outcome) in outcomes.clone() {
+        outcome
+            .all_warnings()
+            .for_each(|it| variants.entry(it).or_default().push(variant.to_string()));
+    }
+    let all = outcomes.count();
+    let warning = |(warning, variants): (&String, Vec<String>)| match variants.len() == all {
+        true => warning.clone(),
+        false => format!("under {}, {warning}", list(variants)),
+    };
+    variants.into_iter().map(warning).collect()
 }

@@ -1,275 +1,254 @@
-//! From the runs of a sweep to intervals and a recommendation.
+//! A sweep's result, and its reason in words.
 
-use std::{collections::BTreeMap, fmt};
+use std::collections::BTreeMap;
 
+use federant_analysis::bias::list;
 use serde::Serialize;
 
-use crate::{
-    failure::{plain, warning_line},
-    run::{Outcome, Transport},
-    scenario::Mode,
-    table::{estimate, interval},
+use super::{
+    assessment::{self, Assessment, FieldDistance},
+    limits::{Compliance, Limits},
+    selection::{Candidate, Finding, Role, Rules},
+    variant::Variant,
 };
-
-/// A mode knows less if its views are known for under this share of the baseline's time.
-const KNOWN_ENOUGH: f64 = 0.99;
-
-/// One mode's run with one seed.
-#[derive(Clone, Debug)]
-pub(super) struct Sample {
-    speedup: f64,
-    bias: f64,
-    known: f64,
-    /// First and secondary time errors, and rollbacks.
-    counts: [f64; 3],
-    cost: Option<f64>,
-    /// Each metric's value, the reference's, and its correctness.
-    metrics: BTreeMap<String, (f64, f64, f64)>,
-}
-
-impl Sample {
-    pub fn new(mode: Mode, outcome: &Outcome, baseline: &Outcome, reference: &Outcome) -> Self {
-        // The sequential run is the reference, and so knows all that the strict run does.
-        let measured = outcome.bias.over_reference.as_ref().filter(|_| mode != Mode::Sequential);
-        let (bias, known) = match (measured, &baseline.bias.over_reference) {
-            (Some(measure), _) => (measure.mean, measure.known),
-            (None, strict) => (0.0, strict.as_ref().map_or(0.0, |it| it.known)),
-        };
-        let paired = |(name, &value): (&String, &f64)| {
-            Some((
-                name.clone(),
-                (value, *reference.metrics.get(name)?, *outcome.correctness.get(name)?),
-            ))
-        };
-        let metrics = outcome.metrics.iter().filter_map(paired).collect();
-        Self {
-            speedup: baseline.run_seconds / outcome.run_seconds,
-            bias,
-            known,
-            counts: outcome.counts(),
-            cost: outcome.cost,
-            metrics,
-        }
-    }
-}
-
-/// A half-width is infinite, and so null in JSON, if there is only one seed.
-#[derive(Debug, Serialize)]
-pub(crate) struct Assessment {
-    pub sync: String,
-    pub speedup: f64,
-    pub speedup_half_width: f64,
-    pub bias: f64,
-    pub bias_half_width: f64,
-    pub known: f64,
-    pub knows_less: bool,
-    first_time_errors: f64,
-    secondary_time_errors: f64,
-    rollbacks: f64,
-    cost: Option<f64>,
-    pub metrics: BTreeMap<String, MetricError>,
-}
-
-#[derive(Debug, Serialize)]
-pub(crate) struct MetricError {
-    pub mean: f64,
-    pub reference: f64,
-    /// The mean distance from the reference with the same seed.
-    pub error: f64,
-    pub error_half_width: f64,
-    correctness: f64,
-}
-
-impl Assessment {
-    pub(super) fn new(mode: Mode, samples: &[Sample], baseline: &[Sample]) -> Self {
-        let known = |samples: &[Sample]| estimate(samples.iter().map(|it| it.known)).0;
-        let (speedup, speedup_half_width) = estimate(samples.iter().map(|it| it.speedup));
-        let (bias, bias_half_width) = estimate(samples.iter().map(|it| it.bias));
-        let metric = |name: &String| {
-            let pairs = || samples.iter().filter_map(|it| it.metrics.get(name));
-            let (error, error_half_width) =
-                estimate(pairs().map(|(own, other, _)| (own - other).abs()));
-            let (mean, reference) =
-                (estimate(pairs().map(|it| it.0)).0, estimate(pairs().map(|it| it.1)).0);
-            (
-                name.clone(),
-                MetricError {
-                    mean,
-                    reference,
-                    error,
-                    error_half_width,
-                    correctness: estimate(pairs().map(|it| it.2)).0,
-                },
-            )
-        };
-        let [first_time_errors, secondary_time_errors, rollbacks] =
-            [0, 1, 2].map(|index| estimate(samples.iter().map(|it| it.counts[index])).0);
-        Self {
-            first_time_errors,
-            secondary_time_errors,
-            rollbacks,
-            cost: Some(estimate(samples.iter().filter_map(|it| it.cost)).0)
-                .filter(|cost| !cost.is_nan()),
-            sync: mode.to_string(),
-            speedup,
-            speedup_half_width,
-            bias,
-            bias_half_width,
-            known: known(samples),
-            knows_less: known(samples) < KNOWN_ENOUGH * known(baseline),
-            metrics: samples.iter().take(1).flat_map(|it| it.metrics.keys()).map(metric).collect(),
-        }
-    }
-}
+use crate::{
+    run::Transport,
+    scenario::Mode,
+    table::{counted, significant, with_interval},
+};
 
 #[derive(Debug, Serialize)]
 pub(crate) struct Verdict {
     pub scenario: String,
     pub transport: &'static str,
-    pub seeds: u32,
+    pub seeds: usize,
+    /// The listed variants in their order, those that are always shown, and those of the search.
     pub modes: Vec<Assessment>,
-    pub max_bias: Option<f64>,
+    #[serde(skip)]
+    pub limits: Limits,
+    max_bias: Option<f64>,
+    max_error: Vec<String>,
+    /// The bias between exact runs with different seeds.
+    pub noise_floor: Option<f64>,
+    /// The distribution distances between those runs.
+    pub noise_distribution_distance: Option<f64>,
+    pub noise_fields: BTreeMap<String, FieldDistance>,
+    repeats: bool,
     pub recommended: Option<String>,
+    recommended_knobs: Option<BTreeMap<String, serde_json::Value>>,
+    pub reason: String,
+    /// The recommended variant on fresh seeds, unless it is the baseline.
+    pub confirmation: Option<Assessment>,
     pub warnings: Vec<String>,
+    pub advice: Vec<String>,
+    /// Positions in `modes`.
+    #[serde(skip)]
+    pub baseline: usize,
+    #[serde(skip)]
+    pub choice: Option<usize>,
+}
+
+/// What follows "it" in a sentence on a variant that is not recommended.
+fn predicate(finding: &Finding) -> String {
+    match finding {
+        Finding::Passes | Finding::Fails(Compliance::Keeps) => "keeps the limits".into(),
+        Finding::NotFaster => "is not faster".into(),
+        Finding::PerhapsFaster => "is not faster beyond doubt".into(),
+        Finding::Fails(Compliance::Breaks(subject)) => format!("breaks the limit on {subject}"),
+        Finding::Fails(Compliance::Open { subject, .. }) => {
+            format!("may break the limit on {subject}")
+        }
+        Finding::Fails(Compliance::Parted) => "has parted from the reference's path".into(),
+        Finding::Fails(Compliance::KnowsLess) => "knows less than the baseline".into(),
+        Finding::Fails(Compliance::HasNoViews) => "has no bias to go by".into(),
+    }
+}
+
+fn objection(rules: &Rules<'_>, candidate: &Candidate) -> String {
+    match &candidate.confirmation {
+        Some((_, finding)) if candidate.is_refuted() => {
+            format!("{} on fresh seeds", predicate(finding))
+        }
+        _ => predicate(&rules.finding(&candidate.variant, &candidate.samples)),
+    }
+}
+
+fn competes(candidate: &Candidate) -> bool {
+    matches!(candidate.role, Role::Listed | Role::Probe(_))
 }
 
 impl Verdict {
+    /// `chosen` is the candidate that has beaten the baseline, if any has.
     pub(super) fn new(
         scenario: &str,
         transport: Transport,
-        seeds: u32,
-        modes: Vec<Assessment>,
-        max_bias: Option<f64>,
+        rules: &Rules<'_>,
+        candidates: &[Candidate],
+        chosen: Option<usize>,
     ) -> Self {
-        let safe = modes.iter().filter(|mode| {
-            let within = max_bias.is_some_and(|limit| mode.bias + mode.bias_half_width <= limit);
-            within && mode.known > 0.0 && !mode.knows_less
+        let limits = rules.limits;
+        let decides = limits.are_given() && rules.seeds > 1;
+        let assess = |(index, candidate): (usize, &Candidate)| Assessment {
+            finding: match candidate.role {
+                Role::Baseline => "is the baseline".into(),
+                Role::Shown => "is the reference".into(),
+                _ if chosen == Some(index) => "is recommended".into(),
+                _ if decides => objection(rules, candidate),
+                _ => String::new(),
+            },
+            ..rules.assess(&candidate.variant, &candidate.samples)
+        };
+        let modes = Vec::from_iter(candidates.iter().enumerate().map(assess));
+        let baseline = candidates.iter().position(|it| it.role == Role::Baseline).unwrap_or(0);
+        let baseline_fails = matches!(
+            limits.judge(&modes[baseline]),
+            Compliance::Breaks(_) | Compliance::HasNoViews
+        );
+        let choice = chosen.or((decides && !baseline_fails).then_some(baseline));
+        let confirmation = chosen.map(|index| &candidates[index]).and_then(|candidate| {
+            Some(rules.assess(&candidate.variant, &candidate.confirmation.as_ref()?.0))
         });
-        let recommended =
-            safe.max_by(|a, b| a.speedup.total_cmp(&b.speedup)).map(|it| it.sync.clone());
-        Self {
+        let mut verdict = Self {
             scenario: scenario.to_owned(),
             transport: transport.name(),
-            seeds,
-            modes,
-            max_bias,
-            recommended,
+            seeds: rules.seeds,
+            limits: limits.clone(),
+            max_bias: limits.max_bias,
+            max_error: limits.max_error.iter().map(ToString::to_string).collect(),
+            noise_floor: rules.yardsticks.noise_floor,
+            noise_distribution_distance: None,
+            noise_fields: BTreeMap::new(),
+            repeats: true,
+            recommended: choice.map(|index| modes[index].sync.clone()),
+            recommended_knobs: choice.map(|index| modes[index].knobs.clone()),
+            reason: String::new(),
+            confirmation,
             warnings: Vec::new(),
-        }
-    }
-
-    /// One sentence on the recommendation, or on why there is none.
-    pub fn conclusion(&self) -> String {
-        let unmeasured = self.modes.iter().all(|mode| mode.known == 0.0);
-        match (self.max_bias, &self.recommended) {
-            _ if unmeasured => {
-                "No federate holds an object with numbers, so there is no bias to go by.".into()
-            }
-            (None, _) => {
-                "With --max-bias, the fastest mode that stays under it is recommended.".into()
-            }
-            (Some(limit), Some(mode)) => {
-                format!("Recommended: {mode}, the fastest mode whose bias stays under {limit}.")
-            }
-            (Some(_), None) if self.seeds == 1 => {
-                "One seed gives no interval, so no mode is recommended.".into()
-            }
-            (Some(limit), None) => {
-                format!("None of these modes stays under a bias of {limit} without knowing less.")
-            }
-        }
-    }
-
-    /// The modes, with a first row of headings.
-    pub fn table(&self) -> Vec<Vec<String>> {
-        let row = |mode: &Assessment| {
-            let less = if mode.knows_less { " (less)" } else { "" };
-            vec![
-                mode.sync.clone(),
-                interval(mode.speedup, mode.speedup_half_width, 2),
-                interval(mode.bias, mode.bias_half_width, 3),
-                format!("{:.1}%{less}", 100.0 * mode.known),
-                format!("{:.0} + {:.0}", mode.first_time_errors, mode.secondary_time_errors),
-                format!("{:.0}", mode.rollbacks),
-                mode.cost.map_or("-".into(), |cost| format!("{cost:.2}")),
-            ]
+            advice: Vec::new(),
+            modes,
+            baseline,
+            choice,
         };
-        let headings = ["Mode", "Speed-up", "Bias", "Known", "Time errors", "Rollbacks", "Cost"]
-            .map(str::to_owned)
-            .into();
-        [headings].into_iter().chain(self.modes.iter().map(row)).collect()
-    }
-
-    /// Each metric's error in each mode, with a first row of headings.
-    pub fn errors(&self) -> Vec<Vec<String>> {
-        let row = |(name, first): (&String, &MetricError)| {
-            let errors = self.modes.iter().map(|mode| {
-                mode.metrics
-                    .get(name)
-                    .map_or("-".into(), |it| interval(it.error, it.error_half_width, 3))
-            });
-            [name.clone(), format!("{:.3}", first.reference)].into_iter().chain(errors).collect()
-        };
-        let modes = self.modes.iter().map(|mode| mode.sync.clone());
-        let headings =
-            ["Error of".to_owned(), "Reference".to_owned()].into_iter().chain(modes).collect();
-        [headings]
-            .into_iter()
-            .chain(self.modes.iter().take(1).flat_map(|it| &it.metrics).map(row))
-            .collect()
-    }
-}
-
-impl fmt::Display for Verdict {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { transport, seeds, .. } = self;
-        writeln!(
-            f,
-            "{}: transport {transport}, {}, 95% intervals",
-            plain(&self.scenario),
-            crate::table::counted(seeds, "seed")
-        )?;
-        for table in [self.table(), self.errors()].into_iter().filter(|table| table.len() > 1) {
-            writeln!(f)?;
-            crate::table::write(f, &table, 1)?;
-        }
-        writeln!(f, "\n{}", self.conclusion())?;
-        self.warnings.iter().try_for_each(|warning| writeln!(f, "{}", warning_line(warning)))
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_fastest_mode_is_recommended_whose_whole_interval_is_low_and_that_knows_enough() {
-        let samples = |speedup, biases: [f64; 3], known| {
-            biases.map(|bias| Sample {
-                speedup,
-                bias,
-                known,
-                counts: [0.0; 3],
-                cost: None,
-                metrics: BTreeMap::new(),
-            })
-        };
-        let modes = [
-            ("timestamp", samples(1.0, [0.0; 3], 1.0)),
-            ("tolerant:1", samples(2.0, [0.10, 0.11, 0.12], 1.0)),
-            ("tolerant:2", samples(3.0, [0.05, 0.15, 0.25], 1.0)),
-            ("receive", samples(9.0, [0.0; 3], 0.5)),
+        let clauses = [
+            Some(verdict.conclusion(candidates)),
+            verdict.on_parted_paths(),
+            verdict.on_sequential_run(),
         ];
-        let recommended = |skip: usize, limit: f64| {
-            let assess = |(mode, it): &(&str, [Sample; 3])| {
-                Assessment::new(mode.parse().unwrap(), it, &modes[0].1)
-            };
-            let assessments = modes[skip..].iter().map(assess).collect();
-            Verdict::new("s", Transport::Quic, 3, assessments, Some(limit)).recommended
+        verdict.reason = Vec::from_iter(clauses.into_iter().flatten()).join("; ") + ".";
+        verdict
+    }
+
+    pub(super) fn set_noise(&mut self, fields: BTreeMap<String, FieldDistance>) {
+        self.noise_distribution_distance = assessment::mean_distance(&fields);
+        self.noise_fields = fields;
+    }
+
+    pub(super) fn does_not_repeat(&mut self, difference: &str) {
+        self.repeats = false;
+        self.reason.pop();
+        self.reason += "; but the strict run does not repeat, so every error includes chance.";
+        self.warnings.push(format!(
+            "the strict run does not repeat: two runs with one seed differ in {difference}; draw \
+             random numbers from the federate's `seed`, send in timestamp order, and read no clock"
+        ));
+    }
+
+    pub fn chosen(&self) -> Option<&Variant> {
+        self.choice.map(|index| &self.modes[index].variant)
+    }
+
+    /// The variants in the order in which to show them: the exact runs, and then by mode and knob.
+    pub fn rows(&self) -> Vec<&Assessment> {
+        let mut rows = Vec::from_iter(self.modes.iter().enumerate());
+        rows.sort_by_key(|&(index, mode)| {
+            let tolerance = mode.variant.tolerance().map(f64::to_bits);
+            (index != self.baseline, !mode.variant.has_exact_mode(), tolerance.is_none(), tolerance)
+        });
+        rows.into_iter().map(|(_, mode)| mode).collect()
+    }
+
+    /// The same with the recommended one first, for where only a few fit.
+    pub fn exhibits(&self) -> Vec<&Assessment> {
+        let mut rows = self.rows();
+        rows.sort_by_key(|mode| Some(&mode.variant) != self.chosen());
+        rows
+    }
+
+    fn conclusion(&self, candidates: &[Candidate]) -> String {
+        let baseline = &self.modes[self.baseline];
+        let strict = &baseline.variant;
+        if !self.limits.are_given() {
+            return "Nothing is recommended without a limit, such as --max-error '*=1%'".into();
+        }
+        if self.seeds == 1 {
+            return "Nothing is recommended, since one seed gives no interval".into();
+        }
+        if let Some(fresh) = &self.confirmation {
+            let speedup = with_interval(fresh.speedup, fresh.speedup_half_width);
+            return format!(
+                "Use `{}`: it keeps the limits, and on {} it kept them again and was {speedup} times as fast as `{strict}`",
+                fresh.variant,
+                counted(fresh.seeds, "fresh seed")
+            );
+        }
+        match self.limits.judge(baseline) {
+            Compliance::HasNoViews => {
+                "Nothing is recommended, since no federate holds an object whose bias could be measured, so use --max-error".into()
+            }
+            Compliance::Breaks(subject) => {
+                format!("Nothing is recommended, since even `{strict}` breaks the limit on {subject}")
+            }
+            _ => format!("Keep `{strict}`: {}", self.objections(candidates)),
+        }
+    }
+
+    /// Why the others are not recommended, each reason once.
+    fn objections(&self, candidates: &[Candidate]) -> String {
+        const SHOWN: usize = 3;
+        let mut groups = Vec::<(&String, Vec<String>)>::new();
+        let is_rival = |mode: &&Assessment| {
+            candidates.iter().any(|it| it.variant == mode.variant && competes(it))
         };
-        assert_eq!(recommended(0, 0.5).as_deref(), Some("tolerant:2"));
-        assert_eq!(recommended(0, 0.2).as_deref(), Some("tolerant:1"));
-        assert_eq!(recommended(0, 0.0).as_deref(), Some("timestamp"));
-        assert_eq!(recommended(1, 0.1), None);
+        for mode in self.rows().into_iter().filter(is_rival) {
+            match groups.iter_mut().find(|(finding, _)| **finding == mode.finding) {
+                Some((_, variants)) => variants.push(mode.variant.to_string()),
+                None => groups.push((&mode.finding, vec![mode.variant.to_string()])),
+            }
+        }
+        let clause = |(finding, variants): &(&String, Vec<String>)| {
+            format!(
+                "{}{} {finding}",
+                if variants.len() == 1 { "" } else { "each of " },
+                list(variants)
+            )
+        };
+        let mut clauses = Vec::from_iter(groups.iter().take(SHOWN).map(clause));
+        clauses.extend((groups.len() > SHOWN).then(|| "the others do no better".to_owned()));
+        match clauses.split_last() {
+            None => "nothing was compared with it".into(),
+            Some((only, [])) => only.clone(),
+            Some((last, rest)) => format!("{}, and {last}", rest.join(", ")),
+        }
+    }
+
+    fn on_parted_paths(&self) -> Option<String> {
+        let floor = self.noise_floor.filter(|_| self.limits.max_bias.is_some())?;
+        self.modes.iter().any(|mode| mode.parted).then(|| {
+            format!(
+                "a bias of more than half the noise floor of {} means that the paths have parted and \
+                 ranks nothing, so set the limit with --max-error",
+                significant(floor)
+            )
+        })
+    }
+
+    fn on_sequential_run(&self) -> Option<String> {
+        let sequential = self.modes[self.baseline].variant.in_mode(Mode::Sequential);
+        let sequential = self.modes.iter().find(|mode| mode.variant == sequential)?;
+        let best = &self.modes[self.choice.unwrap_or(self.baseline)];
+        (sequential.speedup - sequential.speedup_half_width > best.speedup).then(|| {
+            let ratio = significant(sequential.speedup / best.speedup);
+            format!("the sequential run is exact and {ratio} times as fast as `{}`", best.variant)
+        })
     }
 }

@@ -10,28 +10,44 @@ const LONGEST_HOLD: f64 = 0.5;
 /// Units of time differ by a factor of 60 or more. Two recordings of one run are about as long.
 const UNIT_FACTOR: f64 = 50.0;
 
+/// A recording has ended early if the others go on for this many of its longest gaps between rows,
+/// and for this share of the measured time.
+const EARLY_END_GAPS: f64 = 2.0;
+const EARLY_END_SHARE: f64 = 0.05;
+
 /// The times for which one federate has rows.
 #[derive(Clone, Debug)]
 pub(super) struct Coverage<'a> {
     pub federate: &'a str,
     pub first: Precise,
     pub last: Precise,
+    longest_gap: f64,
 }
 
-impl Coverage<'_> {
+impl<'a> Coverage<'a> {
+    pub fn new(federate: &'a str, first: Precise) -> Self {
+        Self { federate, first, last: first, longest_gap: 0.0 }
+    }
+
+    /// Takes in the time of the next row.
+    pub fn extend(&mut self, time: Precise) {
+        self.longest_gap = self.longest_gap.max(time.minus(self.last.rounded) - self.last.rest);
+        self.last = time;
+    }
+
     fn length(&self) -> f64 {
         self.last.minus(self.first.rounded) - self.first.rest
     }
 }
 
-/// A warning if the recordings have little time in common before `until`, or seem to be in
-/// different units.
+/// A warning if the recordings have little time in common before `until`, seem to be in different
+/// units, or if one ends early.
 pub(super) fn warning(coverages: &[Coverage], until: Precise, axis: &Axis) -> Option<String> {
     let origin = coverages.first()?.first.rounded;
     let start = |coverage: &Coverage| coverage.first.minus(origin);
     let end = |coverage: &Coverage| coverage.last.minus(origin).min(until.minus(origin));
     let describe = |a: &Coverage, b: &Coverage| {
-        let [a, b] = [a, b].map(|Coverage { federate, first, last }| {
+        let [a, b] = [a, b].map(|Coverage { federate, first, last, .. }| {
             format!("`{federate}` is recorded from {} to {}", axis.show(*first), axis.show(*last))
         });
         format!("{a}, but {b}")
@@ -57,7 +73,17 @@ pub(super) fn warning(coverages: &[Coverage], until: Precise, axis: &Axis) -> Op
     let after = end(last_to_end) - end(first_to_end);
     let overlap = whole - before - after;
     if whole <= 0.0 || (overlap >= LEAST_OVERLAP * whole && after <= LONGEST_HOLD * whole) {
-        return None;
+        let has_ended_early = |coverage: &&Coverage| {
+            let held = end(last_to_end) - end(coverage);
+            held > (EARLY_END_GAPS * coverage.longest_gap).max(EARLY_END_SHARE * whole)
+        };
+        let early = coverages.iter().filter(has_ended_early);
+        let early = early.min_by(|a, b| end(a).total_cmp(&end(b)))?;
+        return Some(format!(
+            "a recording ends early: {}; its last values count as held from then on, so give \
+             `--until` if it had stopped",
+            describe(early, last_to_end)
+        ));
     }
     let (a, b) =
         if before > after { (first_to_start, last_to_start) } else { (first_to_end, last_to_end) };
@@ -73,12 +99,21 @@ mod tests {
     use super::*;
 
     fn warning_for(a: [f64; 2], b: [f64; 2], until: f64) -> Option<String> {
-        let coverages = [("a", a), ("b", b)].map(|(federate, [first, last])| Coverage {
-            federate,
-            first: first.into(),
-            last: last.into(),
+        let coverages = [("a", a), ("b", b)].map(|(federate, [first, last])| {
+            let mut coverage = Coverage::new(federate, first.into());
+            (1..=4).for_each(|row| {
+                coverage.extend((first + (last - first) * f64::from(row) / 4.0).into());
+            });
+            coverage
         });
         warning(&coverages, until.into(), &Axis::new(None))
+    }
+
+    #[test]
+    fn an_end_long_before_the_others_is_pointed_out() {
+        let warning = warning_for([0.0, 60.0], [0.0, 100.0], 100.0).unwrap();
+        assert!(warning.contains("ends early: `a` is recorded from 0 to 60"), "{warning}");
+        assert_eq!(warning_for([0.0, 60.0], [0.0, 100.0], 60.0), None);
     }
 
     #[test]

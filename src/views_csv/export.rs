@@ -58,7 +58,7 @@ impl Numbered {
 /// The columns of values.
 ///
 /// The views of one object share a column even if only some give the field's unit, since the meter
-/// matches fields by name. Objects whose fields of one name differ in unit get a column each.
+/// matches fields by name. Fields of one name that differ in unit get a column each.
 struct Columns {
     fields: Vec<Field>,
     /// By the names of an object and of a numeric field: the unit, if any view gives one.
@@ -103,7 +103,8 @@ impl Columns {
     }
 
     fn field_of(&self, object: &str, field: &Field) -> Field {
-        let unit = self.units.get(&(object.to_owned(), field.name.clone()));
+        let unit = field.unit.as_ref();
+        let unit = unit.or_else(|| self.units.get(&(object.to_owned(), field.name.clone())));
         Field { unit: unit.filter(|_| !field.is_discrete).cloned(), ..field.clone() }
     }
 

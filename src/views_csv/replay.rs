@@ -112,12 +112,8 @@ impl<'a> Replay<'a> {
             self.add_part(row, index, federate, object, values);
             // A wide table has rows for a federate even where it was not recorded.
             if !values.is_empty() || part.federate.is_none() {
-                let first = Coverage {
-                    federate: &roster.federates[federate],
-                    first: row.time,
-                    last: row.time,
-                };
-                self.coverages[federate].get_or_insert(first).last = row.time;
+                let first = || Coverage::new(&roster.federates[federate], row.time);
+                self.coverages[federate].get_or_insert_with(first).extend(row.time);
             }
         }
         if self.batched >= BATCH {
@@ -141,7 +137,7 @@ impl<'a> Replay<'a> {
         let handle = self.objects[object];
         let batch = &mut self.batches[federate];
         let earlier_changes = batch.len();
-        let mut texts = 0;
+        let (mut texts, mut numbers) = (0, 0);
         self.given.clear();
         for (column, value) in values {
             let Some(field) = fields.of_columns[row.table][*column] else { continue };
@@ -149,7 +145,9 @@ impl<'a> Replay<'a> {
                 Kind::Number { origin, .. } => {
                     // What is no number here is a word such as `None`.
                     let Some(number) = number(value) else { continue };
-                    Change::set(time, handle, self.fields[field], number.minus(origin))
+                    let number = number.minus(origin);
+                    numbers = views::digest(numbers, number.to_bits());
+                    Change::set(time, handle, self.fields[field], number)
                 }
                 Kind::Discrete { has_booleans } => {
                     let text = text(value, file, has_booleans);
@@ -163,8 +161,16 @@ impl<'a> Replay<'a> {
         }
         self.given.sort_unstable();
         let covered = &self.covered[row.table][part];
-        let update =
-            Update { time, table: row.table, federate, object, covered, given: &self.given, texts };
+        let update = Update {
+            time,
+            table: row.table,
+            federate,
+            object,
+            covered,
+            given: &self.given,
+            texts,
+            numbers,
+        };
         self.views
             .apply(&update, |field| batch.push(Change::unset(time, handle, self.fields[field])));
         self.batched += batch.len() - earlier_changes;

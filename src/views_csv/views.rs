@@ -32,7 +32,10 @@ struct View {
 struct LastRow {
     time: f64,
     table: usize,
+    /// The digests of which fields it gave, and of their values.
+    given: u64,
     texts: u64,
+    numbers: u64,
 }
 
 /// What one row says about one view.
@@ -46,6 +49,8 @@ pub(super) struct Update<'a> {
     pub given: &'a [usize],
     /// The [`digest`] of its discrete values, except those that the user has named as fields.
     pub texts: u64,
+    /// That of its numbers.
+    pub numbers: u64,
 }
 
 /// How often things have happened in one table.
@@ -56,13 +61,13 @@ struct Counts {
     /// Values that an empty cell has ended, and those of them whose view kept others.
     ended: u64,
     partly_ended: u64,
-    /// Updates that replaced one of the same time, and those of them with other discrete values.
+    /// Updates that replaced one of the same time, and those of them with other values in its fields.
     replacing: u64,
-    replacing_other_texts: u64,
+    contradicting: u64,
     text_changes: u64,
 }
 
-/// Adds a discrete value to the digest of those before it in its row.
+/// Adds a value to the digest of those before it in its row.
 pub(super) fn digest(so_far: u64, value: impl Hash) -> u64 {
     FxBuildHasher.hash_one((so_far, value))
 }
@@ -102,12 +107,16 @@ impl Views {
 
         counts.updates += 1;
         counts.values += update.given.len() as u64;
-        let row = LastRow { time: update.time, table: update.table, texts: update.texts };
+        let Update { time, table, texts, numbers, .. } = *update;
+        let given = digest(0, update.given);
+        let row = LastRow { time, table, given, texts, numbers };
         if let Some(last) = view.last.replace(row).filter(|last| last.table == update.table) {
             let is_replaced = last.time == update.time;
             let has_other_texts = last.texts != update.texts;
             counts.replacing += u64::from(is_replaced);
-            counts.replacing_other_texts += u64::from(is_replaced && has_other_texts);
+            let has_other_numbers = last.given == given && last.numbers != numbers;
+            counts.contradicting +=
+                u64::from(is_replaced && (has_other_texts || has_other_numbers));
             counts.text_changes += u64::from(has_other_texts);
         }
     }
@@ -153,11 +162,11 @@ impl Counts {
         let is_pattern = |count: u64| {
             self.updates >= LEAST_ROWS && count as f64 >= PATTERN * self.updates as f64
         };
-        let replacing = if has_objects { self.replacing_other_texts } else { self.replacing };
+        let replacing = if has_objects { self.contradicting } else { self.replacing };
         if is_pattern(replacing) || (replacing > 0 && !has_objects) {
             Some(format!(
-                "{replacing} of {} rows replace one for the same federate, object and time; if a \
-                 column tells them apart, name it with `--object` or `--federate`",
+                "{replacing} of {} rows replace one for the same federate, object and time, and \
+                 the last counts; give each run a file of its own, or if a column tells them apart, name it with `--object` or `--federate`",
                 self.updates
             ))
         } else if !has_objects && is_pattern(self.text_changes / 2) {
@@ -190,6 +199,7 @@ mod tests {
                     covered,
                     given,
                     texts: 0,
+                    numbers: 0,
                 };
                 views.apply(&update, |field| ended.push(field));
             }

@@ -12,6 +12,7 @@ mod replicate;
 mod runs;
 mod saves;
 mod speculation;
+mod sweeps;
 
 use std::{
     fs,

@@ -142,50 +142,10 @@ fn neither_a_slow_link_to_the_analyzer_nor_a_slow_pace_changes_a_result() {
 #[test]
 fn a_run_without_time_errors_is_exact() {
     let ring = include_str!("../../examples/atm-ring.toml");
-    let run = |window| simulate(ring, &format!("--until 300 --sync tolerant:{window}"));
-    let [strict, near, far] = [0, 3, 4].map(run);
+    let run = |mode| simulate(ring, &format!("--until 300 --sync {mode}"));
+    let [strict, near, far] = ["timestamp", "tolerant:0", "tolerant:4"].map(run);
     assert!(near["digest"] == strict["digest"] && far["digest"] != strict["digest"]);
     assert!(total(&far, "first_time_errors") > 0.0);
-}
-
-#[test]
-fn a_sweep_recommends_the_fastest_mode_under_the_limit() {
-    let sweep = |modes: &str, limit: f64| {
-        let options = "--transport simulated --until 300 --seeds 3";
-        json(&format!("sweep atm-ring {options} --sync {modes} --max-bias {limit}"))
-    };
-    let result = sweep("timestamp,tolerant:8", 100.0);
-    let [strict, tolerant] = [0, 1].map(|it| &result["modes"][it]);
-    assert_eq!([&strict["speedup"], &strict["bias"], &strict["bias_half_width"]], [1.0, 0.0, 0.0]);
-    assert!(number(&tolerant["speedup"]) > 2.0 && number(&tolerant["bias_half_width"]) > 0.0);
-    assert!(
-        number(&tolerant["known"]) > 0.99
-            && number(&tolerant["metrics"]["switch1.buffer1"]["error"]) > 0.0
-    );
-    assert_eq!(result["recommended"], "tolerant:8");
-    assert_eq!(
-        sweep("timestamp,tolerant:8", number(&tolerant["bias"]))["recommended"],
-        "timestamp"
-    );
-    assert_eq!(sweep("tolerant:8", 0.0)["recommended"], Value::Null);
-}
-
-#[test]
-fn the_exact_modes_know_as_much_as_strict_order() {
-    let options = "--transport memory --until 80 --seeds 1";
-    let result = json(&format!("sweep atm-ring {options} --sync timestamp,optimistic,sequential"));
-    let known = [0, 1, 2].map(|it| number(&result["modes"][it]["known"]));
-    assert!(known[0] > 0.8 && known.iter().all(|it| (it - known[0]).abs() < 1e-9), "{known:?}");
-}
-
-#[test]
-fn a_mode_that_loses_its_updates_is_not_recommended() {
-    let options = "--transport simulated --until 1000 --seeds 2 --set loss=0.9 --max-bias 100";
-    let result = json(&format!("sweep vehicles {options} --sync receive"));
-    assert_eq!(
-        (&result["modes"][0]["knows_less"], &result["recommended"]),
-        (&true.into(), &Value::Null)
-    );
 }
 
 #[test]

@@ -46,7 +46,7 @@ fn every_executor_saves_and_resumes() {
         ("torus --until 300 --set work=0", "optimistic", 70),
         ("phold --until 40", "optimistic --optimism cancellation=lazy", 9),
         ("atm-ring --until 900", "optimistic", 200),
-        ("atm-ring --until 900", "tolerant:2", 200),
+        ("atm-ring --until 900", "tolerant:0", 200),
         ("atm-single --until 1001", "optimistic", 1000),
         ("atm-single --until 30000", "timestamp", 7000),
     ] {

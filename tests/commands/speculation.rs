@@ -123,7 +123,7 @@ fn estimates_stay_exact_among_rollbacks_and_within_the_budget() {
 }
 
 #[test]
-fn with_declared_links_a_federate_waits_only_for_those_upstream() {
+fn derived_links_are_as_good_as_declared_ones() {
     let folder = tempfile::tempdir().unwrap();
     let links = (1..=5).flat_map(|it| {
         let to_switch = |to: i32| (format!("switch{it}"), to, 4);
@@ -146,16 +146,19 @@ fn with_declared_links_a_federate_waits_only_for_those_upstream() {
         )
     });
     assert_eq!(plain["digest"], linked["digest"]);
-    // The clock is virtual, so this counts rounds: one for four slots in place of one for each.
-    assert!(number(&plain["run_seconds"]) > 2.5 * number(&linked["run_seconds"]));
+    // The clock is virtual, so this counts rounds.
+    assert!(number(&plain["run_seconds"]) <= 1.01 * number(&linked["run_seconds"]));
 }
 
 #[test]
-fn on_the_torus_only_conservative_execution_needs_lookahead() {
+fn on_the_torus_service_times_drawn_in_advance_keep_conservative_execution_parallel() {
     let study =
         json("study torus --ratios 1.5,50 --populations 8 --until 100 --seeds 1 --work 100");
     let speedup =
         |case: usize, method: usize| number(&study["cases"][case]["methods"][method]["speedup"]);
-    assert!(speedup(0, 0) > 1.0 && speedup(1, 0) < 0.7 * speedup(0, 0), "{study}");
-    assert!(speedup(1, 1) > speedup(1, 0) && speedup(1, 2) > speedup(1, 0), "{study}");
+    // Four federates cannot be more than four times as fast.
+    for (case, method) in [0, 1].into_iter().flat_map(|case| [0, 1, 2].map(|it| (case, it))) {
+        assert!((1.5..4.0).contains(&speedup(case, method)), "{study}");
+    }
+    assert!(speedup(1, 0) < speedup(0, 0), "{study}");
 }

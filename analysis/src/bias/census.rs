@@ -36,7 +36,7 @@ pub(super) struct FieldInfo {
 pub(super) struct ObjectInfo {
     pub name: String,
     pub class: String,
-    /// The fields that any view of it has had. One name can have a number's column and a discrete one.
+    /// The fields that any view of it has had. One name has a column for each kind and unit.
     pub columns: Vec<Field>,
     pub views: Vec<ViewInfo>,
 }
@@ -67,6 +67,15 @@ pub(super) struct Edit {
     pub view: usize,
     /// A column and its value, which is NaN if it is unknown; or `None` if the whole view is.
     pub cell: Option<(usize, f64)>,
+}
+
+impl FieldInfo {
+    fn matches(&self, other: &Self) -> bool {
+        let units = self.unit.as_ref().zip(other.unit.as_ref());
+        self.name == other.name
+            && self.is_discrete == other.is_discrete
+            && units.is_none_or(|(own, other)| own == other)
+    }
 }
 
 impl Cell {
@@ -212,13 +221,12 @@ impl Census {
         })
     }
 
-    /// Fields match by name and kind. One that is given without a unit takes that of its match.
+    /// Fields match by name, kind and unit. One that is given without a unit takes that of its match.
     fn column(&mut self, object: Object, field: Field) -> usize {
         *self.column_numbers.entry((object, field)).or_insert_with(|| {
             let info = |field: Field| &self.fields[field.0 as usize];
-            let key = |field: Field| (&info(field).name, info(field).is_discrete);
             let columns = &mut self.objects[object.0 as usize].columns;
-            match columns.iter().position(|&column| key(column) == key(field)) {
+            match columns.iter().position(|&column| info(column).matches(info(field))) {
                 Some(column) => {
                     if info(columns[column]).unit.is_none() {
                         columns[column] = field;

@@ -1,6 +1,10 @@
 //! Taking in the federates' changes, and merging them by time.
 
-use std::{cmp::Reverse, collections::BinaryHeap, ops::Range};
+use std::{
+    cmp::Reverse,
+    collections::{BTreeMap, BinaryHeap},
+    ops::Range,
+};
 
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
@@ -8,6 +12,7 @@ use xxhash_rust::xxh3::xxh3_64;
 use super::{
     Bias, Error, PairSoFar, Settings, canonical_unit,
     census::{Census, Edit, FieldInfo, Holder},
+    distribution::Distributions,
     progress::Progress,
     rule::ObjectRule,
     tally::Tally,
@@ -268,7 +273,22 @@ impl Meter {
     }
 
     /// The same, with a finer choice of detail.
-    pub fn finish_with(mut self, detail: Detail) -> Result<Bias, Error> {
+    pub fn finish_with(self, detail: Detail) -> Result<Bias, Error> {
+        self.replay(detail, false).map(|(bias, _)| bias)
+    }
+
+    /// The totals, and for each field how far its time-weighted distribution over all federates' views
+    /// lies from that over the reference's.
+    #[doc(hidden)]
+    pub fn finish_with_distributions(self) -> Result<(Bias, BTreeMap<String, f64>), Error> {
+        self.replay(Detail::Totals, true)
+    }
+
+    fn replay(
+        mut self,
+        detail: Detail,
+        compares_distributions: bool,
+    ) -> Result<(Bias, BTreeMap<String, f64>), Error> {
         self.skip_progress();
         self.merge(f64::INFINITY)?;
         self.feeds.clear();
@@ -278,7 +298,10 @@ impl Meter {
 
         let mut tally = Tally::new(census, &rules, settings, self.span.clone(), detail);
         let mut views = Views::new();
+        let mut distributions =
+            compares_distributions.then(|| Distributions::new(census, &rules, self.span.clone()));
         while let Some(edit) = self.journal.pop()? {
+            distributions.iter_mut().for_each(|distributions| distributions.apply(edit));
             views.apply(edit, |transition| tally.add(transition));
         }
         views.complete_time(|transition| tally.add(transition));
@@ -291,12 +314,12 @@ impl Meter {
         bias.warnings.extend(warnings::one_sided_objects(census, self.expects_same_objects));
         bias.warnings.extend(warnings::one_sided_fields(census));
         bias.warnings.extend(warnings::mixed_units(census, &rules));
-        Ok(bias)
+        Ok((bias, distributions.map(Distributions::finish).unwrap_or_default()))
     }
 }
 
 /// An integer in the same order as the float.
-fn rank(time: f64) -> i64 {
+pub(super) fn rank(time: f64) -> i64 {
     let bits = (time + 0.0).to_bits().cast_signed();
     if bits < 0 { bits ^ i64::MAX } else { bits }
 }

@@ -24,6 +24,7 @@
 //! ```
 
 mod census;
+mod distribution;
 mod matrix;
 mod meter;
 mod outcome;

@@ -19,7 +19,7 @@ pub(super) struct ObjectRule {
 pub(super) struct FieldRule {
     pub kind: FieldKind,
     /// A full turn, if it is an angle.
-    period: f64,
+    pub period: f64,
     /// What the settings multiply its difference by, if they say.
     pub scale: Option<f64>,
 }

@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 /// Symbols, and other spellings of each in the singular and in lower case.
 const SPELLINGS: [(&str, &[&str]); 14] = [
     ("rad", &["rad", "radian"]),
-    ("deg", &["deg", "degree", "°", "decimal degree", "degree true", "degrees true"]),
+    ("deg", &["deg", "degree", "°", "decimal degree", "deg true", "degree true", "degrees true"]),
     ("m", &["meter", "metre"]),
     ("km", &["kilometer", "kilometre"]),
     ("s", &["sec", "second"]),

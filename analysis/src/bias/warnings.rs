@@ -47,8 +47,8 @@ pub(super) fn empty_comparisons(bias: &Bias) -> Vec<String> {
     let mut warnings = Vec::new();
     if bias.pairs.is_empty() && bias.reference.as_ref().is_none_or(Vec::is_empty) {
         warnings.push(
-            "no two federates hold the same object, so nothing was compared and a bias of 0 says \
-             nothing"
+            "no two federates have values of the same object, so nothing was compared and a bias \
+             of 0 says nothing"
                 .to_owned(),
         );
     }
@@ -136,12 +136,8 @@ pub(super) fn mixed_units(census: &Census, rules: &[ObjectRule]) -> Option<Strin
             let is_compared = object.views.iter().filter(|view| view.has_held(column)).count() > 1;
             let field = census.field(field);
             let unit = field.unit.as_deref().or((rule.kind == FieldKind::Angle).then_some("angle"));
-            if let Some(unit) = unit
-                && is_compared
-                && rule.scale.is_none()
-                && rule.kind != FieldKind::Discrete
-            {
-                by_unit.entry(unit).or_default().insert(&field.name);
+            if is_compared && rule.scale.is_none() && rule.kind != FieldKind::Discrete {
+                by_unit.entry(unit.unwrap_or("no unit")).or_default().insert(&field.name);
             }
         }
     }
@@ -152,7 +148,8 @@ pub(super) fn mixed_units(census: &Census, rules: &[ObjectRule]) -> Option<Strin
         let units = Vec::from_iter(by_unit.iter().take(LISTED).map(example)).join(", ");
         format!(
             "the bias adds up different units: {units}; read each field's own bias, weigh the \
-             fields with a scenario's `scales`, or choose among a file's with `--columns`"
+             fields with a scenario's `scales`, list codes in its `discrete`, or choose among a \
+             file's with `--columns`"
         )
     })
 }

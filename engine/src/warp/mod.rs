@@ -110,6 +110,7 @@ impl Warp<'_> {
     /// Commits, sends, and takes in what has come. Returns `false` once the run is over.
     fn exchange(&mut self, stop: Stop, worked: &mut u64) -> Result<bool, Error> {
         let (end, bound) = (self.timeline.kernel.network.run.end, self.outlook.bound);
+        self.port.federate.charge(std::mem::take(&mut self.timeline.kernel.effects.work));
         let stop = self.commit(stop);
         let (next, timeline) = (self.timeline.next_stamp(), &mut self.timeline);
         let Timeline { tuner, outbox, effort, committed, live, .. } = timeline;

@@ -51,3 +51,37 @@ fn a_send_outside_the_links_or_below_their_lookahead_is_an_error() {
         }
     }
 }
+
+/// A ticker that promises more than it keeps.
+#[derive(Clone, Serialize, Deserialize)]
+struct Boaster(Ticker);
+
+impl Model for Boaster {
+    type Event = bool;
+
+    fn lookahead(&self) -> Time {
+        self.0.lookahead()
+    }
+
+    fn earliest_send(&self, now: Time, _: Random) -> Option<Time> {
+        Some((now.as_f64() + 9.0).into())
+    }
+
+    fn start(&mut self, context: &mut Context<'_, bool>) {
+        self.0.start(context);
+    }
+
+    fn handle(&mut self, own: bool, context: &mut Context<'_, bool>) {
+        self.0.handle(own, context);
+    }
+}
+
+#[test]
+fn a_broken_promise_names_its_lp() {
+    let lps = [("f0", "f1"), ("f1", "f0")];
+    let lps = lps.map(|(name, next)| Lp::new(name, Boaster(Ticker { delay: 5 })).outputs([next]));
+    let network = Network::new(lps.into(), TimeKind::Integer, 1, 200.into()).unwrap();
+    let ends = run_each(&network, &[SyncMode::Timestamp; 2], simulated(SimulatedConfig::new(1), 2));
+    let failure = ends[0].as_ref().unwrap_err().to_string();
+    assert_eq!(failure, "LP `f0`: it sent an event for 5, but its `earliest_send` was 9 or later");
+}

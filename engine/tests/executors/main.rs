@@ -20,13 +20,23 @@ struct Relay {
     lookahead: f64,
     step: f64,
     memory: u32,
+    /// If it is a server: the time before which it sends nothing, since its sends never overtake.
+    busy_until: Option<f64>,
 }
 
 impl Model for Relay {
     type Event = u32;
 
     fn lookahead(&self) -> Time {
+        0.into()
+    }
+
+    fn send_lookahead(&self) -> Time {
         self.lookahead.into()
+    }
+
+    fn earliest_send(&self, _: Time, _: Random) -> Option<Time> {
+        self.busy_until.map(|time| (time * 0.999).into())
     }
 
     fn start(&mut self, context: &mut Context<'_, u32>) {
@@ -38,7 +48,12 @@ impl Model for Relay {
         let (delay, outputs) = (context.random().below(3) as f64 * self.step, context.outputs());
         match context.random().below(outputs + 1) {
             own if own == outputs => context.schedule(delay, &self.memory),
-            output => context.send(output, self.lookahead + delay, &self.memory),
+            output => {
+                let now = context.now().as_f64();
+                let delay = delay.max(self.busy_until.map_or(0.0, |it| it - now - self.lookahead));
+                self.busy_until = self.busy_until.map(|_| now + self.lookahead + delay);
+                context.send(output, self.lookahead + delay, &self.memory);
+            }
         }
     }
 
@@ -64,7 +79,11 @@ fn random_lps(seed: u64, size: usize) -> (Vec<Lp>, TimeKind) {
     let lps = random_wiring(seed, size).into_iter().enumerate().map(|(index, outputs)| {
         let lookahead = random.below(3) as f64 * step;
         let outputs = outputs.into_iter().map(|output| format!("lp{output}"));
-        Lp::new(format!("lp{index}"), Relay { lookahead, step, memory: 0 }).outputs(outputs)
+        Lp::new(
+            format!("lp{index}"),
+            Relay { lookahead, step, memory: 0, busy_until: (seed % 3 == 2).then_some(0.0) },
+        )
+        .outputs(outputs)
     });
     (lps.collect(), kind)
 }
@@ -179,7 +198,7 @@ impl Model for Hasty {
 #[test]
 fn a_broken_rule_names_the_lp() {
     let run = |lps| Network::new(lps, TimeKind::Integer, 1, 9.into())?.run_sequential();
-    let relay = Lp::new("b", Relay { lookahead: 1.0, step: 1.0, memory: 0 });
+    let relay = Lp::new("b", Relay { lookahead: 1.0, step: 1.0, memory: 0, busy_until: None });
     for (lps, expected) in [
         (
             vec![Lp::new("a", Hasty).outputs(["a"])],

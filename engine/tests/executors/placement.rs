@@ -10,7 +10,10 @@ fn homes(placement: Placement, pinned: Option<usize>) -> String {
     let name = |index: &usize| format!("lp{index:02}");
     let lps = groups.iter().flat_map(|group| {
         group.iter().map(move |index| {
-            let lp = Lp::new(name(index), Relay { lookahead: 1.0, step: 1.0, memory: 0 });
+            let lp = Lp::new(
+                name(index),
+                Relay { lookahead: 1.0, step: 1.0, memory: 0, busy_until: None },
+            );
             let lp = lp.outputs(group.iter().map(name));
             if pinned == Some(*index) { lp.on("x") } else { lp }
         })

@@ -77,6 +77,9 @@ pub(super) struct Clock {
     pub sent: u64,
     #[serde(skip)]
     pub seen: u64,
+    /// What an executor has promised of its events.
+    #[serde(skip)]
+    earliest_event: Option<Stamp>,
     #[serde(skip)]
     reported: Progress,
 }
@@ -166,6 +169,11 @@ impl Ambassador {
             self.refresh();
         }
         Ok(())
+    }
+
+    /// Promises that an executor sends no event before this, whatever it receives.
+    pub fn promise_events(&mut self, earliest: Option<Stamp>) {
+        self.clock.earliest_event = earliest;
     }
 
     /// Asks for the window that starts at `next` or at an earlier message. The executor has handled
@@ -473,6 +481,7 @@ impl Ambassador {
             floor,
             base: self.clock.base,
             withheld,
+            earliest_event: self.clock.earliest_event,
             wait: self.wait(),
         };
         // The count alone matters only to a wait, or to let the RTI forget what it forwarded.

@@ -5,7 +5,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use federant_fom::{
     AttributeHandle, InteractionClassHandle, ObjectClassHandle, ObjectModel, Order, is_management,
 };
-use federant_protocol::{FederateHandle, Ticks, declarations::Topic};
+use federant_protocol::{
+    FederateHandle, Ticks, TimeKind, declarations::Topic, message::Subject, rules,
+};
 use rustc_hash::FxHashSet;
 
 use super::Ambassador;
@@ -26,7 +28,14 @@ pub(super) struct Anomalies {
     was_granted_unregulated: bool,
     /// What it has taken in receive order while it was constrained.
     unordered: FxHashSet<Unordered>,
+    /// Whether it has sent anything to other federates while it did not regulate.
+    has_sent_unregulated: bool,
     lag: Lag,
+    /// The least that any of its timestamps lay ahead of its time, and the greatest lookahead that
+    /// it had when it sent one.
+    least_lead: Option<f64>,
+    lookahead: Ticks,
+    messages_received: u64,
     /// Whether its mode is only the default, and no warning has said so yet.
     has_default_mode: bool,
 }
@@ -122,12 +131,22 @@ impl Content {
                 (info.name().to_owned(), info.order())
             }
         };
-        (!is_internal(&name)).then_some((name, order))
+        // The class by its last part, since qualified names are long in models such as RPR.
+        let parts = if matches!(self, Self::Attribute(..)) { 2 } else { 1 };
+        let start = name.rmatch_indices('.').nth(parts - 1).map_or(0, |(dot, _)| dot + 1);
+        (!is_internal(&name)).then(|| (name[start..].to_owned(), order))
     }
 }
 
 fn is_internal(class: &str) -> bool {
     is_management(class) || report::is_report_class(class)
+}
+
+/// Three significant digits that are safely less, since a sum in float time may round up.
+fn rounded_down(lead: f64) -> f64 {
+    let unit = 10f64.powf(lead.log10().floor() - 2.0);
+    let digits = (lead * (1.0 - 1e-9) / unit).floor() * unit;
+    format!("{digits:.2e}").parse().unwrap_or(0.0)
 }
 
 fn quoted(names: &BTreeSet<impl AsRef<str>>) -> String {
@@ -139,6 +158,10 @@ fn quoted(names: &BTreeSet<impl AsRef<str>>) -> String {
 }
 
 impl Anomalies {
+    pub fn count_message(&mut self) {
+        self.messages_received += 1;
+    }
+
     pub fn meet_regulator(&mut self) {
         self.has_met_regulator = true;
     }
@@ -222,12 +245,96 @@ impl Ambassador {
         }
     }
 
+    /// Notes that an update or an interaction is being sent.
+    #[inline]
+    pub(super) fn note_send(&mut self, subject: Subject) {
+        if self.anomalies.has_sent_unregulated || self.is_regulating() {
+            return;
+        }
+        self.anomalies.has_sent_unregulated = match subject {
+            Subject::Interaction(class) | Subject::Directed(class, _) => {
+                self.model.interaction_class(class).is_some_and(|info| !is_internal(info.name()))
+            }
+            _ => true,
+        };
+    }
+
+    /// What shows, together with the others', whether a constrained federate could miss its input.
+    pub fn regulation_gaps(&self) -> report::RegulationGaps {
+        let mut gaps = report::RegulationGaps::default();
+        if self.anomalies.has_sent_unregulated {
+            for topic in self.declarations.publications() {
+                gaps.sent_unregulated.extend(self.with_ancestors(topic));
+            }
+        }
+        if self.is_constrained() {
+            let subscriptions = self.declarations.subscriptions().map(|(topic, _)| topic);
+            gaps.awaited.extend(subscriptions.filter_map(|topic| self.name_of(topic)));
+        }
+        let senders = self.anomalies.unordered.iter().map(|unordered| unordered.sender);
+        let senders = senders.filter_map(|sender| self.federate_name(sender));
+        gaps.unordered_senders.extend(senders.map(str::to_owned));
+        gaps.is_unregulated = self.is_unregulated();
+        gaps
+    }
+
+    /// The names of the topics whose subscribers get what is published as this one.
+    fn with_ancestors(&self, topic: Topic) -> Vec<String> {
+        let topics = match topic {
+            Topic::Attribute(class, attribute) => Vec::from_iter(
+                rules::object_lineage(&self.model, class).map(|it| Topic::Attribute(it, attribute)),
+            ),
+            Topic::Interaction(class) | Topic::Directed(_, class) => Vec::from_iter(
+                rules::interaction_lineage(&self.model, class).map(Topic::Interaction),
+            ),
+        };
+        topics.into_iter().filter_map(|topic| self.name_of(topic)).collect()
+    }
+
+    fn name_of(&self, topic: Topic) -> Option<String> {
+        let content = match topic {
+            Topic::Attribute(_, AttributeHandle::PRIVILEGE_TO_DELETE) => return None,
+            Topic::Attribute(class, attribute) => Content::Attribute(class, attribute),
+            Topic::Interaction(class) | Topic::Directed(_, class) => Content::Interaction(class),
+        };
+        content.describe(&self.model).map(|(name, _)| name)
+    }
+
+    fn is_unregulated(&self) -> bool {
+        self.anomalies.was_granted_unregulated && !self.anomalies.has_met_regulator
+    }
+
+    /// Notes a message that has been sent in timestamp order.
+    #[inline]
+    pub(super) fn note_timestamp(&mut self, time: Ticks) {
+        let from = self.clock.pending.map_or(self.clock.position, |pending| pending.target).time;
+        let lead = match self.timebase.kind {
+            TimeKind::Integer => time.0.saturating_sub(from.0) as f64,
+            kind => kind.time(time).as_f64() - kind.time(from).as_f64(),
+        };
+        let Anomalies { least_lead, lookahead, .. } = &mut self.anomalies;
+        *least_lead = Some(least_lead.map_or(lead, |least| least.min(lead)));
+        *lookahead = self.clock.regulation.lookahead().unwrap_or_default().max(*lookahead);
+    }
+
+    /// The lookahead that its timestamps so far would have allowed, if that is more than it had.
+    pub fn possible_lookahead(&self) -> Option<f64> {
+        let (kind, lead) = (self.timebase.kind, self.anomalies.least_lead?);
+        let lead = if kind == TimeKind::Integer { lead } else { rounded_down(lead) };
+        (lead > kind.time(self.anomalies.lookahead).as_f64()).then_some(lead)
+    }
+
+    /// How many updates, interactions and removals the caller has been handed.
+    pub fn messages_received(&self) -> u64 {
+        self.anomalies.messages_received
+    }
+
     /// What has gone wrong so far without an error, each with its cure.
     pub fn warnings(&self) -> Vec<String> {
-        let Anomalies { has_met_regulator, was_granted_unregulated, lag, .. } = &self.anomalies;
-        let name = self.federate_name(self.handle).unwrap_or_default();
+        let (lag, name) =
+            (&self.anomalies.lag, self.federate_name(self.handle).unwrap_or_default());
         let mut warnings = Vec::new();
-        if *was_granted_unregulated && !has_met_regulator {
+        if self.is_unregulated() {
             warnings.push(format!(
                 "`{name}` is time-constrained, but no other federate regulates it, so it was granted \
                  every time without waiting for its input; give its senders a lookahead"
@@ -286,6 +393,11 @@ mod tests {
             lag.step(due, now);
         }
         lag.warning("car", 100.0)
+    }
+
+    #[test]
+    fn a_lookahead_in_float_time_is_advised_with_a_margin() {
+        assert_eq!([0.30000000000000004, 0.5, 12.345].map(rounded_down), [0.299, 0.499, 12.3]);
     }
 
     #[test]

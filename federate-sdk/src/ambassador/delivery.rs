@@ -243,6 +243,7 @@ impl Ambassador {
             }
             Subject::Retraction(_) => return None,
         };
+        self.anomalies.count_message();
         retraction.into_iter().for_each(|message| self.expose(message));
         Some(callback)
     }

@@ -207,6 +207,7 @@ impl Ambassador {
             details.manners.retain(|&attribute, _| !gone.contains(attribute));
             self.reassociate(object, |associations| associations.clear(&gone));
         }
+        self.record_divestiture(object, &gone);
     }
 
     /// Applies news of a transfer, and returns the attributes of which it still holds.

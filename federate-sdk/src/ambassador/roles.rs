@@ -65,12 +65,13 @@ impl Ambassador {
     pub fn declare_upstream<'a>(
         &mut self,
         links: impl IntoIterator<Item = (&'a String, &'a Time)>,
+        takes_only_events: bool,
     ) -> Result<()> {
         let link = |(name, &lookahead): (&String, &Time)| {
             Ok((name.clone(), self.check_lookahead(lookahead)?))
         };
         let links = links.into_iter().map(link).collect::<Result<_>>()?;
-        self.outbox.push(&ToRti::Upstream(links));
+        self.outbox.push(&ToRti::Upstream { links, takes_only_events });
         Ok(())
     }
 

@@ -223,6 +223,7 @@ impl Ambassador {
         let retraction =
             Retraction { time: stamp?.time, sender: self.handle, count: self.clock.sent };
         self.clock.sent += 1;
+        self.note_timestamp(retraction.time);
         Some(retraction)
     }
 
@@ -235,6 +236,7 @@ impl Ambassador {
     ) {
         let (time, label) =
             (at.map(|stamp| stamp.time), self.record_send(at.filter(|_| lane == Lane::Ordered)));
+        self.note_send(subject);
         let note = self.causality.note(label);
         // The RTI must get messages in causal order, and must not miss what a note says.
         let traced = self.causality.tracing || note.as_ref().is_some_and(|it| !it.heard.is_empty());

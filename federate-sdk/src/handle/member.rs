@@ -5,7 +5,7 @@ use std::{
     fmt::Display,
     str::FromStr,
     sync::{Arc, Mutex},
-    time::Instant,
+    time::{Duration, Instant},
 };
 
 use federant_fom::{
@@ -308,6 +308,15 @@ impl Member {
         self.driver.lock().simulated
     }
 
+    /// Moves a virtual clock on by processor time that a model stands for.
+    #[doc(hidden)]
+    #[inline]
+    pub fn charge(&mut self, work: Duration) {
+        if !work.is_zero() {
+            self.driver.lock().link.charge(work);
+        }
+    }
+
     /// The run's seed.
     pub fn seed(&self) -> u64 {
         self.run.seed
@@ -396,6 +405,9 @@ impl Member {
             constrained,
             counters: self.look(Ambassador::counters),
             warnings: self.look(Ambassador::warnings),
+            possible_lookahead: self.look(Ambassador::possible_lookahead),
+            messages_received: self.look(Ambassador::messages_received),
+            regulation_gaps: self.look(Ambassador::regulation_gaps),
             knobs_read: lock(&self.knobs_read).clone(),
             has_sent_effect: self.look(Ambassador::has_sent_effect),
             peak_memory: peak_memory(),

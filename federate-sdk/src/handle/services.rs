@@ -135,6 +135,13 @@ services! {
         member.start().await
     }
 
+    /// Waits until everyone on the roster has joined, and so has brought its modules; or else for
+    /// half the timeout of the start.
+    #[doc(hidden)]
+    fn wait_for_roster(member) -> () {
+        member.wait_for_roster().await
+    }
+
     /// Opens a synchronization point for these members or, if there are none, for all who are
     /// present or join while it is open.
     fn register_synchronization_point(

@@ -1,7 +1,7 @@
 //! The ways in which services wait, written once as futures.
 
 use std::{
-    collections::VecDeque,
+    collections::{BTreeSet, VecDeque},
     ops::ControlFlow::{Break, Continue},
     sync::Arc,
     time::Instant,
@@ -104,7 +104,7 @@ impl Member {
             } else if constrained && sync.speculates() {
                 ambassador.start_speculating();
             }
-            upstream.iter().try_for_each(|links| ambassador.declare_upstream(links))?;
+            upstream.iter().try_for_each(|links| ambassador.declare_upstream(links, executes))?;
             interval.map_or(Ok(()), |width| ambassador.declare_interval(width))
         });
         let joined = async {
@@ -136,6 +136,19 @@ impl Member {
         self.wait_for_start().await?;
         self.started = self.now();
         self.driver.lock().ambassador.check_wiring()
+    }
+
+    pub(super) async fn wait_for_roster(&mut self) -> Result<()> {
+        // Less than the others wait for the start, so that they do not name this one as absent.
+        let limit = self.run.start_timeout.and_then(|timeout| self.now().checked_add(timeout / 2));
+        let have_joined = |core: &mut Core| {
+            let ambassador = &core.ambassador;
+            follow(&mut self.model, ambassador);
+            let present = ambassador.federates().filter_map(|it| ambassador.federate_name(it));
+            let present = BTreeSet::from_iter(present);
+            Ok(self.run.roster.iter().all(|name| present.contains(name.as_str())).then_some(()))
+        };
+        self.driver.wait(Stall::Callback, limit, have_joined).await.map(drop)
     }
 
     async fn wait_for_start(&mut self) -> Result<()> {
@@ -296,6 +309,7 @@ impl Member {
     ) -> Result<Option<Window>> {
         self.driver.act(|core| {
             core.link.compute(done.events);
+            core.ambassador.promise_events(done.earliest_send);
             core.ambassador.request_window(done.now, done.next)?;
             core.freshen();
             Ok(())

@@ -223,6 +223,15 @@ pub struct Summary {
     pub metrics: BTreeMap<String, f64>,
     /// Signs that its run was not what it seemed, each with its cure.
     pub warnings: Vec<String>,
+    /// If it always stamped its messages further ahead than it promised: the lookahead that it could
+    /// have declared.
+    pub possible_lookahead: Option<f64>,
+    /// How many updates and interactions its caller was handed.
+    #[doc(hidden)]
+    pub messages_received: u64,
+    /// What it sent without regulating, and what it waited for.
+    #[doc(hidden)]
+    pub regulation_gaps: RegulationGaps,
     /// The names that it gave to [`Member::knob`].
     #[doc(hidden)]
     pub knobs_read: BTreeSet<String>,
@@ -236,6 +245,22 @@ pub struct Summary {
     /// What it gave to [`Member::attach`].
     #[doc(hidden)]
     pub attachments: BTreeMap<String, Vec<u8>>,
+}
+
+/// A constrained federate can finish before an unregulated sender's first message comes, and then
+/// has seen nothing wrong. These let a collector tell.
+#[doc(hidden)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct RegulationGaps {
+    /// If it ever sent while it did not regulate: the attributes and interactions that it publishes.
+    pub sent_unregulated: BTreeSet<String>,
+    /// If it is constrained: those that it subscribes to.
+    pub awaited: BTreeSet<String>,
+    /// The senders that its own warnings name.
+    pub unordered_senders: BTreeSet<String>,
+    /// Whether its own warnings say that nobody regulates it.
+    pub is_unregulated: bool,
 }
 
 /// The receiving end of reports.

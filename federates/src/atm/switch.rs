@@ -127,6 +127,10 @@ impl Model for Switch {
         1.into()
     }
 
+    fn send_lookahead(&self) -> Time {
+        TRANSIT.into()
+    }
+
     fn objects(&self) -> Vec<Object> {
         BUFFERS.map(|name| Object::new(name, "Buffer", ["length"])).into()
     }

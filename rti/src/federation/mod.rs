@@ -151,7 +151,9 @@ impl Federation {
             ToRti::Interval(width) => self.declare_interval(from, width)?,
             ToRti::Order(order) => self.order_causally(from, order)?,
             ToRti::Settled(settled) => self.causality.settle(from, &settled),
-            ToRti::Upstream(links) => self.declare_upstream(from, links)?,
+            ToRti::Upstream { links, takes_only_events } => {
+                self.declare_upstream(from, links, takes_only_events)?;
+            }
             ToRti::Speculate => self.speculate(from)?,
             ToRti::Mode(mode) => {
                 rules::check_name(self.model.limits(), "mode", &mode)?;

@@ -70,6 +70,7 @@ impl Federation {
         &mut self,
         from: FederateHandle,
         links: Vec<(String, Ticks)>,
+        takes_only_events: bool,
     ) -> Result<()> {
         let limits = self.model.limits();
         limits.check(Limit::Federates, links.len(), "the number of links")?;
@@ -80,6 +81,7 @@ impl Federation {
             early && links.iter().all(|&(_, lookahead)| lookahead <= self.timebase.kind.last());
         ensure!(valid, ProtocolViolation, "links are declared once, before being constrained");
         self.paths.upstream.insert(from, links.into_iter().collect());
+        self.members[from].clock.takes_only_events = takes_only_events;
         self.paths.in_use = true;
         self.relink();
         Ok(())
@@ -170,7 +172,12 @@ impl Federation {
         let others = [false, true]
             .map(|speculating| (Reach::Undeclared { speculating }, Ticks::ZERO, speculating));
         for (reach, lookahead, speculating) in declared.chain(others).filter(|_| clock.regulating) {
-            let promise = clock.promise_on(lookahead, speculating, woken, self.timebase.kind);
+            let mut promise = clock.promise_on(lookahead, speculating, woken, self.timebase.kind);
+            if let (Reach::One(to), Some(earliest)) = (reach, clock.progress.earliest_event)
+                && self.members[to].clock.takes_only_events
+            {
+                promise = promise.max(earliest);
+            }
             frontier.push(Reverse((promise, sender, reach)));
         }
     }

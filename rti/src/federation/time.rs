@@ -29,6 +29,8 @@ pub(super) struct Clock {
     pub progress: Progress,
     pub slack: Slack,
     pub speculates: bool,
+    /// Whether it is an executor, which subscribes to nothing but other executors' events.
+    pub takes_only_events: bool,
     /// How wide its events are, if it has said.
     pub interval: Option<Ticks>,
     /// The latest bound that it has been sent. It may advance that far without asking.
@@ -61,9 +63,18 @@ impl Clock {
 
     /// The clock of a federate in the same mode that is restored. It is yet to be ranked.
     pub fn restored(&self, Roles { regulating, constrained, floor, base }: Roles) -> Self {
-        let Self { slack, speculates, interval, .. } = *self;
+        let Self { slack, speculates, takes_only_events, interval, .. } = *self;
         let progress = Progress { floor, base, ..Progress::default() };
-        Self { regulating, constrained, progress, slack, speculates, interval, ..Self::default() }
+        Self {
+            regulating,
+            constrained,
+            progress,
+            slack,
+            speculates,
+            takes_only_events,
+            interval,
+            ..Self::default()
+        }
     }
 
     pub fn unreported(&self) -> usize {

@@ -8,7 +8,7 @@ mod fields;
 mod recorder;
 
 use federant_fom::Order;
-use federant_protocol::{Limit, ObjectHandle, Result, Retraction, Stamp, Ticks};
+use federant_protocol::{AttributeSet, Limit, ObjectHandle, Result, Retraction, Stamp, Ticks};
 
 use super::{Ambassador, advance::Goal};
 use crate::{
@@ -78,8 +78,7 @@ impl Ambassador {
         if let (Handling::Observing { galt: Some(galt) }, Some(pending)) =
             (self.handling, self.clock.pending)
         {
-            let limits =
-                [galt, self.bound(), self.limit(), self.queues.first_stamp(), pending.target];
+            let limits = [galt, self.bound(), self.limit(), pending.target];
             return limits.into_iter().fold(Stamp::NEVER, Stamp::min).time.max(self.clock.reached);
         }
         self.wall_view_time().unwrap_or(self.clock.reached)
@@ -94,7 +93,8 @@ impl Ambassador {
     #[inline]
     pub(super) fn follow_galt(&mut self) {
         if let Handling::Observing { galt: Some(_) } = self.handling {
-            self.handling = Handling::Observing { galt: Some(self.bound()) };
+            let galt = self.bound().min(self.queues.first_stamp());
+            self.handling = Handling::Observing { galt: Some(galt) };
         }
     }
 
@@ -185,6 +185,19 @@ impl Ambassador {
         self.with_views(|views, this| match this.objects.get(&object).zip(values) {
             Some((known, values)) => views.update((object, known), values, effect, &this.model),
             None => views.remove(object, effect),
+        });
+    }
+
+    /// Ends the view of divested attributes whose updates this federate will not get.
+    pub(super) fn record_divestiture(&mut self, object: ObjectHandle, attributes: &AttributeSet) {
+        self.with_views(|views, this| {
+            let class = this.objects.get(&object).map(|known| known.class);
+            let subscribed = class.and_then(|class| this.declarations.subscribed(class));
+            for attribute in attributes.iter() {
+                if !subscribed.is_some_and(|subscribed| subscribed.contains(attribute)) {
+                    views.end_attribute(object, attribute);
+                }
+            }
         });
     }
 

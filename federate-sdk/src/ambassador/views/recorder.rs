@@ -175,6 +175,13 @@ impl Recorder {
         }
     }
 
+    /// Makes an attribute unknown, after whatever has been announced for its object.
+    pub(super) fn end_attribute(&mut self, handle: ObjectHandle, attribute: AttributeHandle) {
+        if let Some(viewed) = self.objects.get(&handle).filter(|viewed| !viewed.is_given) {
+            self.end_value(handle, Some(attribute), Vec::new(), Effect::at(viewed.latest));
+        }
+    }
+
     /// An update that counts from the next call of [`apply_deferred`](Self::apply_deferred).
     pub(super) fn defer_update(
         &mut self,
@@ -333,9 +340,17 @@ impl Recorder {
         let absent = Vec::from_iter(ever.iter().copied().filter(|it| !is_present.contains(it)));
         *ever = [&present[..], &absent].concat();
         let object = viewed.number;
-        absent
-            .into_iter()
-            .for_each(|field| self.push(object, Some((field, f64::NAN)), None, effect));
+        // A field without a unit is compared with one of the same name that has one, as between a
+        // variant's alternatives. So the old one must end before the new one is set.
+        let time = effect.time.max(self.watermark);
+        let just_set = (time, self.changes_seen - present.len() as u64)..=(time, u64::MAX);
+        let just_set = Vec::from_iter(self.ahead.extract_if(just_set, |_, _| true));
+        for field in absent {
+            self.push(object, Some((field, f64::NAN)), None, effect);
+        }
+        for (_, Entry { field, text, .. }) in just_set {
+            self.push(object, field, text, effect);
+        }
     }
 
     fn push(

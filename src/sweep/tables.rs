@@ -1,0 +1,171 @@
+//! A verdict as tables, for a terminal and for a report.
+
+use std::{collections::BTreeSet, fmt};
+
+use super::{Assessment, Verdict};
+use crate::{
+    failure::{plain, warning_line},
+    table::{self, counted, interval, significant, with_interval},
+};
+
+/// A heading, what it means, and a variant's cell, or `None` if it has nothing to say there.
+type Column = (&'static str, &'static str, fn(&Assessment) -> Option<String>);
+
+const COLUMNS: [Column; 11] = [
+    (
+        "Mode",
+        "The mode of every federate that does not fix its own, and the value of the varied knob.",
+        |mode| Some(mode.variant.to_string()),
+    ),
+    ("Finding", "What the limits and the speed say of it.", |mode| {
+        Some(mode.finding.clone()).filter(|finding| !finding.is_empty())
+    }),
+    ("Seeds", "How many seeds it was run with.", |mode| Some(mode.seeds.to_string())),
+    (
+        "Seconds",
+        "The mean time of a run, from the common start to the last federate's end.",
+        |mode| Some(significant(mode.seconds)),
+    ),
+    (
+        "Speed-up",
+        "The baseline's time over this mode's, seed by seed, times its share of the events if it handled fewer.",
+        |mode| Some(interval(mode.speedup, mode.speedup_half_width, 2)),
+    ),
+    (
+        "Events",
+        "The share of the strict run's events and messages that it handled, where that is less than all.",
+        |mode| mode.fewer_events.then(|| format!("{:.1}%", 100.0 * mode.work)),
+    ),
+    (
+        "Bias",
+        "The mean distance of the federates' views from the reference's states. It has parted if that is more than half the noise floor.",
+        |mode| {
+            let mark = if mode.parted { " (parted)" } else { "" };
+            (mode.known > 0.0).then(|| with_interval(mode.bias, mode.bias_half_width) + mark)
+        },
+    ),
+    (
+        "Known",
+        "The share of time for which views were known. Unknown views count as no bias.",
+        |mode| {
+            let mark = if mode.knows_less { " (less)" } else { "" };
+            (mode.known > 0.0 || mode.knows_less)
+                .then(|| format!("{:.1}%{mark}", 100.0 * mode.known))
+        },
+    ),
+    (
+        "Time errors",
+        "Messages that came too late: first ones, and further ones before time had moved on.",
+        |mode| Some(format!("{:.0} + {:.0}", mode.first_time_errors, mode.secondary_time_errors)),
+    ),
+    ("Rollbacks", "How often an LP was rolled back.", |mode| {
+        (mode.rollbacks > 0.0).then(|| format!("{:.0}", mode.rollbacks))
+    }),
+    ("Cost", "A statistical mode's time over that of Time Warp.", |mode| {
+        mode.cost.map(|cost| format!("{cost:.2}"))
+    }),
+];
+
+/// Rows of cells, the first of which has the headings.
+type Table = Vec<Vec<String>>;
+
+impl Verdict {
+    /// The columns in which any variant has something to say.
+    fn columns(&self) -> impl Iterator<Item = &'static Column> {
+        COLUMNS.iter().filter(|(.., cell)| self.modes.iter().any(|mode| cell(mode).is_some()))
+    }
+
+    pub fn legend(&self) -> Vec<(&'static str, &'static str)> {
+        self.columns().map(|&(heading, meaning, _)| (heading, meaning)).collect()
+    }
+
+    pub fn table(&self) -> Table {
+        let row =
+            |mode| self.columns().map(|(.., cell)| cell(mode).unwrap_or("-".into())).collect();
+        let headings = self.columns().map(|(heading, ..)| (*heading).to_owned()).collect();
+        [headings].into_iter().chain(self.rows().into_iter().map(row)).collect()
+    }
+
+    /// The variants that can differ from the reference, with the fresh seeds' figures last.
+    fn compared(&self) -> Vec<(String, &Assessment)> {
+        let differs = |mode: &&Assessment| {
+            mode.metrics.values().any(|it| it.error != 0.0)
+                || mode.fields.values().any(|it| it.distribution_distance != 0.0)
+                || !mode.variant.has_exact_mode()
+        };
+        let rows =
+            self.rows().into_iter().filter(differs).map(|mode| (mode.variant.to_string(), mode));
+        let fresh = self.confirmation.iter().map(|mode| (format!("{}, fresh", mode.variant), mode));
+        rows.chain(fresh).collect()
+    }
+
+    /// Each metric's signed error in each variant.
+    pub fn errors(&self) -> Table {
+        let compared = self.compared();
+        let has_limits = !self.limits.max_error.is_empty();
+        let mut headings = table::row(["Signed error of", "Reference"]);
+        headings.extend(has_limits.then(|| "Limit".to_owned()));
+        headings.extend(compared.iter().map(|(label, _)| label.clone()));
+        let rows = self.modes[self.baseline].metrics.iter().map(|(name, strict)| {
+            let mut row = vec![name.clone(), significant(strict.reference)];
+            row.extend(
+                has_limits.then(|| self.limits.on(name, strict).map_or("-".into(), significant)),
+            );
+            row.extend(compared.iter().map(|(_, mode)| match mode.metrics.get(name) {
+                Some(metric) => {
+                    let sign = if metric.signed_error > 0.0 { "+" } else { "" };
+                    sign.to_owned()
+                        + &with_interval(metric.signed_error, metric.signed_error_half_width)
+                }
+                None => "-".into(),
+            }));
+            row
+        });
+        [headings].into_iter().chain(rows).collect()
+    }
+
+    /// Each field's distribution distance in each variant.
+    pub fn distances(&self) -> Table {
+        let compared = self.compared();
+        let mut headings = table::row(["Distribution distance of", "Another seed"]);
+        headings.extend(compared.iter().map(|(label, _)| label.clone()));
+        let names = BTreeSet::from_iter(self.modes.iter().flat_map(|mode| mode.fields.keys()));
+        let rows = names.into_iter().map(|name| {
+            let all = [&self.noise_fields]
+                .into_iter()
+                .chain(compared.iter().map(|(_, mode)| &mode.fields));
+            let cells = all.map(|it| {
+                it.get(name).map_or("-".into(), |it| significant(it.distribution_distance))
+            });
+            [name.clone()].into_iter().chain(cells).collect()
+        });
+        [headings].into_iter().chain(rows).collect()
+    }
+
+    /// What the noise floor is, if there is one.
+    pub fn noise_sentence(&self) -> Option<String> {
+        self.noise_floor.map(|floor| {
+            format!(
+                "Noise floor: an exact run with another seed has a bias of {}.",
+                significant(floor)
+            )
+        })
+    }
+}
+
+impl fmt::Display for Verdict {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (scenario, seeds) = (plain(&self.scenario), counted(self.seeds, "seed"));
+        writeln!(f, "{scenario}: transport {}, {seeds} or more, 95% intervals\n", self.transport)?;
+        table::write(f, &self.table(), 2)?;
+        self.noise_sentence().iter().try_for_each(|sentence| writeln!(f, "{sentence}"))?;
+        for table in [self.errors(), self.distances()].into_iter().filter(|table| table.len() > 1) {
+            writeln!(f)?;
+            table::write(f, &table, 1)?;
+        }
+        writeln!(f)?;
+        self.advice.iter().try_for_each(|advice| writeln!(f, "Advice: {}.", plain(advice)))?;
+        self.warnings.iter().try_for_each(|warning| writeln!(f, "{}", warning_line(warning)))?;
+        writeln!(f, "{}", plain(&self.reason))
+    }
+}

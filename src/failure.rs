@@ -21,6 +21,14 @@ impl Failure {
     pub fn input(cause: impl fmt::Display) -> Self {
         Self::Input(cause.to_string())
     }
+
+    /// The same failure, with where it happened in front.
+    pub fn within(self, place: impl fmt::Display) -> Self {
+        match self {
+            Self::Run(cause) => Self::Run(format!("{place}: {cause}")),
+            Self::Input(cause) => Self::Input(format!("{place}: {cause}")),
+        }
+    }
 }
 
 impl fmt::Display for Failure {

@@ -42,7 +42,7 @@ def oven(federate: federant.Federate) -> None:
     power = power_at(temperature)
     steps = range(1, int(federate.until or 0) + 1)
     for second in steps:
-        draught += (DRAUGHT - draught) / 50 + chance.gauss(0, 0.03)
+        draught += (DRAUGHT - draught) / 50 + chance.gauss(0, 0.02)
         temperature += (power - LOSS * (temperature - ROOM) - draught) / CAPACITY
         squares += (temperature - TARGET) ** 2
         federate.update(name, {"temperature": temperature}, time=second)

@@ -50,9 +50,16 @@ def sweep(
     modes = sync if isinstance(sync, str) else ",".join(sync)
     values: object = vary
     if isinstance(vary, Mapping):
-        values = {knob: ",".join(map(_text, listed)) for knob, listed in vary.items()}
+        values = {knob: _listed(knob, listed) for knob, listed in vary.items()}
     flags = options | {"sync": modes or None, "vary": values}
     return Sweep(_call("sweep", flags, knobs, ["--", scenario]))
+
+
+def _listed(knob: str, values: Iterable[object]) -> str:
+    texts = [_text(value) for value in values]
+    if isinstance(values, str) or any("," in text for text in texts):
+        raise InvalidSetting(f"`vary` needs a list of values for `{knob}`, none with a comma")
+    return ",".join(texts)
 
 
 def replicate(

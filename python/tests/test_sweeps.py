@@ -63,3 +63,9 @@ def test_a_program_is_told_the_lookahead_that_it_could_declare(tmp_path):
     assert [it["possible_lookahead"] for it in result["federates"]] == [5, None]
     assert "`sender`" in result["advice"][0]
     assert federant.run(write(tmp_path)).json["advice"] == []
+
+
+def test_a_federate_that_keeps_its_own_mode_is_named(tmp_path):
+    own = ", **({'sync': 'timestamp'} if os.environ['FEDERANT_NAME'] == 'receiver' else {})"
+    [warning] = federant.sweep(write(tmp_path, arguments=own), ["tolerant:2"], seeds=1).warnings
+    assert "`receiver` is fixed at `timestamp`" in warning

@@ -165,8 +165,8 @@ pub(crate) fn of_sweep(
     page.table(&verdict.errors());
     page.legend([
         ("Reference", REFERENCE),
-        ("Limit", "How far the error may go either way, in the metric's own unit."),
-        ("Each mode", "The mean of its value less the reference's, seed by seed. Fresh seeds had no part in choosing it."),
+        ("Limit", "How far the error may go either way, in the metric's own unit or in percent of the reference's mean with the same seeds."),
+        ("Each mode", "The mean of its value less the reference's, seed by seed."),
     ]);
     let traces =
         Vec::from_iter(outcomes.iter().take(LINES).map(|(name, it)| (&**name, &it.traces)));
@@ -178,7 +178,7 @@ pub(crate) fn of_sweep(
     page.heading("Distributions of the fields");
     page.table(&verdict.distances());
     page.legend([
-        ("Each mode", "How far the time that a field spends at each value must be moved, on average, to give the reference's (the Wasserstein distance)."),
+        ("Each mode", "How far the time that a field spends at each value must be moved, on average, to give the reference's (the Wasserstein distance). All objects that have the field count together."),
         ("Another seed", "The same between exact runs. A mode that is no further away is as good as another seed."),
     ]);
     page.heading(&format!("Bias over time, with seed {}", reference.seed));

@@ -62,7 +62,11 @@ impl Errors {
             [] if bias_says_much || strict.metrics.is_empty() => Self {
                 title: "Bias against the reference",
                 caption: "bias".into(),
-                values: values(&|mode| (mode.bias, mode.bias_half_width)),
+                // Where nothing is known, a bias of 0 says nothing.
+                values: values(&|mode| match mode.known > 0.0 {
+                    true => (mode.bias, mode.bias_half_width),
+                    false => (f64::NAN, 0.0),
+                }),
                 limits: Vec::from_iter(limits.max_bias.filter(|limit| limit.is_finite())),
             },
             [] => {
@@ -133,8 +137,8 @@ pub(super) fn figure(verdict: &Verdict) -> Result<Option<Figure>> {
     let reach = |half_width: f64| if half_width.is_finite() { half_width } else { 0.0 };
     // The vertical axis is logarithmic, since the sequential run can be far faster than the rest.
     let points = modes.iter().zip(&errors.values).map(|(mode, &(error, half_width))| {
-        let (speedup, up) = (mode.speedup, reach(mode.speedup_half_width));
-        let heights = [(speedup - up).max(speedup / 4.0), speedup, speedup + up].map(f64::log2);
+        let [low, high] = mode.speedup.ends();
+        let heights = [low, mode.speedup.value, high].map(f64::log2);
         (*mode, [error - reach(half_width), error, error + reach(half_width)], heights)
     });
     let points =

@@ -7,8 +7,8 @@ use serde::Serialize;
 use crate::{
     Registry,
     failure::{Failure, Result, plain},
-    sweep::{Assessment, Plan, Variant},
-    table::{self, counted, interval, significant},
+    sweep::{Assessment, Plan, Speedup, Variant},
+    table::{self, counted, significant},
 };
 
 #[derive(Debug, clap::Args)]
@@ -39,8 +39,8 @@ pub(crate) struct Findings {
 struct Checked {
     mode: String,
     recommended: usize,
-    speedup: f64,
-    speedup_half_width: f64,
+    #[serde(flatten)]
+    speedup: Speedup,
     /// The largest mean error, as a share of its limit.
     share_of_limit: f64,
 }
@@ -86,7 +86,6 @@ impl Verdicts {
             mode: mode.variant.to_string(),
             recommended: recommendations(&mode.variant),
             speedup: mode.speedup,
-            speedup_half_width: mode.speedup_half_width,
             share_of_limit: self.plan.limits.share_used(&mode),
         };
         let assessed = plan(self.sweeps).assess(registry, &variants, self.check_seeds)?;
@@ -94,8 +93,9 @@ impl Verdicts {
         let rivals = modes.iter().filter(|it| {
             it.keeps_limits() && (it.recommended > 0 || !it.mode.starts_with("sequential"))
         });
-        let best = rivals.map(|mode| mode.speedup).fold(f64::NAN, f64::max);
-        let gained: f64 = modes.iter().map(|mode| mode.speedup * mode.recommended as f64).sum();
+        let best = rivals.map(|mode| mode.speedup.value).fold(f64::NAN, f64::max);
+        let gained: f64 =
+            modes.iter().map(|mode| mode.speedup.value * mode.recommended as f64).sum();
         Ok(Findings {
             scenario: verdicts[0].scenario.clone(),
             sweeps: self.sweeps,
@@ -121,7 +121,7 @@ impl fmt::Display for Findings {
             counted(sweeps, "sweep")
         )?;
         let row = |mode: &Checked| {
-            let speedup = interval(mode.speedup, mode.speedup_half_width, 2);
+            let speedup = mode.speedup.to_string();
             vec![
                 mode.mode.clone(),
                 mode.recommended.to_string(),

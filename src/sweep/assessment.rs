@@ -4,11 +4,13 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Serialize;
 
-use super::variant::Variant;
+use super::{Speedup, variant::Variant};
 use crate::table::estimate;
 
 /// Under this share of the baseline's, a variant knows less or has done less.
 const NEARLY_ALL: f64 = 0.99;
+/// The same for one field. There is more room, since its share of the time varies more by seed.
+const MOST: f64 = 0.9;
 
 /// One variant's run with one seed.
 #[derive(Clone, Debug, Default)]
@@ -19,6 +21,9 @@ pub(crate) struct Sample {
     pub work: f64,
     pub bias: f64,
     pub known: f64,
+    pub mismatch: f64,
+    /// For each field, the shares of time for which the federates knew it, added up.
+    pub known_fields: BTreeMap<String, f64>,
     /// First and secondary time errors, and rollbacks.
     pub counts: [f64; 3],
     /// Of a statistical mode: its time over Time Warp's.
@@ -53,17 +58,36 @@ impl Paired {
 }
 
 impl Sample {
-    /// Time that was saved by doing less is not credited.
-    pub fn speedup(&self) -> f64 {
-        self.baseline_seconds / self.seconds * self.work.min(1.0)
+    /// The share of its time that is credited, since time that was saved by doing less is not.
+    pub fn credit(&self) -> f64 {
+        self.work.min(1.0)
     }
 }
 
+pub(super) fn speedup(samples: &[Sample]) -> Speedup {
+    Speedup::of(
+        samples.iter().map(|sample| (sample.baseline_seconds * sample.credit(), sample.seconds)),
+    )
+}
+
+/// The means of the samples' [`Sample::known_fields`].
+pub(super) fn known_fields<'a>(
+    samples: impl Iterator<Item = &'a Sample> + Clone,
+) -> BTreeMap<String, f64> {
+    let count = samples.clone().count() as f64;
+    let mut means = BTreeMap::<String, f64>::new();
+    for (name, known) in samples.flat_map(|sample| &sample.known_fields) {
+        *means.entry(name.clone()).or_default() += known / count;
+    }
+    means
+}
+
 /// What holds for all variants of a sweep.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Yardsticks {
     /// The share of time for which the baseline's views are known.
     pub known: f64,
+    pub known_fields: BTreeMap<String, f64>,
     /// The bias between exact runs with different seeds, if there are views to compare.
     pub noise_floor: Option<f64>,
 }
@@ -77,14 +101,16 @@ pub(crate) struct Assessment {
     pub knobs: BTreeMap<String, serde_json::Value>,
     pub seeds: usize,
     pub seconds: f64,
-    pub speedup: f64,
-    pub speedup_half_width: f64,
+    #[serde(flatten)]
+    pub speedup: Speedup,
     pub work: f64,
     pub fewer_events: bool,
     pub bias: f64,
     pub bias_half_width: f64,
     pub known: f64,
+    /// In all, or of any one field.
     pub knows_less: bool,
+    pub mismatch: f64,
     /// Whether its bias is more than half the noise floor.
     pub parted: bool,
     /// The mean over the fields.
@@ -116,6 +142,8 @@ pub(crate) struct MetricError {
     pub error: f64,
     pub error_half_width: f64,
     correctness: f64,
+    /// With how many seeds only the run, or only the reference, had a number.
+    pub unpaired: usize,
 }
 
 impl MetricError {
@@ -131,6 +159,7 @@ impl MetricError {
             error,
             error_half_width,
             correctness: of(Paired::correctness).0,
+            unpaired: pairs.iter().filter(|it| it.own.is_nan() != it.reference.is_nan()).count(),
         }
     }
 }
@@ -167,9 +196,13 @@ fn knob_json(value: &str) -> serde_json::Value {
 }
 
 impl Assessment {
-    pub fn new(variant: &Variant, samples: &[Sample], yardsticks: Yardsticks) -> Self {
+    pub fn new(variant: &Variant, samples: &[Sample], yardsticks: &Yardsticks) -> Self {
         let of = |figure: fn(&Sample) -> f64| estimate(samples.iter().map(figure));
-        let (speedup, speedup_half_width) = of(Sample::speedup);
+        let own_fields = known_fields(samples.iter());
+        let lacks_field = yardsticks
+            .known_fields
+            .iter()
+            .any(|(name, baseline)| own_fields.get(name).copied().unwrap_or(0.0) < MOST * baseline);
         let (bias, bias_half_width) = of(|sample| sample.bias);
         let (known, work) = (of(|sample| sample.known).0, of(|sample| sample.work).0);
         let fields = field_distances(samples.iter().map(|sample| &sample.distances));
@@ -189,14 +222,14 @@ impl Assessment {
                 .collect(),
             seeds: samples.len(),
             seconds: of(|sample| sample.seconds).0,
-            speedup,
-            speedup_half_width,
+            speedup: speedup(samples),
             work,
             fewer_events: work < NEARLY_ALL,
             bias,
             bias_half_width,
             known,
-            knows_less: known < NEARLY_ALL * yardsticks.known,
+            knows_less: known < NEARLY_ALL * yardsticks.known || lacks_field,
+            mismatch: of(|sample| sample.mismatch).0,
             // Without chance in the model there is no noise to get lost in.
             parted: yardsticks.noise_floor.is_some_and(|floor| floor > 0.0 && bias > floor / 2.0),
             distribution_distance: mean_distance(&fields),
@@ -228,10 +261,22 @@ mod tests {
         };
         let variant = Variant { mode: STRICT, knob: None };
         let assessed =
-            Assessment::new(&variant, &[sample(11.0), sample(7.0)], Yardsticks::default());
+            Assessment::new(&variant, &[sample(11.0), sample(7.0)], &Yardsticks::default());
         let metric = &assessed.metrics["m"];
         assert_eq!((metric.signed_error, metric.error), (-1.0, 2.0));
         assert!((metric.signed_error_half_width - 2.0 * 12.706).abs() < 0.01);
-        assert_eq!((assessed.speedup, assessed.fewer_events), (4.0, true));
+        assert_eq!((assessed.speedup.value, assessed.fewer_events), (4.0, true));
+    }
+
+    #[test]
+    fn a_field_that_is_mostly_unknown_counts_although_its_object_is_known() {
+        let fields = |z| [("x".to_owned(), 1.0), ("z".to_owned(), z)].into();
+        let yardsticks = Yardsticks { known: 1.0, known_fields: fields(1.0), noise_floor: None };
+        let knows_less = [0.95, 0.05].map(|z| {
+            let sample = Sample { known: 1.0, known_fields: fields(z), ..Sample::default() };
+            Assessment::new(&Variant { mode: STRICT, knob: None }, &[sample], &yardsticks)
+                .knows_less
+        });
+        assert_eq!(knows_less, [false, true]);
     }
 }

@@ -115,10 +115,20 @@ impl Limits {
         self.max_bias.is_some() || !self.max_error.is_empty()
     }
 
-    /// The limit on a metric in its own unit, if it has one. Its own goes before `*`.
-    pub fn on(&self, name: &str, metric: &MetricError) -> Option<f64> {
+    /// A metric's own limit goes before `*`.
+    fn of(&self, metric: &str) -> Option<&ErrorLimit> {
         let of = |name: &str| self.max_error.iter().find(|limit| limit.metric == name);
-        let limit = of(name).or_else(|| of(EVERY_METRIC))?;
+        of(metric).or_else(|| of(EVERY_METRIC))
+    }
+
+    /// The limit on a metric, if it is given in percent.
+    pub fn percentage(&self, metric: &str) -> Option<f64> {
+        self.of(metric).filter(|limit| limit.is_relative).map(|limit| limit.amount)
+    }
+
+    /// The limit on a metric in its own unit, if it has one.
+    pub fn on(&self, name: &str, metric: &MetricError) -> Option<f64> {
+        let limit = self.of(name)?;
         Some(if limit.is_relative {
             limit.amount / 100.0 * metric.reference.abs()
         } else {
@@ -184,8 +194,9 @@ mod tests {
             metrics: [("wait".to_owned(), Paired { own, reference: 200.0 })].into(),
             ..Sample::default()
         });
-        let yardsticks = Yardsticks { known: 1.0, noise_floor: Some(noise_floor) };
-        Assessment::new(&Variant { mode: STRICT, knob: None }, &samples, yardsticks)
+        let yardsticks =
+            Yardsticks { known: 1.0, noise_floor: Some(noise_floor), ..Yardsticks::default() };
+        Assessment::new(&Variant { mode: STRICT, knob: None }, &samples, &yardsticks)
     }
 
     #[test]

@@ -4,26 +4,25 @@
 //! are acceptable, [`selection`] chooses among those that are, and [`verdict`] explains the choice.
 
 mod assessment;
+mod caveats;
 mod limits;
 mod runner;
 mod search;
 mod selection;
+mod speedup;
 mod tables;
 mod variant;
 mod verdict;
 
-use std::{collections::BTreeMap, path::PathBuf};
-
-use federant_analysis::bias::list;
-use federant_sdk::SyncMode;
+use std::path::PathBuf;
 
 use crate::{
     Registry,
     failure::{Failure, Result},
     output::Destination,
     report,
-    run::{Outcome, Transport},
-    scenario::{Mode, Overrides, Role as MemberRole, Scenario},
+    run::Transport,
+    scenario::{Mode, Overrides, Scenario},
     table::estimate,
 };
 use assessment::Yardsticks;
@@ -31,6 +30,7 @@ pub(crate) use assessment::{Assessment, Paired};
 pub(crate) use limits::Limits;
 use runner::Runner;
 use selection::{Candidate, Experiment, Role, Rules, Selection};
+pub(crate) use speedup::Speedup;
 pub(crate) use variant::Variant;
 use variant::{Choice, STRICT, Vary};
 pub(crate) use verdict::Verdict;
@@ -116,7 +116,7 @@ impl Plan {
         take_turns(&mut runner, &mut candidates, 0..seeds)?;
         Ok(candidates
             .iter()
-            .map(|it| Assessment::new(&it.variant, &it.samples, Yardsticks::default()))
+            .map(|it| Assessment::new(&it.variant, &it.samples, &Yardsticks::default()))
             .collect())
     }
 
@@ -212,7 +212,8 @@ impl Plan {
         let rules = Rules {
             limits: &self.limits,
             yardsticks: Yardsticks {
-                known: estimate(strict.map(|sample| sample.known)).0,
+                known: estimate(strict.clone().map(|sample| sample.known)).0,
+                known_fields: assessment::known_fields(strict),
                 noise_floor: Some(estimate(floors).0).filter(|floor| !floor.is_nan()),
             },
             seeds: self.seeds as usize,
@@ -233,10 +234,7 @@ impl Plan {
         failure_to_repeat.into_iter().for_each(|difference| verdict.does_not_repeat(&difference));
         let strict = runner.first_outcome(&baseline);
         verdict.advice = strict.map(|outcome| outcome.advice.clone()).unwrap_or_default();
-        verdict
-            .warnings
-            .extend(strict.and_then(|outcome| relaxed_in_code(&runner.scenario, outcome)));
-        verdict.warnings.extend(warnings_of_runs(runner, &candidates));
+        verdict.warnings.extend(caveats::all(&verdict, runner, &candidates));
         Ok(verdict)
     }
 }
@@ -255,44 +253,4 @@ fn take_turns(
         }
     }
     Ok(())
-}
-
-/// A program that sets a relaxed mode in its code keeps it in the reference too.
-fn relaxed_in_code(scenario: &Scenario, strict: &Outcome) -> Option<String> {
-    let was_to_be_strict = |name: &String| {
-        let mut members = scenario.members.iter();
-        members.any(|it| {
-            it.name == *name && it.sync == SyncMode::Timestamp && it.role != MemberRole::Analyzer
-        })
-    };
-    let relaxed = strict
-        .federates
-        .iter()
-        .filter(|it| was_to_be_strict(&it.name) && it.sync != STRICT.to_string());
-    let names = Vec::from_iter(relaxed.map(|federate| &federate.name));
-    (!names.is_empty()).then(|| {
-        format!(
-            "the baseline and the reference are not strict, since the code of {} sets another mode; \
-             leave `sync` to the scenario",
-            list(names)
-        )
-    })
-}
-
-/// The warnings of the runs with the first seed, each once.
-fn warnings_of_runs(runner: &Runner<'_>, candidates: &[Candidate]) -> Vec<String> {
-    let outcomes =
-        candidates.iter().filter_map(|it| Some((&it.variant, runner.first_outcome(&it.variant)?)));
-    let mut variants = BTreeMap::<&String, Vec<String>>::new();
-    for (variant, outcome) in outcomes.clone() {
-        outcome
-            .all_warnings()
-            .for_each(|it| variants.entry(it).or_default().push(variant.to_string()));
-    }
-    let all = outcomes.count();
-    let warning = |(warning, variants): (&String, Vec<String>)| match variants.len() == all {
-        true => warning.clone(),
-        false => format!("under {}, {warning}", list(variants)),
-    };
-    variants.into_iter().map(warning).collect()
 }

@@ -160,12 +160,14 @@ impl<'a> Runner<'a> {
         };
         let recorded = own.as_ref().unwrap_or(&reference);
         let (outcome, comparison) = (&recorded.outcome, self.compare(recorded, &reference)?);
-        let (bias, known) = match variant.mode {
+        let against_reference = outcome.bias.over_reference.clone().unwrap_or_default();
+        let (bias, known, known_fields) = match variant.mode {
             // It has only the owners' views, and knows all that the strict run does.
             Mode::Sequential => {
-                (comparison.paths.mean, self.measure(&self.baseline.clone(), seed)?.sample.known)
+                let strict = self.measure(&self.baseline.clone(), seed)?.sample;
+                (comparison.paths.mean, strict.known, strict.known_fields)
             }
-            _ => outcome.bias.over_reference.as_ref().map_or((0.0, 0.0), |it| (it.mean, it.known)),
+            _ => (against_reference.mean, against_reference.known, known_fields(outcome)),
         };
         let measured = Measured {
             work: outcome.work,
@@ -174,6 +176,8 @@ impl<'a> Runner<'a> {
                 seconds: outcome.run_seconds,
                 bias,
                 known,
+                known_fields,
+                mismatch: against_reference.mismatch,
                 counts: outcome.counts(),
                 metrics: paired(outcome, &reference.outcome),
                 distances: comparison.distributions,
@@ -190,7 +194,10 @@ impl<'a> Runner<'a> {
     fn run(&mut self, variant: &Variant, seed: u64, reference: &Recorded) -> Result<Recorded> {
         let detail = run::detail(false, self.has_report && seed == 0);
         let arrangement = Arrangement::against(Some(reference), detail);
-        let recorded = run::record(&self.load(variant, seed)?, arrangement, self.transport)?;
+        let scenario = self.load(variant, seed)?;
+        let recorded = run::record(&scenario, arrangement, self.transport).map_err(|failure| {
+            failure.within(format!("under `{variant}`, with seed {}", scenario.overrides.seed))
+        })?;
         self.note(&variant.to_string(), &recorded.outcome)?;
         if seed == 0 && !variant.has_exact_mode() {
             self.check_mode_was_taken(variant, &recorded.outcome)?;
@@ -246,6 +253,16 @@ impl Experiment for Runner<'_> {
             ..sample
         })
     }
+}
+
+fn known_fields(outcome: &Outcome) -> BTreeMap<String, f64> {
+    let mut known = BTreeMap::<String, f64>::new();
+    for (name, field) in
+        outcome.bias.reference.iter().flatten().flat_map(|federate| &federate.fields)
+    {
+        *known.entry(name.clone()).or_default() += field.known;
+    }
+    known
 }
 
 fn paired(run: &Outcome, reference: &Outcome) -> BTreeMap<String, Paired> {

@@ -5,15 +5,13 @@ use std::ops::Range;
 use federant_sdk::{SyncMode, TimeKind};
 
 use super::{
-    assessment::{Assessment, Sample, Yardsticks},
+    assessment::{self, Assessment, Sample, Yardsticks},
     limits::{Compliance, Limits},
     search,
+    speedup::{Gain, Speedup},
     variant::Variant,
 };
-use crate::{failure::Result, scenario::Mode, table::estimate};
-
-/// A gain in speed counts if its whole interval is above this.
-const WORTHWHILE: f64 = 1.05;
+use crate::{failure::Result, scenario::Mode};
 
 /// Where samples come from. A seed goes by its distance from the sweep's first.
 pub(super) trait Experiment {
@@ -62,21 +60,6 @@ pub(super) enum Finding {
     Fails(Compliance),
 }
 
-#[derive(Clone, Copy, PartialEq)]
-enum Gain {
-    Certain,
-    Possible,
-    None,
-}
-
-fn gain(ratios: impl Iterator<Item = f64>) -> Gain {
-    match estimate(ratios) {
-        (mean, half_width) if mean - half_width > WORTHWHILE => Gain::Certain,
-        (mean, _) if mean > WORTHWHILE => Gain::Possible,
-        _ => Gain::None,
-    }
-}
-
 impl Candidate {
     pub fn new(variant: Variant, role: Role) -> Self {
         Self { variant, role, samples: Vec::new(), confirmation: None }
@@ -89,7 +72,7 @@ impl Candidate {
 
 impl Rules<'_> {
     pub fn assess(&self, variant: &Variant, samples: &[Sample]) -> Assessment {
-        Assessment::new(variant, samples, self.yardsticks)
+        Assessment::new(variant, samples, &self.yardsticks)
     }
 
     pub fn compliance(&self, variant: &Variant, samples: &[Sample]) -> Compliance {
@@ -97,7 +80,7 @@ impl Rules<'_> {
     }
 
     pub fn finding(&self, variant: &Variant, samples: &[Sample]) -> Finding {
-        match (self.compliance(variant, samples), gain(samples.iter().map(Sample::speedup))) {
+        match (self.compliance(variant, samples), assessment::speedup(samples).gain()) {
             (Compliance::Keeps | Compliance::Open { .. }, Gain::None) => Finding::NotFaster,
             (Compliance::Keeps, Gain::Possible) => Finding::PerhapsFaster,
             (Compliance::Keeps, Gain::Certain) => Finding::Passes,
@@ -179,7 +162,8 @@ impl<E: Experiment> Selection<'_, E> {
     fn best_of(&mut self, mut contenders: Vec<usize>) -> Result<Option<usize>> {
         let assess = |it: &Candidate| self.rules.assess(&it.variant, &it.samples);
         let assessed = Vec::from_iter(self.candidates.iter().map(assess));
-        contenders.sort_by(|&a, &b| assessed[b].speedup.total_cmp(&assessed[a].speedup));
+        contenders
+            .sort_by(|&a, &b| assessed[b].speedup.value.total_cmp(&assessed[a].speedup.value));
         let mut slower = contenders.into_iter();
         let fastest = loop {
             let Some(index) = slower.next() else { return Ok(None) };
@@ -215,7 +199,9 @@ impl<E: Experiment> Selection<'_, E> {
     fn beats(&mut self, fast: usize, slow: usize) -> Result<bool> {
         loop {
             let [a, b] = [fast, slow].map(|index| &self.candidates[index].samples);
-            let found = gain(a.iter().zip(b).map(|(a, b)| a.speedup() / b.speedup()));
+            let seconds =
+                a.iter().zip(b).map(|(a, b)| (b.seconds * a.credit(), a.seconds * b.credit()));
+            let found = Speedup::of(seconds).gain();
             let more = self.rules.more_seeds(a.len().min(b.len()));
             if found != Gain::Possible || more.is_empty() {
                 return Ok(found == Gain::Certain);
@@ -310,8 +296,8 @@ mod tests {
             let own = 100.0 + (self.error)(tolerance.as_f64()) + 2.0 * noise();
             self.seeds_run.push(seed);
             Ok(Sample {
-                seconds: (0.2 * noise()).exp(),
-                baseline_seconds: (self.speedup)(tolerance.as_f64()),
+                seconds: (0.2 * noise()).exp() / (self.speedup)(tolerance.as_f64()),
+                baseline_seconds: 1.0,
                 work: 1.0,
                 metrics: [("m".to_owned(), Paired { own, reference: 100.0 })].into(),
                 ..Sample::default()

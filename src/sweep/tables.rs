@@ -5,16 +5,16 @@ use std::{collections::BTreeSet, fmt};
 use super::{Assessment, Verdict};
 use crate::{
     failure::{plain, warning_line},
-    table::{self, counted, interval, significant, with_interval},
+    table::{self, counted, significant, with_interval},
 };
 
 /// A heading, what it means, and a variant's cell, or `None` if it has nothing to say there.
 type Column = (&'static str, &'static str, fn(&Assessment) -> Option<String>);
 
-const COLUMNS: [Column; 11] = [
+const COLUMNS: [Column; 12] = [
     (
         "Mode",
-        "The mode of every federate that does not fix its own, and the value of the varied knob.",
+        "The mode of every federate that does not fix its own, and the value of the varied knob. Fresh seeds had no part in choosing it.",
         |mode| Some(mode.variant.to_string()),
     ),
     ("Finding", "What the limits and the speed say of it.", |mode| {
@@ -28,8 +28,8 @@ const COLUMNS: [Column; 11] = [
     ),
     (
         "Speed-up",
-        "The baseline's time over this mode's, seed by seed, times its share of the events if it handled fewer.",
-        |mode| Some(interval(mode.speedup, mode.speedup_half_width, 2)),
+        "The baseline's total time over this mode's, with the same seeds, times its share of the events if it handled fewer.",
+        |mode| Some(mode.speedup.to_string()),
     ),
     (
         "Events",
@@ -46,12 +46,17 @@ const COLUMNS: [Column; 11] = [
     ),
     (
         "Known",
-        "The share of time for which views were known. Unknown views count as no bias.",
+        "The share of time for which views were known. Unknown views count as no bias. It is less if the whole, or any one field, is known less than in the baseline.",
         |mode| {
             let mark = if mode.knows_less { " (less)" } else { "" };
             (mode.known > 0.0 || mode.knows_less)
                 .then(|| format!("{:.1}%{mark}", 100.0 * mode.known))
         },
+    ),
+    (
+        "Mismatch",
+        "The share of time for which discrete fields differed from the reference's.",
+        |mode| (mode.mismatch > 0.0).then(|| format!("{:.1}%", 100.0 * mode.mismatch)),
     ),
     (
         "Time errors",
@@ -80,23 +85,30 @@ impl Verdict {
     }
 
     pub fn table(&self) -> Table {
-        let row =
-            |mode| self.columns().map(|(.., cell)| cell(mode).unwrap_or("-".into())).collect();
+        let row = |(label, mode): (String, &Assessment)| {
+            let cells = self.columns().skip(1).map(|(.., cell)| cell(mode).unwrap_or("-".into()));
+            [label].into_iter().chain(cells).collect()
+        };
         let headings = self.columns().map(|(heading, ..)| (*heading).to_owned()).collect();
-        [headings].into_iter().chain(self.rows().into_iter().map(row)).collect()
+        [headings].into_iter().chain(self.labelled().map(row)).collect()
     }
 
-    /// The variants that can differ from the reference, with the fresh seeds' figures last.
+    /// Every variant, and then those that have run with fresh seeds.
+    fn labelled(&self) -> impl Iterator<Item = (String, &Assessment)> {
+        let rows = self.rows().into_iter().map(|mode| (mode.variant.to_string(), mode));
+        let fresh = self.refutations.iter().chain(&self.confirmation);
+        rows.chain(fresh.map(|mode| (format!("{}, fresh", mode.variant), mode)))
+    }
+
+    /// Those of them that can differ from the reference.
     fn compared(&self) -> Vec<(String, &Assessment)> {
-        let differs = |mode: &&Assessment| {
-            mode.metrics.values().any(|it| it.error != 0.0)
+        let differs = |(_, mode): &(String, &Assessment)| {
+            mode.variant.knob_position() > 0
+                || mode.metrics.values().any(|it| it.error != 0.0)
                 || mode.fields.values().any(|it| it.distribution_distance != 0.0)
                 || !mode.variant.has_exact_mode()
         };
-        let rows =
-            self.rows().into_iter().filter(differs).map(|mode| (mode.variant.to_string(), mode));
-        let fresh = self.confirmation.iter().map(|mode| (format!("{}, fresh", mode.variant), mode));
-        rows.chain(fresh).collect()
+        self.labelled().filter(differs).collect()
     }
 
     /// Each metric's signed error in each variant.
@@ -106,22 +118,39 @@ impl Verdict {
         let mut headings = table::row(["Signed error of", "Reference"]);
         headings.extend(has_limits.then(|| "Limit".to_owned()));
         headings.extend(compared.iter().map(|(label, _)| label.clone()));
-        let rows = self.modes[self.baseline].metrics.iter().map(|(name, strict)| {
-            let mut row = vec![name.clone(), significant(strict.reference)];
-            row.extend(
-                has_limits.then(|| self.limits.on(name, strict).map_or("-".into(), significant)),
-            );
-            row.extend(compared.iter().map(|(_, mode)| match mode.metrics.get(name) {
-                Some(metric) => {
-                    let sign = if metric.signed_error > 0.0 { "+" } else { "" };
-                    sign.to_owned()
-                        + &with_interval(metric.signed_error, metric.signed_error_half_width)
-                }
-                None => "-".into(),
-            }));
+        let names = BTreeSet::from_iter(self.modes.iter().flat_map(|mode| mode.metrics.keys()));
+        let rows = names.into_iter().map(|name| {
+            let strict = self.modes[self.baseline].metrics.get(name);
+            let mut row =
+                vec![name.clone(), strict.map_or("-".into(), |it| significant(it.reference))];
+            row.extend(has_limits.then(|| self.limit_cell(name)));
+            row.extend(compared.iter().map(|(_, mode)| self.error_cell(name, mode)));
             row
         });
         [headings].into_iter().chain(rows).collect()
+    }
+
+    /// A limit in percent comes to another amount for each set of seeds, so it stays in percent.
+    fn limit_cell(&self, name: &str) -> String {
+        let metric = self.modes.iter().find_map(|mode| mode.metrics.get(name));
+        match (self.limits.percentage(name), metric.and_then(|it| self.limits.on(name, it))) {
+            (Some(percentage), _) => format!("{percentage}%"),
+            (_, limit) => limit.map_or("-".into(), significant),
+        }
+    }
+
+    fn error_cell(&self, name: &str, mode: &Assessment) -> String {
+        let Some(metric) = mode.metrics.get(name) else { return "-".into() };
+        if metric.unpaired > 0 {
+            return format!("missing in {} of {}", metric.unpaired, mode.seeds);
+        }
+        let sign = if metric.signed_error > 0.0 { "+" } else { "" };
+        let error = with_interval(metric.signed_error, metric.signed_error_half_width);
+        let percent = 100.0 * metric.signed_error / metric.reference.abs();
+        match self.limits.percentage(name) {
+            Some(_) if percent.is_normal() => format!("{sign}{error} ({percent:+.1}%)"),
+            _ => format!("{sign}{error}"),
+        }
     }
 
     /// Each field's distribution distance in each variant.

@@ -14,7 +14,7 @@ use super::{
 use crate::{
     run::Transport,
     scenario::Mode,
-    table::{counted, significant, with_interval},
+    table::{counted, significant},
 };
 
 #[derive(Debug, Serialize)]
@@ -39,6 +39,8 @@ pub(crate) struct Verdict {
     pub reason: String,
     /// The recommended variant on fresh seeds, unless it is the baseline.
     pub confirmation: Option<Assessment>,
+    /// Likewise those that were chosen first, and then failed.
+    pub refutations: Vec<Assessment>,
     pub warnings: Vec<String>,
     pub advice: Vec<String>,
     /// Positions in `modes`.
@@ -105,9 +107,15 @@ impl Verdict {
             Compliance::Breaks(_) | Compliance::HasNoViews
         );
         let choice = chosen.or((decides && !baseline_fails).then_some(baseline));
-        let confirmation = chosen.map(|index| &candidates[index]).and_then(|candidate| {
-            Some(rules.assess(&candidate.variant, &candidate.confirmation.as_ref()?.0))
-        });
+        let on_fresh_seeds = |candidate: &Candidate| {
+            let (samples, finding) = candidate.confirmation.as_ref()?;
+            Some(Assessment {
+                finding: predicate(finding),
+                ..rules.assess(&candidate.variant, samples)
+            })
+        };
+        let confirmation = chosen.and_then(|index| on_fresh_seeds(&candidates[index]));
+        let refuted = candidates.iter().filter(|candidate| candidate.is_refuted());
         let mut verdict = Self {
             scenario: scenario.to_owned(),
             transport: transport.name(),
@@ -123,6 +131,7 @@ impl Verdict {
             recommended_knobs: choice.map(|index| modes[index].knobs.clone()),
             reason: String::new(),
             confirmation,
+            refutations: refuted.filter_map(on_fresh_seeds).collect(),
             warnings: Vec::new(),
             advice: Vec::new(),
             modes,
@@ -184,7 +193,7 @@ impl Verdict {
             return "Nothing is recommended, since one seed gives no interval".into();
         }
         if let Some(fresh) = &self.confirmation {
-            let speedup = with_interval(fresh.speedup, fresh.speedup_half_width);
+            let speedup = fresh.speedup;
             return format!(
                 "Use `{}`: it keeps the limits, and on {} it kept them again and was {speedup} times as fast as `{strict}`",
                 fresh.variant,
@@ -246,8 +255,8 @@ impl Verdict {
         let sequential = self.modes[self.baseline].variant.in_mode(Mode::Sequential);
         let sequential = self.modes.iter().find(|mode| mode.variant == sequential)?;
         let best = &self.modes[self.choice.unwrap_or(self.baseline)];
-        (sequential.speedup - sequential.speedup_half_width > best.speedup).then(|| {
-            let ratio = significant(sequential.speedup / best.speedup);
+        (sequential.speedup.low() > best.speedup.value).then(|| {
+            let ratio = significant(sequential.speedup.value / best.speedup.value);
             format!("the sequential run is exact and {ratio} times as fast as `{}`", best.variant)
         })
     }

@@ -80,7 +80,7 @@ impl<'a> Recordings<'a> {
             self.finish_file(reader).map_err(Failure::Input)
         };
         read().map_err(|failure| match failure {
-            Failure::Input(cause) => Failure::Input(format!("{label}: {cause}")),
+            Failure::Input(_) => failure.within(label),
             other => other,
         })
     }

@@ -6,7 +6,7 @@ use serde_json::Value;
 
 use crate::{command, failure, file, json, json_of, number};
 
-const RING: &str = "sweep atm-ring --set cells=10 --transport simulated --until 400 --seeds 3";
+const RING: &str = "sweep atm-ring --set cells=10 --transport simulated --until 200 --seeds 3";
 
 fn mode<'a>(verdict: &'a Value, sync: &str) -> &'a Value {
     verdict["modes"].as_array().unwrap().iter().find(|mode| mode["sync"] == sync).unwrap()
@@ -37,7 +37,7 @@ fn a_mode_is_recommended_only_within_the_limit_and_after_fresh_seeds() {
 fn signed_errors_are_those_of_separate_runs_with_the_same_seeds() {
     let verdict = json(&format!("{RING} --sync tolerant:32"));
     let buffer = |mode: &str, seed: u64| {
-        let options = format!("--set cells=10 --transport simulated --until 400 --seed {seed}");
+        let options = format!("--set cells=10 --transport simulated --until 200 --seed {seed}");
         number(
             &json(&format!("run atm-ring {options} --sync {mode}"))["metrics"]["switch1.buffer1"],
         )
@@ -75,7 +75,7 @@ fn the_search_ends_between_a_tolerance_that_keeps_the_limit_and_one_that_does_no
     };
     let modes = verdict["modes"].as_array().unwrap();
     let widest = modes.iter().filter(keeps).filter_map(tolerance).fold(0.0, f64::max);
-    let next = modes.iter().filter_map(tolerance).filter(|&it| it > widest).fold(400.0, f64::min);
+    let next = modes.iter().filter_map(tolerance).filter(|&it| it > widest).fold(200.0, f64::min);
     assert!(widest > 0.0 && next <= (1.15 * widest).max(widest + 1.0), "{widest} and {next}");
 }
 

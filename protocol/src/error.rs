@@ -72,27 +72,6 @@ macro_rules! ensure {
     };
 }
 
-impl ErrorKind {
-    /// The name of the exception of IEEE 1516.1-2025 that it stands for. That is `RTIinternalError`
-    /// for the few that concern what the standard does not have.
-    pub fn exception(self) -> String {
-        match self {
-            Self::ProtocolViolation
-            | Self::InvalidSetting
-            | Self::LimitExceeded
-            | Self::TimedOut
-            | Self::Deadlock
-            | Self::NothingPublished
-            | Self::SynchronizationPointLabelNotUnique
-            | Self::CouldNotRestore
-            | Self::LinkNotDeclared
-            | Self::NotInTimeAdvancingState
-            | Self::NotPaced => "RTIinternalError".to_owned(),
-            standard => format!("{standard:?}").replace("Fom", "FOM").replace("Mom", "MOM"),
-        }
-    }
-}
-
 /// The kinds of [`Error`]. Where IEEE 1516.1 has an exception for the case, the kind has its name.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[non_exhaustive]

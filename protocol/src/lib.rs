@@ -8,6 +8,7 @@ compile_error!("Federant needs a Unix-like system; on Windows, use WSL");
 
 mod clock;
 mod error;
+mod exceptions;
 mod handle;
 mod liveness;
 mod time;

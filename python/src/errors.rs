@@ -48,10 +48,8 @@ impl From<Failure> for PyErr {
         match failure {
             Failure::Python(raised) => raised,
             Failure::Service(error) => {
-                // The kinds that the standard lacks are subclasses of this, under their own names.
-                let standard = Some(error.kind().exception()).filter(|it| it != "RTIinternalError");
-                let name = standard.unwrap_or_else(|| format!("{:?}", error.kind()));
-                exception(&name, error.to_string())
+                // The kinds that the standard lacks are subclasses of `RTIinternalError`, under their own names.
+                exception(error.kind().specific_exception(), error.to_string())
             }
         }
     }

@@ -107,6 +107,37 @@ fn a_checkpoint_of_the_first_format_is_resumed() {
     assert!(failure(&mut command(&run), 2).contains("atm-ring.checkpoint.save: it is damaged"));
 }
 
+/// The files never change. The first release made each with these arguments, halfway through.
+#[test]
+fn the_first_releases_checkpoints_of_every_model_and_executor_are_resumed() {
+    let torus = "torus --until 60 --set work=0 --set population=2 --set federates=2";
+    let phold = "phold --until 20 --set lps=16 --set population=2";
+    for (fixture, scenario, mode) in [
+        ("torus", torus, "timestamp"),
+        ("torus-optimistic", torus, "optimistic"),
+        ("phold-lazy", phold, "optimistic --optimism cancellation=lazy"),
+        ("atm-onoff-statistical", "atm-onoff --until 200", "statistical:0"),
+        ("atm-mixed", "atm-mixed --until 200", "timestamp"),
+        ("atm-ring-causal", "atm-ring --until 200", "causal"),
+        ("mm1", "mm1 --until 200", "timestamp"),
+        ("dqdb", "dqdb --until 200", "timestamp"),
+    ] {
+        let folder = tempfile::tempdir().unwrap();
+        let name = scenario.split(' ').next().unwrap();
+        let stored =
+            format!("{}/tests/fixtures/format-1/{fixture}.save", env!("CARGO_MANIFEST_DIR"));
+        fs::copy(stored, folder.path().join(format!("{name}.checkpoint.save"))).unwrap();
+        let run = format!("{scenario} --transport memory --sync {mode} --resume");
+        let resumed = json(&in_folder(&run, folder.path()));
+        if mode == "causal" {
+            assert!(number(&resumed["events"]) > 0.0);
+        } else {
+            let unbroken = json(&format!("run {scenario} --sync sequential"));
+            assert_eq!(results(&resumed), results(&unbroken), "{fixture}");
+        }
+    }
+}
+
 #[test]
 fn a_run_that_cannot_be_saved_says_so() {
     let folder = tempfile::tempdir().unwrap();

@@ -11,6 +11,7 @@ mod regions;
 mod retraction;
 mod saves;
 mod scripts;
+mod stored;
 
 /// Whatever a peer claims, nothing may take more memory than this.
 #[global_allocator]

@@ -2,7 +2,7 @@
 
 use federant_analysis::{
     Interval,
-    sequential::{Estimate, Replications, Rule, State, Statistic, SteadyState},
+    sequential::{Caveat, Estimate, Replications, Rule, State, Statistic, SteadyState},
 };
 
 fn uniforms(seed: u64) -> impl FnMut() -> f64 {
@@ -132,5 +132,171 @@ fn engines_that_each_have_a_state_of_their_own_get_no_interval() {
         let mut engines = [engine(1, 2.0, noise), engine(2, 3.0, noise)];
         let estimate = analyse(tenth().patience(50_000), Statistic::Mean, &mut engines);
         assert_eq!((estimate.state, estimate.half_width), (State::Discordant, None));
+    }
+}
+
+/// Makes finite runs on each engine in turn, until the rule ends them.
+fn replicate(rule: Rule, engines: usize, mut run: impl FnMut() -> f64) -> Estimate {
+    let mut analyzers = vec![Replications::default(); engines];
+    let mut count = 0;
+    loop {
+        let step = count / 10 + 1;
+        count += step;
+        for analyzer in &mut analyzers {
+            (0..step).for_each(|_| analyzer.observe(run()).unwrap());
+        }
+        let estimate = rule.judge(&Vec::from_iter(analyzers.iter().map(Replications::checkpoint)));
+        if estimate.state.is_done() || estimate.state.is_hopeless() {
+            return estimate;
+        }
+    }
+}
+
+/// The share of so many seeds whose estimate has an interval that holds the truth.
+fn coverage(seeds: u64, truth: f64, estimate: impl Fn(u64) -> Estimate) -> f64 {
+    let covers = |estimate: &Estimate| {
+        let interval = estimate.mean.zip(estimate.half_width);
+        interval.is_some_and(|(mean, half_width)| (mean - truth).abs() <= half_width)
+    };
+    (0..seeds).map(estimate).filter(covers).count() as f64 / seeds as f64
+}
+
+/// Values of mean 1, of which a share in proportion to x^-index exceeds x.
+fn pareto(seed: u64, index: f64) -> impl FnMut() -> f64 {
+    let mut uniform = uniforms(seed);
+    move || (1.0 - 1.0 / index) * (1.0 - uniform()).powf(-1.0 / index)
+}
+
+/// Lognormal values of sigma 1 and mean 1.
+fn lognormal(seed: u64) -> impl FnMut() -> f64 {
+    let mut uniform = uniforms(seed);
+    move || {
+        let radius = (-2.0 * (1.0 - uniform()).ln()).sqrt();
+        (radius * (std::f64::consts::TAU * uniform()).cos() - 0.5).exp()
+    }
+}
+
+/// The waits in an M/G/1 queue at load 0.5, whose services have the mean 1.
+fn queue(seed: u64, mut service: impl FnMut() -> f64) -> impl FnMut() -> f64 {
+    let mut uniform = uniforms(!seed);
+    let mut wait = 0.0;
+    move || {
+        wait = (wait + service() + 2.0 * (1.0 - uniform()).ln()).max(0.0);
+        wait
+    }
+}
+
+#[test]
+fn a_tail_probability_is_not_called_precise_on_its_first_events() {
+    // At load 0.6, a wait exceeds 10 with probability 0.6 exp(-4), and such waits come in clusters.
+    let covered = coverage(100, 0.6 * (-4f64).exp(), |seed| {
+        let mut engines =
+            Vec::from_iter((0..1 + seed % 2).map(|engine| waits(2 * seed + engine, 0.6, 0.0)));
+        analyse(Rule::absolute(0.01).unwrap(), Statistic::Above(10.0), &mut engines)
+    });
+    assert!(covered >= 0.92, "{covered}");
+}
+
+#[test]
+fn an_offset_does_not_end_a_run_before_its_interval_holds() {
+    let covered = coverage(150, 104.0, |seed| {
+        let mut wait = waits(seed, 0.8, 0.0);
+        analyse(tenth(), Statistic::Mean, &mut [|| 100.0 + wait()])
+    });
+    assert!(covered >= 0.92, "{covered}");
+}
+
+#[test]
+fn finite_runs_cover_rare_events_and_skewed_results() {
+    for probability in [0.01, 0.99] {
+        let covered = coverage(300, probability, |seed| {
+            let mut uniform = uniforms(seed);
+            let trial = || u8::from(uniform() < probability).into();
+            replicate(Rule::absolute(0.005).unwrap(), 1 + seed as usize % 3, trial)
+        });
+        assert!(covered >= 0.93, "{probability}: {covered}");
+    }
+    let covered = coverage(300, 101.0, |seed| {
+        let mut result = lognormal(seed);
+        replicate(tenth(), 1 + seed as usize % 3, || 100.0 + result())
+    });
+    assert!(covered >= 0.93, "{covered}");
+}
+
+#[test]
+fn a_heavy_tail_is_reported_with_its_index() {
+    let waits = analyse(tenth(), Statistic::Mean, &mut [queue(1, pareto(1, 2.5))]);
+    let mut result = pareto(2, 1.3);
+    let runs = replicate(tenth(), 2, || 50.0 - result());
+    for (estimate, index) in [(waits, 2.5), (runs, 1.3)] {
+        assert_eq!(estimate.state, State::HeavyTailed, "{estimate:?}");
+        assert_eq!((estimate.caveat, estimate.half_width), (Some(Caveat::HeavyTail), None));
+        assert!((estimate.tail_index.unwrap() / index - 1.0).abs() < 0.2, "{estimate:?}");
+    }
+}
+
+#[test]
+fn light_tails_and_quantiles_of_heavy_ones_are_not_flagged() {
+    for seed in 0..5 {
+        for (estimate, truth) in [
+            (analyse(tenth(), Statistic::Mean, &mut [lognormal(seed)]), 1.0),
+            // By Pollaczek and Khinchine, this wait is half the services' mean square.
+            (
+                analyse(tenth(), Statistic::Mean, &mut [queue(seed, lognormal(seed))]),
+                1f64.exp() / 2.0,
+            ),
+            (
+                analyse(tenth(), Statistic::Quantile(0.5), &mut [pareto(seed, 1.5)]),
+                2f64.powf(1.0 / 1.5) / 3.0,
+            ),
+        ] {
+            assert_eq!((estimate.state, estimate.caveat), (State::Precise, None));
+            let error = (estimate.mean.unwrap() - truth).abs();
+            assert!(error <= 2.0 * estimate.half_width.unwrap(), "{estimate:?}");
+        }
+    }
+}
+
+#[test]
+fn zeros_get_an_upper_bound_and_other_constants_finish() {
+    let rule = Rule::absolute(0.002).unwrap();
+    let finite = replicate(rule, 2, || 0.0);
+    let steady = analyse(rule, Statistic::Above(5.0), &mut [uniforms(1)]);
+    for (estimate, observations_per_trial) in [(finite, 1.0), (steady, 1000.0)] {
+        // This is the probability at which 2.5% of such runs would see no event.
+        let bound = -0.025f64.ln() * observations_per_trial / estimate.observations as f64;
+        assert_eq!((estimate.state, estimate.mean), (State::Constant, Some(0.0)));
+        assert_eq!(estimate.half_width, estimate.upper_bound);
+        assert!((estimate.half_width.unwrap() / bound - 1.0).abs() < 1e-6 && bound <= 0.002);
+    }
+    assert!((369..420).contains(&replicate(tenth(), 1, || 0.0).observations));
+    let seven = replicate(rule, 1, || 7.0);
+    assert_eq!((seven.state, seven.half_width), (State::Constant, Some(0.0)));
+    assert!(seven.observations < 120 && seven.upper_bound.is_some_and(|bound| bound < 0.04));
+}
+
+#[test]
+fn an_event_in_an_unfinished_batch_gives_no_interval_of_no_width() {
+    let mut analyzer = SteadyState::new(Statistic::Mean).unwrap();
+    (0..100_000).for_each(|_| analyzer.observe(0.0).unwrap());
+    for _ in 0..2000 {
+        analyzer.observe(1.0).unwrap();
+        let estimate = Rule::absolute(1e-4).unwrap().judge([&analyzer.checkpoint()]);
+        assert!(!estimate.state.is_done(), "{estimate:?}");
+        (0..7).for_each(|_| analyzer.observe(0.0).unwrap());
+        if estimate.mean > Some(0.0) {
+            return;
+        }
+    }
+    panic!("no batch was finished");
+}
+
+#[test]
+fn nothing_is_concluded_before_the_least_number_of_observations() {
+    let steady = analyse(tenth().min_observations(50_000), Statistic::Mean, &mut [uniforms(1)]);
+    assert!((50_000..70_000).contains(&steady.observations), "{steady:?}");
+    let rule = tenth().min_observations(500);
+    for estimate in [replicate(rule, 3, uniforms(1)), replicate(rule, 1, || 7.0)] {
+        assert!(estimate.state.is_done() && (500..560).contains(&estimate.observations));
     }
 }

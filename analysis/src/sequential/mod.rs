@@ -25,17 +25,24 @@
 //! ```
 
 mod batches;
+mod estimate;
+mod pool;
 mod quantile;
+mod rare;
 mod replications;
 mod rule;
+mod skewness;
 mod spectral;
 mod steady;
+mod tail;
 mod transient;
+mod trust;
 
 use serde::{Deserialize, Serialize};
 
+pub use estimate::{Caveat, Estimate, State};
 pub use replications::Replications;
-pub use rule::{Estimate, Rule, State};
+pub use rule::Rule;
 pub use steady::{Statistic, SteadyState};
 
 /// Why an observation or a setting cannot be used.
@@ -60,6 +67,16 @@ pub struct Checkpoint {
     estimate: f64,
     spread: Spread,
     range: Range,
+    /// The skewness of the estimate, not of one observation.
+    #[serde(default)]
+    skewness: f64,
+    #[serde(default)]
+    tail: Option<tail::Tail>,
+    /// How many times as widely the batch means vary as those of independent observations would.
+    #[serde(default)]
+    persistence: f64,
+    #[serde(default)]
+    is_quantile: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -84,6 +101,10 @@ impl Default for Range {
 }
 
 impl Range {
+    fn varies(self) -> bool {
+        self.0 < self.1
+    }
+
     #[inline]
     fn include(&mut self, value: f64) {
         *self = self.join(Self(value, value));

@@ -4,7 +4,7 @@
 //! error, taken back through the distribution, is that of the quantile.
 
 use super::{
-    Range,
+    Checkpoint, Range, Spread, skewness,
     spectral::{LEAST_VALUES, Spectrum},
 };
 
@@ -86,8 +86,8 @@ impl Quantile {
         self.missing = self.size;
     }
 
-    /// The observations used, the quantile, its standard error, and the batches' correlation.
-    pub fn estimate(&self) -> Option<(u64, f64, f64, f64)> {
+    /// The quantile and its standard error, once enough has been observed beyond it.
+    pub fn estimate(&self) -> Option<Checkpoint> {
         let (_, batches) = self.batches.split_last()?;
         let count = self.size * batches.len() as u64;
         if (count as f64) * self.level.min(1.0 - self.level) < TAIL {
@@ -108,9 +108,16 @@ impl Quantile {
         let bin = bin_of(self.level);
         let edge = bin + usize::from(shares[bin].midpoint(shares[bin + 1]) < self.level);
         let below = |batch: &Vec<u64>| batch[..edge].iter().sum::<u64>() as f64 / self.size as f64;
-        let spectrum = Spectrum::of(&Vec::from_iter(batches.iter().map(below)));
+        let batch_means = Vec::from_iter(batches.iter().map(below));
+        let spectrum = Spectrum::of(&batch_means);
         let reach = 2.0 * spectrum.error();
         let error = (inverse(self.level + reach) - inverse(self.level - reach)) / 4.0;
-        Some((count, inverse(self.level), error, spectrum.correlation))
+        Some(Checkpoint {
+            observations: count,
+            estimate: inverse(self.level),
+            spread: Spread::Steady { error, correlation: spectrum.correlation },
+            skewness: skewness::of_mean(&batch_means, spectrum.correlation),
+            ..Checkpoint::default()
+        })
     }
 }

@@ -1,4 +1,4 @@
-use super::{Checkpoint, Error, Range, Spread, check};
+use super::{Checkpoint, Error, Range, Spread, check, tail::Jumps};
 
 /// Analyses the results of independent runs, each of which ends by itself.
 #[derive(Clone, Debug, Default)]
@@ -7,7 +7,10 @@ pub struct Replications {
     mean: f64,
     /// The root of the sum of squared deviations.
     deviation: f64,
+    /// The sum of cubed deviations over the cube of `deviation`. Unlike the sum, it cannot overflow.
+    skewness: f64,
     range: Range,
+    jumps: Jumps,
 }
 
 impl Replications {
@@ -15,16 +18,32 @@ impl Replications {
     pub fn observe(&mut self, value: f64) -> Result<(), Error> {
         let step = check(value)? - self.mean;
         self.count += 1;
-        self.mean += step / self.count as f64;
-        self.deviation = libm::hypot(self.deviation, step * (1.0 - 1.0 / self.count as f64).sqrt());
+        let count = self.count as f64;
+        self.mean += step / count;
+        let deviation = libm::hypot(self.deviation, step * (1.0 - 1.0 / count).sqrt());
+        if deviation > 0.0 {
+            let old = self.deviation / deviation;
+            let step = step / deviation;
+            self.skewness = self.skewness * old.powi(3) - 3.0 * step * old * old / count
+                + step.powi(3) * (count - 1.0) * (count - 2.0) / (count * count);
+        }
+        self.deviation = deviation;
         self.range.include(value);
+        self.jumps.add(value);
         Ok(())
     }
 
     /// What is known so far.
     pub fn checkpoint(&self) -> Checkpoint {
-        let Self { count, mean, deviation, range } = *self;
-        let spread = Spread::Independent(deviation);
-        Checkpoint { observations: count, discarded: 0, seen: count, estimate: mean, spread, range }
+        Checkpoint {
+            observations: self.count,
+            seen: self.count,
+            estimate: self.mean,
+            spread: Spread::Independent(self.deviation),
+            range: self.range,
+            skewness: self.skewness,
+            tail: self.jumps.tail(),
+            ..Checkpoint::default()
+        }
     }
 }

@@ -1,8 +1,6 @@
-//! Pooling the engines' checkpoints, and deciding when to stop.
+//! Deciding whether there is an interval, and when to stop.
 
-use serde::Serialize;
-
-use super::{Checkpoint, Error, Range, Spread, spectral::DEGREES_OF_FREEDOM};
+use super::{Caveat, Checkpoint, Error, Estimate, Range, State, pool::Pool, rare, trust};
 use crate::interval::student;
 
 /// Batch means that are more correlated than this are too short to give a variance.
@@ -11,17 +9,38 @@ const CORRELATION: f64 = 0.5;
 /// Engines whose estimates scatter this many times as widely as their errors allow share no steady state.
 const DISCORD: f64 = 10.0;
 
+/// Zeros or ones count as constant only once any other value is at most this probable.
+const UNSEEN: f64 = 0.01;
+
 /// What it takes to draw each conclusion.
 struct Evidence {
     /// The observations for any interval, and for a series to count as constant.
     interval: u64,
     constant: u64,
+    /// The observations for a bound on rare events to end a run.
+    bound: u64,
+    /// The observations of one engine for a tail to count as heavy. Until then it may be one that
+    /// only begins like a power law, as a lognormal one does.
+    heavy_tail: u64,
     /// An interval around 0 that is this share of the observations' range shows a mean of 0.
     zero: f64,
 }
 
-const STEADY: Evidence = Evidence { interval: 1000, constant: 1_000_000, zero: 0.0005 };
-const INDEPENDENT: Evidence = Evidence { interval: 20, constant: 100, zero: 0.02 };
+impl Evidence {
+    const STEADY: Self = Self {
+        interval: 1000,
+        constant: 1_000_000,
+        bound: 1_000_000,
+        heavy_tail: 1_000_000,
+        zero: 0.0005,
+    };
+    const INDEPENDENT: Self =
+        Self { interval: 20, constant: 100, bound: 20, heavy_tail: 10_000, zero: 0.02 };
+
+    fn of(pool: &Pool) -> Self {
+        if pool.is_independent { Self::INDEPENDENT } else { Self::STEADY }
+    }
+}
 
 /// How precise an estimate must be.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -31,55 +50,7 @@ pub struct Rule {
     absolute: f64,
     confidence: f64,
     patience: u64,
-}
-
-/// What the engines know together.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct Estimate {
-    /// The estimate, once some engine is past its transient.
-    pub mean: Option<f64>,
-    /// Half the width of the confidence interval, once it can be trusted.
-    pub half_width: Option<f64>,
-    /// How many observations it rests on.
-    pub observations: u64,
-    /// How many were dropped as the initial transient.
-    pub discarded: u64,
-    /// What follows from it.
-    pub state: State,
-}
-
-/// Where an estimate stands.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum State {
-    /// There is no interval yet: the series is in its transient, too short, or so far constant.
-    Settling,
-    /// The interval is still too wide.
-    Converging,
-    /// The interval is narrow enough.
-    Precise,
-    /// Very many observations have all been the same.
-    Constant,
-    /// The mean cannot be told from 0, so it has no relative precision.
-    ZeroMean,
-    /// The series has not settled within the [patience](Rule::patience).
-    Unstable,
-    /// The engines' estimates still lie far apart after that long, so each has a state of its own.
-    Discordant,
-}
-
-impl State {
-    /// Whether no more observations are needed.
-    pub fn is_done(self) -> bool {
-        matches!(self, Self::Precise | Self::Constant)
-    }
-
-    /// Whether more observations are not expected to help.
-    pub fn is_hopeless(self) -> bool {
-        matches!(self, Self::ZeroMean | Self::Unstable | Self::Discordant)
-    }
+    min_observations: u64,
 }
 
 fn setting(name: &str, value: f64, end: f64) -> Result<f64, Error> {
@@ -91,8 +62,13 @@ fn setting(name: &str, value: f64, end: f64) -> Result<f64, Error> {
 impl Rule {
     /// The default of [`patience`](Self::patience).
     pub const PATIENCE: u64 = 20_000_000;
-    const NONE: Self =
-        Self { relative: 0.0, absolute: 0.0, confidence: 0.95, patience: Self::PATIENCE };
+    const NONE: Self = Self {
+        relative: 0.0,
+        absolute: 0.0,
+        confidence: 0.95,
+        patience: Self::PATIENCE,
+        min_observations: 0,
+    };
 
     /// The half-width at 95% confidence must be at most this share of the mean.
     pub fn relative(precision: f64) -> Result<Self, Error> {
@@ -119,6 +95,11 @@ impl Rule {
         Self { patience: observations, ..self }
     }
 
+    /// Gives no interval that rests on fewer observations than this, of all engines together.
+    pub fn min_observations(self, observations: u64) -> Self {
+        Self { min_observations: observations, ..self }
+    }
+
     /// The greatest half-width that is enough for this mean.
     #[doc(hidden)]
     pub fn goal(&self, mean: f64) -> f64 {
@@ -127,82 +108,110 @@ impl Rule {
 
     /// Pools each engine's latest checkpoint of one measure, in proportion to their observations.
     pub fn judge<'a>(&self, checkpoints: impl IntoIterator<Item = &'a Checkpoint>) -> Estimate {
-        let all = Vec::from_iter(checkpoints);
-        let total = |count: fn(&Checkpoint) -> u64| {
-            all.iter().map(|it| count(it)).fold(0, u64::saturating_add)
+        let pool = Pool::of(&Vec::from_iter(checkpoints));
+        let Range(least, most) = pool.range;
+        let mut estimate = Estimate {
+            mean: (pool.observations > 0).then_some(if least == most { least } else { pool.mean }),
+            half_width: None,
+            observations: pool.observations,
+            discarded: pool.discarded,
+            state: State::Settling,
+            caveat: self.obstacle(&pool),
+            tail_index: None,
+            upper_bound: None,
         };
-        let (observations, discarded) = (total(|it| it.observations), total(|it| it.discarded));
-        let Range(least, most) = all.iter().map(|it| it.range).fold(Range::default(), Range::join);
-        let pool = Pool::of(&all, observations);
-        let evidence = if pool.is_independent { INDEPENDENT } else { STEADY };
+        match estimate.caveat {
+            None => self.judge_varying(&pool, &mut estimate),
+            Some(Caveat::Constant) => self.judge_constant(&pool, &mut estimate),
+            Some(_) if !self.is_late(&pool) => {}
+            Some(Caveat::Discordant) => estimate.state = State::Discordant,
+            Some(Caveat::Correlated) => estimate.state = State::Unstable,
+            Some(_) if pool.observations == 0 => estimate.state = State::Unstable,
+            Some(_) => {}
+        }
+        estimate
+    }
 
-        let is_settled = observations > 0 && pool.correlation <= CORRELATION;
+    fn is_late(&self, pool: &Pool) -> bool {
+        pool.longest > self.patience
+    }
+
+    /// Why the observations give no variance, if they do not.
+    fn obstacle(&self, pool: &Pool) -> Option<Caveat> {
+        let Range(least, most) = pool.range;
         // The second term allows for rounding.
         let is_discordant =
             least < most && pool.scatter > DISCORD * pool.error + 1e-9 * (most - least);
-        let has_varied = |it: &&Checkpoint| it.observations > 0 && it.range.0 < it.range.1;
-        let varies = if pool.is_independent { least < most } else { all.iter().any(has_varied) };
-        let is_late = all.iter().any(|it| it.seen > self.patience);
-        let half_width =
-            (is_settled && observations >= evidence.interval && varies && !is_discordant)
-                .then(|| student(pool.degrees_of_freedom, self.confidence) * pool.error);
-        let is_zero = |half_width: f64| {
-            let is_narrow = half_width < evidence.zero * (most - least);
-            self.absolute == 0.0
-                && least < 0.0
-                && most > 0.0
-                && pool.mean.abs() <= half_width
-                && is_narrow
+        let is_short = pool.observations < Evidence::of(pool).interval.max(self.min_observations);
+        if least == most {
+            // The batch means of a constant differ by rounding, so their correlation means nothing.
+            Some(if is_short { Caveat::TooShort } else { Caveat::Constant })
+        } else if pool.correlation > CORRELATION {
+            Some(Caveat::Correlated)
+        } else if is_discordant {
+            Some(Caveat::Discordant)
+        } else {
+            // An engine that has no estimate yet may be the only one that has seen another value.
+            (is_short || !pool.varies).then_some(Caveat::TooShort)
+        }
+    }
+
+    fn judge_constant(&self, pool: &Pool, estimate: &mut Estimate) {
+        let value = pool.range.0;
+        let bound = rare::unseen(pool, self.confidence);
+        estimate.upper_bound = Some(bound);
+        let mut is_done = pool.observations >= Evidence::of(pool).constant;
+        if !pool.is_quantile && (value == 0.0 || value == 1.0) {
+            // The mean may be the probability of an event, which the bound then holds for.
+            estimate.half_width = Some(bound);
+            estimate.state = State::Converging;
+            let goal = self.goal(value);
+            let wanted = if goal > 0.0 { goal.min(UNSEEN) } else { UNSEEN };
+            is_done &= bound <= wanted || self.is_late(pool);
+        }
+        if is_done {
+            estimate.half_width.get_or_insert(0.0);
+            estimate.state = State::Constant;
+        }
+    }
+
+    fn judge_varying(&self, pool: &Pool, estimate: &mut Estimate) {
+        let evidence = Evidence::of(pool);
+        let goal = self.goal(pool.mean);
+        let is_long = pool.longest >= evidence.heavy_tail || self.is_late(pool);
+        let is_skewed = trust::is_skewed(pool);
+        estimate.tail_index = trust::heavy_tail(pool);
+        let is_heavy = estimate.tail_index.is_some();
+        let bound = || {
+            let half_width = rare::half_width(pool, self.confidence)?;
+            (pool.observations >= evidence.bound && half_width <= goal).then_some(half_width)
         };
-        let state = match half_width {
-            Some(half_width) if half_width <= self.goal(pool.mean) => State::Precise,
-            Some(half_width) if is_zero(half_width) => State::ZeroMean,
+        if !is_skewed && (!is_heavy || (is_long && trust::is_symmetric(pool))) {
+            let quantile = student(pool.degrees_of_freedom, self.confidence);
+            estimate.half_width = Some(quantile * pool.error * trust::widening(pool));
+            estimate.caveat = is_heavy.then_some(Caveat::HeavyTail);
+        } else if is_heavy {
+            estimate.caveat = Some(Caveat::HeavyTail);
+        } else {
+            estimate.half_width = bound();
+            let is_bounded = estimate.half_width.is_some();
+            estimate.caveat = Some(if is_bounded { Caveat::FewEvents } else { Caveat::Skewed });
+        }
+        estimate.state = match estimate.half_width {
+            Some(half_width) if half_width <= goal => State::Precise,
+            Some(half_width) if self.is_zero(pool, half_width) => State::ZeroMean,
             Some(_) => State::Converging,
-            None if least == most && observations >= evidence.constant => State::Constant,
-            None if is_late && !is_settled => State::Unstable,
-            None if is_late && is_discordant => State::Discordant,
+            None if is_long && is_skewed && trust::is_clearly_heavy(pool) => State::HeavyTailed,
+            None if is_heavy && is_skewed && self.is_late(pool) => State::HeavyTailed,
             None => State::Settling,
         };
-        let mean = (observations > 0).then_some(if least == most { least } else { pool.mean });
-        let half_width = half_width.or((state == State::Constant).then_some(0.0));
-        Estimate { mean, half_width, observations, discarded, state }
     }
-}
 
-#[derive(Default)]
-struct Pool {
-    mean: f64,
-    error: f64,
-    /// What the error would be by the differences between long runs.
-    scatter: f64,
-    correlation: f64,
-    degrees_of_freedom: f64,
-    is_independent: bool,
-}
-
-impl Pool {
-    fn of(checkpoints: &[&Checkpoint], observations: u64) -> Self {
-        let count = observations.max(1) as f64;
-        let weighted = checkpoints.iter().map(|&it| (it.observations as f64 / count, it));
-        let mean = weighted.clone().map(|(weight, it)| weight * it.estimate).sum();
-        // Engines err alike where their batches are short, so their degrees of freedom are not added.
-        let mut pool = Self { mean, degrees_of_freedom: DEGREES_OF_FREEDOM, ..Self::default() };
-        for (weight, checkpoint) in weighted {
-            let part = match checkpoint.spread {
-                Spread::Unknown => 0.0,
-                Spread::Steady { error, correlation } => {
-                    pool.correlation += weight * correlation;
-                    pool.scatter = libm::hypot(pool.scatter, weight * (checkpoint.estimate - mean));
-                    weight * error
-                }
-                Spread::Independent(within) => {
-                    (pool.is_independent, pool.degrees_of_freedom) = (true, count - 1.0);
-                    let between = (checkpoint.estimate - mean) * (weight * count).sqrt();
-                    libm::hypot(within, between) / (count * (count - 1.0)).sqrt()
-                }
-            };
-            pool.error = libm::hypot(pool.error, part);
-        }
-        pool
+    /// Whether a relative precision is asked of a mean that cannot be told from 0.
+    fn is_zero(&self, pool: &Pool, half_width: f64) -> bool {
+        let Range(least, most) = pool.range;
+        let is_narrow = half_width < Evidence::of(pool).zero * (most - least);
+        let has_both_signs = least < 0.0 && most > 0.0;
+        self.absolute == 0.0 && has_both_signs && pool.mean.abs() <= half_width && is_narrow
     }
 }

@@ -7,7 +7,9 @@ use super::{
     batches::Batches,
     check, mean,
     quantile::Quantile,
+    skewness,
     spectral::{LEAST_VALUES, Spectrum},
+    tail::Jumps,
     transient::Transient,
 };
 
@@ -42,7 +44,11 @@ pub struct SteadyState {
     phase: Phase,
     seen: u64,
     discarded: u64,
+    /// That of the observations since the transient, or of all while it lasts.
     range: Range,
+    /// That of the observations in complete batches, which are all that a mean's error rests on.
+    batched_range: Range,
+    jumps: Jumps,
 }
 
 #[derive(Clone, Debug)]
@@ -64,16 +70,15 @@ impl SteadyState {
             Statistic::Quantile(level) if !(level > 0.0 && level < 1.0) => {
                 Err(Error::Setting(format!("a quantile is between 0 and 1, not {level}")))
             }
-            _ => {
-                let (seen, discarded, range) = Default::default();
-                Ok(Self {
-                    statistic,
-                    phase: Phase::Transient(Transient::new()),
-                    seen,
-                    discarded,
-                    range,
-                })
-            }
+            _ => Ok(Self {
+                statistic,
+                phase: Phase::Transient(Transient::new()),
+                seen: 0,
+                discarded: 0,
+                range: Range::default(),
+                batched_range: Range::default(),
+                jumps: Jumps::default(),
+            }),
         }
     }
 
@@ -84,7 +89,12 @@ impl SteadyState {
         self.seen += 1;
         self.range.include(term);
         match &mut self.phase {
-            Phase::Mean(batches) => _ = batches.add(term),
+            Phase::Mean(batches) => {
+                self.jumps.add(term);
+                if batches.add(term) {
+                    self.batched_range = self.range;
+                }
+            }
             Phase::Quantile(quantile) => quantile.add(value),
             Phase::Transient(_) => self.warm_up(value),
         }
@@ -109,7 +119,8 @@ impl SteadyState {
             self.discarded = *discarded + odd as u64 * window.size;
         }
         self.range = Range::default();
-        batches.means.iter().for_each(|&it| self.range.include(it));
+        batches.means.iter().for_each(|&batch| self.range.include(batch));
+        self.batched_range = self.range;
         self.phase = match self.statistic {
             Statistic::Quantile(level) => Phase::Quantile(Box::new(Quantile::new(level))),
             _ => Phase::Mean(batches),
@@ -120,25 +131,38 @@ impl SteadyState {
     pub fn checkpoint(&self) -> Checkpoint {
         let found = match &self.phase {
             Phase::Mean(batches) if batches.means.len() >= LEAST_VALUES => {
-                let spectrum = Spectrum::of(&batches.means);
-                Some((
-                    batches.observations(),
-                    mean(&batches.means),
-                    spectrum.error(),
-                    spectrum.correlation,
-                ))
+                Some(self.estimate_mean(batches))
             }
             Phase::Quantile(quantile) => quantile.estimate(),
             _ => None,
         };
-        let Self { seen, range, .. } = *self;
-        let discarded = if let Phase::Transient(_) = self.phase { seen } else { self.discarded };
-        let known = Checkpoint { seen, discarded, range, ..Checkpoint::default() };
-        found.map_or(known, |(observations, estimate, error, correlation)| Checkpoint {
+        let is_transient = matches!(self.phase, Phase::Transient(_));
+        let is_mean = matches!(self.phase, Phase::Mean(_));
+        Checkpoint {
+            seen: self.seen,
+            discarded: if is_transient { self.seen } else { self.discarded },
+            range: if is_mean { self.batched_range } else { self.range },
+            is_quantile: matches!(self.statistic, Statistic::Quantile(_)),
+            ..found.unwrap_or_default()
+        }
+    }
+
+    fn estimate_mean(&self, batches: &Batches) -> Checkpoint {
+        let spectrum = Spectrum::of(&batches.means);
+        let observations = batches.observations();
+        let independent_error = self.jumps.deviation() / (observations as f64).sqrt();
+        Checkpoint {
             observations,
-            estimate,
-            spread: Spread::Steady { error, correlation },
-            ..known
-        })
+            estimate: mean(&batches.means),
+            spread: Spread::Steady { error: spectrum.error(), correlation: spectrum.correlation },
+            skewness: skewness::of_mean(&batches.means, spectrum.correlation),
+            tail: self.jumps.tail(),
+            persistence: if independent_error > 0.0 {
+                spectrum.flat / independent_error
+            } else {
+                0.0
+            },
+            ..Checkpoint::default()
+        }
     }
 }

@@ -118,10 +118,14 @@ class Sweep(_Table):
 
 
 class Replications(_Table):
-    """A row for each estimate: `name`, `mean`, `half_width`, `observations`, `discarded`, `state`.
+    """A row for each estimate.
+
+    The columns are `name`, `mean`, `half_width`, `observations`, `discarded`, `state`, `caveat`,
+    `tail_index` and `upper_bound`.
 
     Attributes:
         converged: Whether every estimate is precise enough.
+        warnings: Why each estimate with a caveat has no interval, or one that needs care.
         json: All that the command gives.
     """
 
@@ -130,3 +134,4 @@ class Replications(_Table):
     def __init__(self, json: dict[str, Any]) -> None:
         super().__init__(json, ({"name": name} | it for name, it in json["estimates"].items()))
         self.converged: bool = json["converged"]
+        self.warnings: list[str] = json["warnings"]

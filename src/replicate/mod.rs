@@ -4,6 +4,7 @@
 //! global analyzer, which pools the reports and stops all once every measure is precise.
 
 mod analyzer;
+mod caveats;
 mod command;
 mod engine;
 mod outcome;
@@ -28,7 +29,7 @@ use crate::{
     processes::Hosts,
     report,
 };
-pub(crate) use outcome::Outcome;
+pub(crate) use outcome::{Outcome, in_words};
 pub(crate) use plan::{Horizon, Measure};
 use plan::{Plan, Settings, Subject};
 pub(crate) use tally::Tally;
@@ -77,6 +78,9 @@ struct Goal {
     /// Pools equal checkpoints only, so that the same seed and engines give the same result
     #[arg(long)]
     repeatable: bool,
+    /// Gives no interval before so many observations, or replications, of all engines together
+    #[arg(long, default_value_t = 0, hide_default_value = true, value_name = "N")]
+    min_observations: u64,
     /// Gives up after so many observations, or replications, of all engines together
     #[arg(long, value_name = "N")]
     max_observations: Option<u64>,
@@ -101,12 +105,21 @@ fn seconds(text: &str) -> Result<Duration, &'static str> {
 
 impl Goal {
     fn rule(&self) -> Result<Rule, Error> {
+        if let Some(most) = self.max_observations.filter(|&most| most < self.min_observations) {
+            return Err(Error::Setting(format!(
+                "--min-observations {} is more than --max-observations {most}",
+                self.min_observations
+            )));
+        }
         let rule = match (self.precision, self.absolute) {
             (None, Some(absolute)) => Rule::absolute(absolute)?,
             (Some(relative), Some(absolute)) => Rule::relative(relative)?.or_absolute(absolute)?,
             (relative, None) => Rule::relative(relative.unwrap_or(0.05))?,
         };
-        Ok(rule.confidence(self.confidence)?.patience(self.patience))
+        Ok(rule
+            .confidence(self.confidence)?
+            .patience(self.patience)
+            .min_observations(self.min_observations))
     }
 }
 
@@ -145,6 +158,7 @@ impl Replicate {
             &self.hosts,
             live.as_ref().map(Live::board),
         )?;
+        outcome.warn();
         print(&outcome)?;
         page.into_iter()
             .try_for_each(|page| page.write_text(&report::of_replications(&outcome)?))?;

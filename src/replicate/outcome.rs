@@ -2,17 +2,22 @@
 
 use std::{collections::BTreeMap, fmt};
 
-use federant_analysis::sequential::{Estimate, State};
+use federant_analysis::sequential::Estimate;
 use serde::Serialize;
 
-use super::{Horizon, plan::Subject, pool::Pool, progress::History};
+use super::{Horizon, caveats, plan::Subject, pool::Pool, progress::History};
 use crate::{failure::plain, table};
+
+/// How many warnings a terminal shows.
+const MOST_WARNINGS: usize = 10;
 
 #[derive(Debug, Serialize)]
 pub(crate) struct Outcome {
     converged: bool,
     /// Why not.
     pub reason: Option<String>,
+    /// Each estimate's caveat, in words.
+    pub warnings: Vec<String>,
     engines: usize,
     pub estimates: BTreeMap<String, Estimate>,
     seed: u64,
@@ -54,6 +59,21 @@ pub(super) fn digits(mean: f64, half_width: Option<f64>) -> [String; 2] {
     [show(mean), half_width.map_or("-".into(), show)]
 }
 
+/// A state or a caveat as JSON names it, with spaces.
+pub(crate) fn in_words(variant: impl Serialize) -> String {
+    let name = serde_json::to_value(variant).unwrap_or_default();
+    name.as_str().unwrap_or_default().replace('_', " ")
+}
+
+/// An estimate's state, and its caveat unless the state says as much.
+pub(super) fn status(estimate: &Estimate) -> String {
+    let state = in_words(estimate.state);
+    match estimate.caveat.map(in_words) {
+        Some(caveat) if !state.starts_with(&caveat) => format!("{state} ({caveat})"),
+        _ => state,
+    }
+}
+
 impl Outcome {
     pub(super) fn new(
         subject: &Subject,
@@ -69,15 +89,12 @@ impl Outcome {
             observations: engine.latest.count,
             lost: engine.end.and_then(Result::err),
         }));
-        for (title, it) in pool.estimates.iter().filter(|(_, it)| it.state == State::Constant) {
-            let (title, count) = (plain(title), it.observations);
-            tracing::warn!(
-                "`{title}` was constant for {count} observations; anything rarer is not in its interval, and a command must use FEDERANT_SEED"
-            );
-        }
+        let estimates = pool.estimates.iter();
+        let warnings = estimates.filter_map(|(title, estimate)| caveats::explain(title, estimate));
         Self {
             converged: verdict.is_ok(),
             reason: verdict.err(),
+            warnings: warnings.collect(),
             engines: contributions.len(),
             estimates: pool.estimates,
             seed: pool.plan.settings.seed,
@@ -87,6 +104,18 @@ impl Outcome {
             contributions,
             subject: subject.arguments().join(" "),
             history,
+        }
+    }
+
+    /// Logs the warnings, but for the one that the reason gives.
+    pub(super) fn warn(&self) {
+        let reason = self.reason.as_deref().unwrap_or_default();
+        let mut warnings = self.warnings.iter().filter(|&warning| !reason.contains(warning));
+        for warning in warnings.by_ref().take(MOST_WARNINGS) {
+            tracing::warn!("{}", plain(warning));
+        }
+        if let more @ 1.. = warnings.count() {
+            tracing::warn!("--json and --report give {}", table::counted(more, "more warning"));
         }
     }
 
@@ -117,11 +146,6 @@ impl Outcome {
                 it.half_width.zip(it.mean).map(|(half, mean)| 100.0 * half / mean.abs());
             let precision =
                 precision.filter(|&it| it < 1e4).map_or("-".into(), |it| format!("{it:.2}%"));
-            let state = serde_json::to_value(it.state)
-                .unwrap_or_default()
-                .as_str()
-                .unwrap_or_default()
-                .replace('_', " ");
             vec![
                 title.clone(),
                 mean,
@@ -129,7 +153,7 @@ impl Outcome {
                 precision,
                 it.observations.to_string(),
                 it.discarded.to_string(),
-                state,
+                status(it),
             ]
         };
         let headings = table::row([

@@ -2,10 +2,10 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
-use federant_analysis::sequential::{Checkpoint, Estimate, Rule, State};
+use federant_analysis::sequential::{Caveat, Checkpoint, Estimate, Rule, State};
 use federant_sdk::fom::suggestion;
 
-use super::{Horizon, plan::Plan, wire::Round};
+use super::{Horizon, caveats, plan::Plan, wire::Round};
 
 /// After this many runs of one engine, a measure that has not come is taken to be misspelt.
 const RUNS_FOR_A_NAME: u64 = 10;
@@ -107,8 +107,12 @@ impl Pool<'_> {
             "`{}` and `{}` have made the same observations; each must use its FEDERANT_SEED",
             a.name, b.name
         );
-        for it in self.estimates.values_mut() {
-            (it.half_width, it.state) = (None, State::Settling);
+        for estimate in self.estimates.values_mut() {
+            estimate.half_width = None;
+            estimate.state = State::Settling;
+            estimate.caveat = Some(Caveat::Copied);
+            estimate.tail_index = None;
+            estimate.upper_bound = None;
         }
         Err(verdict.err().map_or(String::new(), |reason| reason + "\n") + &copy)
     }
@@ -164,7 +168,9 @@ impl Pool<'_> {
             State::Discordant => Some(format!(
                 "the engines' estimates of `{title}` lie far apart, so it has no one steady state. If each run is one replication, give --horizon finite"
             )),
-            State::Settling if is_starved(it.observations + it.discarded) => Some(format!(
+            State::HeavyTailed => caveats::explain(title, it)
+                .map(|reason| reason + ". To run longer before judging it, give --min-observations"),
+            State::Settling | State::Converging if it.caveat.is_some() && is_starved(it.observations + it.discarded) => Some(format!(
                 "`{title}` is too rare to settle within {} observations; name the others with --measure, or raise --patience",
                 self.patience
             )),
@@ -218,15 +224,12 @@ impl Pool<'_> {
             0 => String::new(),
             more => format!(" (and {more} more)"),
         };
-        match self.missing() {
-            Some(missing) => format!("{cause}, and {missing}"),
-            None if estimate.half_width.is_some() => {
-                format!("{cause} before `{title}`{others} was precise")
-            }
-            None => format!(
-                "{cause} before `{title}`{others} had settled: it may be too short, constant or unstable"
-            ),
+        if let Some(missing) = self.missing() {
+            return format!("{cause}, and {missing}");
         }
+        let goal = if estimate.half_width.is_some() { "was precise" } else { "had settled" };
+        let why = caveats::explain(title, estimate).map_or(String::new(), |why| format!("; {why}"));
+        format!("{cause} before `{title}`{others} {goal}{why}")
     }
 
     fn why_none_is_left(&self) -> String {

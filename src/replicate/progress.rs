@@ -3,10 +3,13 @@
 
 use std::{collections::BTreeMap, path::PathBuf, time::Instant};
 
-use federant_analysis::sequential::Estimate;
+use federant_analysis::sequential::{Caveat, Estimate};
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 
-use super::{outcome::digits, pool::Pool};
+use super::{
+    outcome::{digits, status},
+    pool::Pool,
+};
 use crate::{
     failure::plain,
     live::{self, Board, Convergence, Replications},
@@ -45,7 +48,11 @@ impl Progress {
     }
 
     pub fn show(&mut self, pool: &Pool<'_>, is_last: bool) {
-        for (title, &Estimate { mean, half_width, observations, .. }) in &pool.estimates {
+        for (title, &Estimate { mean, half_width, observations, caveat, .. }) in &pool.estimates {
+            // The first bounds on an event that is yet to come are so wide that they would fill a plot.
+            if caveat == Some(Caveat::Constant) && !is_last {
+                continue;
+            }
             let Some((mean, half_width)) = mean.zip(half_width) else { continue };
             let (points, observations) =
                 (self.history.entry(title.clone()).or_default(), observations as f64);
@@ -102,11 +109,13 @@ fn describe(pool: &Pool<'_>) -> String {
         pool.count()
     );
     for (title, estimate) in rows.into_iter().take(ROWS) {
-        let value =
-            estimate.mean.zip(estimate.half_width).map_or("settling".into(), |(mean, half)| {
+        let value = estimate.mean.zip(estimate.half_width).map_or_else(
+            || status(estimate),
+            |(mean, half)| {
                 let [mean, half] = digits(mean, Some(half));
                 format!("{mean} ± {half}")
-            });
+            },
+        );
         let bar = "#".repeat((share(estimate) * BAR as f64) as usize);
         text += &format!("\n{:20.20} [{bar:BAR$}] {value}", plain(title));
     }

@@ -35,6 +35,10 @@ pub(crate) fn of_replications(outcome: &Outcome) -> Result<String> {
     }
     page.plots(families);
     page.table(&outcome.table());
+    if !outcome.warnings.is_empty() {
+        page.heading("Warnings");
+        outcome.warnings.iter().for_each(|warning| page.paragraph(&format!("{warning}.")));
+    }
 
     page.heading("Convergence");
     if rows.len() > PANELS {

@@ -14,7 +14,7 @@ use std::{
 pub(crate) enum Study {
     /// The three ATM tests of statistically correct simulation, beside the paper's results
     Atm(atm::Atm),
-    /// How often the intervals of `replicate` cover the truth on mm1, and what more engines gain
+    /// How often the intervals of `replicate` cover a known truth, and what more engines gain
     Replications(replications::Replications),
     /// Conservative execution, Time Warp and adaptive risk on a torus of queues
     Torus(torus::Torus),

@@ -271,3 +271,65 @@ fn the_study_of_coverage_finds_the_speed_up_of_engines() {
         "{case}"
     );
 }
+
+#[test]
+fn the_study_compares_other_processes_with_their_exact_values() {
+    let processes = "rare-runs,exponential-runs,pareto-runs";
+    let study = json(&format!("study replications --runs 30 --engines 1 --processes {processes}"));
+    assert!(study["cases"].as_array().unwrap().is_empty());
+    let cases = &study["processes"];
+    for (case, truth) in [(&cases[0], 0.01), (&cases[1], 101.0)] {
+        assert!(case["truth"] == truth && number(&case["coverage"]) > 0.85, "{case}");
+        assert_eq!(case["flagged"], 0.0);
+    }
+    assert!(
+        number(&cases[2]["flagged"]) > 0.8 && number(&cases[2]["caveats"]["heavy_tail"]) > 24.0
+    );
+}
+
+#[test]
+fn a_heavy_tail_is_named_in_the_terminal_the_json_and_the_report() {
+    let folder = tempfile::tempdir().unwrap();
+    let page = folder.path().join("page.html");
+    let options = format!("--engines 2 --repeatable --patience 50000 --report {}", page.display());
+    let (result, errors) = unconverged(&mut awk(&options, "for (;;) print (1 - rand()) ^ -0.8"));
+    let estimate = &result["estimates"]["value"];
+    assert!(estimate["state"] == "heavy_tailed" && estimate["half_width"].is_null(), "{result}");
+    assert!((number(&estimate["tail_index"]) - 1.25).abs() < 0.25, "{result}");
+    for text in [errors, result["warnings"][0].to_string(), fs::read_to_string(page).unwrap()] {
+        assert!(text.contains("has a heavy tail, of index about 1."), "{text}");
+    }
+}
+
+#[test]
+fn a_run_that_is_cut_short_says_why_it_has_no_interval() {
+    let options = "--engines 1 --absolute 1 --max-observations 20000";
+    let (result, errors) = unconverged(&mut awk(options, "for (;;) print 5 * (++i % 4000 == 0)"));
+    assert_eq!(result["estimates"]["value"]["caveat"], "skewed");
+    assert!(errors.contains("rests on a few rare or large values"), "{errors}");
+}
+
+#[test]
+fn runs_that_are_all_zero_get_an_upper_bound() {
+    let output = awk("--engines 2 --horizon finite", "print 0").output().unwrap();
+    let estimate = json_of(&output)["estimates"]["value"].take();
+    let bound = -0.025f64.ln() / number(&estimate["observations"]);
+    assert!(estimate["state"] == "constant" && bound <= 0.01, "{estimate}");
+    assert!((number(&estimate["half_width"]) - bound).abs() < 1e-6, "{estimate}");
+    assert!(String::from_utf8_lossy(&output.stderr).contains("a probability of at most 0.0"));
+}
+
+#[test]
+fn the_least_number_of_observations_lets_a_run_see_a_long_period() {
+    // For 5,000 observations in every 10,000, the level is 1 higher.
+    let program = "for (;;) print 10 + rand() + (i++ % 10000 >= 5000)";
+    let estimate = |options: &str| {
+        let output = awk(&format!("--engines 1 {options}"), program).output().unwrap();
+        json_of(&output)["estimates"]["value"].take()
+    };
+    assert!(!holds(&estimate(""), 11.0));
+    let long = estimate("--min-observations 200000");
+    assert!(holds(&long, 11.0) && number(&long["observations"]) >= 200_000.0, "{long}");
+    let mut contradiction = command("replicate mm1 --min-observations 9 --max-observations 8");
+    assert!(failure(&mut contradiction, 2).contains("is more than --max-observations"));
+}

@@ -1,50 +1,58 @@
-//! The coverage of sequential intervals on `mm1`, whose truth is known, and the speed-up of engines.
-//!
-//! Each run is what `replicate --repeatable` does, without its processes.
+//! Coverage and speed-up on the scenario `mm1`.
 
-use std::{fmt, thread};
+use std::fmt;
 
-use federant_analysis::sequential::{Estimate, Rule, State, Statistic};
-use federant_engine::Network;
+use federant_analysis::sequential::{Rule, Statistic};
 use serde::Serialize;
 
-use super::show_progress;
+use super::{
+    Design,
+    sample::{self, Sample},
+};
 use crate::{
     Registry,
     failure::{Failure, Result},
-    replicate::{Horizon, Measure, Tally},
+    replicate::{Horizon, Measure},
     scenario::{Mode, Overrides, Scenario},
-    table::{self, estimate, interval},
+    study::show_progress,
+    table::{self, interval},
 };
 
+const SERIES: &str = "wait";
+
+/// Which cases of mm1 to run.
 #[derive(Debug, clap::Args)]
-pub(crate) struct Replications {
-    /// How many runs to make of each case
-    #[arg(long, default_value_t = 1000, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
-    runs: u32,
-    #[arg(long, default_value = "0.9", value_delimiter = ',', value_name = "X,…")]
-    loads: Vec<f64>,
-    #[arg(long, default_value = "0.1,0.05", value_delimiter = ',', value_name = "SHARE,…")]
-    precisions: Vec<f64>,
-    #[arg(long, default_value = "1,4", value_delimiter = ',', value_name = "N,…", value_parser = clap::value_parser!(u32).range(1..=1024))]
-    engines: Vec<u32>,
-    /// wait, a quantile such as wait:q0.95, or a proportion such as wait:above20
-    #[arg(long, default_value = "wait", value_name = "NAME")]
-    measure: Measure,
-    /// The seed of the first run
-    #[arg(long, default_value_t = 1, value_name = "N")]
-    seed: u64,
+pub(super) struct Choice {
+    /// The loads of mm1 [default: 0.9]
+    #[arg(long, value_delimiter = ',', value_name = "X,…")]
+    loads: Option<Vec<f64>>,
+    /// The precisions to ask of mm1 [default: 0.1,0.05]
+    #[arg(long, value_delimiter = ',', value_name = "SHARE,…")]
+    precisions: Option<Vec<f64>>,
+    /// Of mm1: wait, a quantile such as wait:q0.95, or a proportion such as wait:above20
+    /// [default: wait]
+    #[arg(long, value_name = "NAME")]
+    measure: Option<Measure>,
+}
+
+impl Choice {
+    pub fn is_given(&self) -> bool {
+        self.loads.is_some() || self.precisions.is_some() || self.measure.is_some()
+    }
+
+    pub fn measure(&self) -> Result<Measure> {
+        match &self.measure {
+            None => SERIES.parse().map_err(Failure::Input),
+            Some(measure) if measure.series == SERIES => Ok(measure.clone()),
+            Some(Measure { series, .. }) => {
+                Err(Failure::Input(format!("`mm1` observes `{SERIES}`, not `{series}`")))
+            }
+        }
+    }
 }
 
 #[derive(Debug, Serialize)]
-pub(crate) struct Findings {
-    measure: String,
-    runs: u32,
-    cases: Vec<Case>,
-}
-
-#[derive(Debug, Serialize)]
-struct Case {
+pub(super) struct Case {
     load: f64,
     precision: f64,
     engines: u32,
@@ -58,179 +66,119 @@ struct Case {
     law: f64,
 }
 
-/// What a run has come to, and how many observations it had when it first had an interval.
-type Sample = (Estimate, u64);
+pub(super) fn study(choice: &Choice, design: &Design, registry: &Registry) -> Result<Vec<Case>> {
+    let loads = choice.loads.as_deref().unwrap_or(&[0.9]);
+    if let Some(load) = loads.iter().find(|&&load| !(load > 0.0 && load < 1.0)) {
+        return Err(Failure::Input(format!(
+            "a load with a steady state is between 0 and 1, not {load}"
+        )));
+    }
+    let measure = choice.measure()?;
+    let mut questions = Vec::new();
+    for &load in loads {
+        for &precision in choice.precisions.as_deref().unwrap_or(&[0.1, 0.05]) {
+            let rule = Rule::relative(precision).map_err(Failure::input)?;
+            questions.push(Question { measure: &measure, load, precision, rule });
+        }
+    }
+    let mut cases = Vec::new();
+    for question in questions {
+        let alone = question.sample(1, design, registry)?;
+        for &engines in &design.engines {
+            let samples = match engines {
+                1 => alone.clone(),
+                _ => question.sample(engines, design, registry)?,
+            };
+            cases.push(question.assess(engines, &samples, &alone));
+        }
+    }
+    Ok(cases)
+}
 
-impl Replications {
-    pub fn run(self, registry: &Registry) -> Result<Findings> {
-        if let Some(load) = self.loads.iter().find(|&&load| !(load > 0.0 && load < 1.0)) {
-            return Err(Failure::Input(format!(
-                "a load with a steady state is between 0 and 1, not {load}"
-            )));
-        }
-        if self.measure.series != "wait" {
-            return Err(Failure::Input(format!(
-                "`mm1` observes `wait`, not `{}`",
-                self.measure.series
-            )));
-        }
-        let rules =
-            self.precisions.iter().map(|&it| Ok((it, Rule::relative(it).map_err(Failure::input)?)));
-        let (rules, mut cases) = (rules.collect::<Result<Vec<_>>>()?, Vec::new());
-        for (&load, &(precision, rule)) in
-            self.loads.iter().flat_map(|load| rules.iter().map(move |it| (load, it)))
-        {
-            let alone = self.sample(registry, load, rule, 1)?;
-            for &engines in &self.engines {
-                let samples = if engines == 1 {
-                    alone.clone()
-                } else {
-                    self.sample(registry, load, rule, engines)?
-                };
-                cases.push(self.assess(load, precision, engines, &samples, &alone));
+/// What is asked of the queue, with any number of engines.
+struct Question<'a> {
+    measure: &'a Measure,
+    load: f64,
+    precision: f64,
+    rule: Rule,
+}
+
+/// The exact value of a statistic of the wait in an M/M/1 queue whose mean service time is 1.
+pub(super) fn truth(statistic: Statistic, load: f64) -> f64 {
+    // A wait exceeds t with probability load · exp(−(1 − load) t).
+    match statistic {
+        Statistic::Above(time) if time < 0.0 => 1.0,
+        Statistic::Above(time) => load * (-(1.0 - load) * time).exp(),
+        Statistic::Quantile(level) => (load / (1.0 - level)).ln().max(0.0) / (1.0 - load),
+        _ => load / (1.0 - load),
+    }
+}
+
+impl Question<'_> {
+    fn sample(&self, engines: u32, design: &Design, registry: &Registry) -> Result<Vec<Sample>> {
+        show_progress(&format!("load {}, {engines} engines", self.load));
+        sample::for_each_seed(design, |seed| {
+            let overrides = Overrides {
+                set: vec![format!("load={}", self.load)],
+                until: Some(f64::MAX.into()),
+                ..Overrides::new("mm1", Mode::Sequential, seed)
+            };
+            let network = Scenario::load(&overrides, registry)?.network;
+            let mut sources = Vec::new();
+            for number in 1..=engines {
+                let mut observations = network.clone().for_engine(number).observations()?;
+                sources.push(move || match observations.next().transpose()? {
+                    Some((_, wait)) => Ok(wait),
+                    None => Err(Failure::run("the run of `mm1` has ended")),
+                });
             }
-        }
-        Ok(Findings { measure: self.measure.title, runs: self.runs, cases })
+            Sample::take(sources, Horizon::Steady, self.measure, self.rule)
+        })
     }
 
-    fn truth(&self, load: f64) -> f64 {
-        // A wait exceeds t with probability load · exp(−(1 − load) t).
-        match self.measure.statistic {
-            Statistic::Above(time) if time < 0.0 => 1.0,
-            Statistic::Above(time) => load * (-(1.0 - load) * time).exp(),
-            Statistic::Quantile(level) => (load / (1.0 - level)).ln().max(0.0) / (1.0 - load),
-            _ => load / (1.0 - load),
-        }
-    }
-
-    fn assess(
-        &self,
-        load: f64,
-        precision: f64,
-        engines: u32,
-        samples: &[Sample],
-        alone: &[Sample],
-    ) -> Case {
-        let mean = |samples: &[Sample], count: fn(&Sample) -> u64| {
-            estimate(samples.iter().map(|it| count(it) as f64)).0
-        };
-        let length = |samples| mean(samples, |it| it.0.observations + it.0.discarded);
-        let covers = |(it, _): &Sample| {
-            it.mean
-                .zip(it.half_width)
-                .is_some_and(|(mean, half)| (mean - self.truth(load)).abs() <= half)
-        };
-        let (coverage, coverage_half_width) =
-            estimate(samples.iter().map(|it| u8::from(covers(it)).into()));
-        // No engine is of use before its first interval, which truncates the law.
-        let serial = mean(alone, |it| it.0.discarded) / length(alone);
-        let useful =
-            f64::from(engines).min(mean(alone, |it| it.0.observations) / mean(alone, |it| it.1));
-        let observations_per_engine = length(samples) / f64::from(engines);
-        let (speedup, law) =
-            (length(alone) / observations_per_engine, 1.0 / (serial + (1.0 - serial) / useful));
+    fn assess(&self, engines: u32, samples: &[Sample], alone: &[Sample]) -> Case {
+        let truth = truth(self.measure.statistic, self.load);
+        let (coverage, coverage_half_width) = sample::share(samples, |run| run.covers(truth));
+        let length_alone = sample::mean(alone, Sample::length);
+        let serial = sample::mean(alone, |run| run.estimate.discarded) / length_alone;
+        // No engine is of use before its batches give a variance, which truncates the law.
+        let most_useful = sample::mean(alone, |run| run.estimate.observations)
+            / sample::mean(alone, |run| run.first_variance);
+        let useful = f64::from(engines).min(most_useful);
+        let observations_per_engine = sample::mean(samples, Sample::length) / f64::from(engines);
         Case {
-            load,
-            precision,
+            load: self.load,
+            precision: self.precision,
             engines,
             coverage,
             coverage_half_width,
             observations_per_engine,
-            speedup,
-            law,
-        }
-    }
-
-    fn sample(
-        &self,
-        registry: &Registry,
-        load: f64,
-        rule: Rule,
-        engines: u32,
-    ) -> Result<Vec<Sample>> {
-        show_progress(&format!("load {load}, {engines} engines"));
-        let threads = thread::available_parallelism().map_or(1, |it| it.get());
-        let run = |turn: u32| {
-            let overrides =
-                Overrides::new("mm1", Mode::Sequential, self.seed.wrapping_add(turn.into()));
-            let overrides = Overrides {
-                set: vec![format!("load={load}")],
-                until: Some(f64::MAX.into()),
-                ..overrides
-            };
-            self.replicate(&Scenario::load(&overrides, registry)?.network, rule, engines)
-        };
-        let share =
-            |first: u32| (first..self.runs).step_by(threads).map(run).collect::<Result<Vec<_>>>();
-        thread::scope(|scope| {
-            let shares =
-                Vec::from_iter((0..threads as u32).map(|first| scope.spawn(move || share(first))));
-            let shares = shares
-                .into_iter()
-                .map(|it| it.join().map_err(|_| Failure::run("a run panicked"))?);
-            Ok(shares.collect::<Result<Vec<_>>>()?.concat())
-        })
-    }
-
-    fn replicate(&self, network: &Network, rule: Rule, engines: u32) -> Result<Sample> {
-        let engine = |number| -> Result<_> {
-            let mut tally = Tally::new(Horizon::Steady, std::slice::from_ref(&self.measure));
-            tally.add_series(&self.measure.series).map_err(Failure::Run)?;
-            Ok((network.clone().for_engine(number).observations()?, tally))
-        };
-        let (mut engines, mut first) =
-            ((1..=engines).map(engine).collect::<Result<Vec<_>>>()?, None);
-        loop {
-            let mut checkpoints = Vec::new();
-            for (observations, tally) in &mut engines {
-                while let Some((series, value)) = observations.next().transpose()?
-                    && !tally.observe(series, value).map_err(Failure::Run)?
-                {}
-                checkpoints.extend(tally.round().checkpoints.into_iter().map(|(_, it)| it));
-            }
-            let estimate = rule.judge(&checkpoints);
-            first = first.or(estimate.half_width.map(|_| estimate.observations));
-            if !matches!(estimate.state, State::Settling | State::Converging) {
-                return Ok((estimate, first.unwrap_or(estimate.observations)));
-            }
+            speedup: length_alone / observations_per_engine,
+            law: 1.0 / (serial + (1.0 - serial) / useful),
         }
     }
 }
 
-impl fmt::Display for Findings {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(
-            f,
-            "`{}` of mm1, {} runs of each case, nominal 95% intervals\n",
-            self.measure, self.runs
-        )?;
-        let row = |it: &Case| {
-            let coverage = interval(100.0 * it.coverage, 100.0 * it.coverage_half_width, 1);
-            let [speedup, law] = [it.speedup, it.law].map(|it| format!("{it:.2}"));
-            let observations = format!("{:.0}", it.observations_per_engine);
-            vec![
-                it.load.to_string(),
-                it.precision.to_string(),
-                it.engines.to_string(),
-                coverage,
-                observations,
-                speedup,
-                law,
-            ]
-        };
-        let headings = table::row([
-            "Load",
-            "Precision",
-            "Engines",
-            "Coverage, %",
-            "Observations each",
-            "Speed-up",
-            "Law",
-        ]);
-        table::write(
-            f,
-            &Vec::from_iter([headings].into_iter().chain(self.cases.iter().map(row))),
-            0,
-        )
-    }
+pub(super) fn write(f: &mut fmt::Formatter<'_>, cases: &[Case]) -> fmt::Result {
+    let row = |case: &Case| {
+        vec![
+            case.load.to_string(),
+            case.precision.to_string(),
+            case.engines.to_string(),
+            interval(100.0 * case.coverage, 100.0 * case.coverage_half_width, 1),
+            format!("{:.0}", case.observations_per_engine),
+            format!("{:.2}", case.speedup),
+            format!("{:.2}", case.law),
+        ]
+    };
+    let headings = table::row([
+        "Load",
+        "Precision",
+        "Engines",
+        "Coverage, %",
+        "Observations each",
+        "Speed-up",
+        "Law",
+    ]);
+    table::write(f, &Vec::from_iter([headings].into_iter().chain(cases.iter().map(row))), 0)
 }

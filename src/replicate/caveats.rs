@@ -2,6 +2,8 @@
 
 use federant_analysis::sequential::{Caveat, Estimate};
 
+use super::outcome::digits;
+
 /// A sentence about the measure of this title, if its estimate has a caveat.
 pub(super) fn explain(title: &str, estimate: &Estimate) -> Option<String> {
     let count = estimate.observations;
@@ -44,7 +46,7 @@ fn heavy_tail(title: &str, estimate: &Estimate) -> String {
 
 fn constant(title: &str, estimate: &Estimate) -> String {
     let count = estimate.observations;
-    let bound = rounded_up(estimate.upper_bound.unwrap_or(1.0));
+    let [_, bound] = digits(0.0, estimate.upper_bound);
     let reach = match estimate.half_width {
         Some(half_width) if half_width > 0.0 => {
             "which is its half-width if its values lie from 0 to 1"
@@ -54,16 +56,4 @@ fn constant(title: &str, estimate: &Estimate) -> String {
     format!(
         "`{title}` was constant for {count} observations; any other value has a probability of at most {bound}, {reach}. A command must use FEDERANT_SEED"
     )
-}
-
-/// A positive bound to two digits, and no lower than it is.
-fn rounded_up(bound: f64) -> String {
-    let decimals = (1.0 - bound.log10().floor()).clamp(0.0, 20.0);
-    let scale = 10f64.powf(decimals);
-    format!("{:.*}", decimals as usize, (bound * scale).ceil() / scale)
-}
-
-#[test]
-fn a_bound_is_never_rounded_down() {
-    assert_eq!([0.003_601, 0.25, 1.0].map(rounded_up), ["0.0037", "0.25", "1.0"]);
 }

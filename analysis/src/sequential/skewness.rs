@@ -12,10 +12,13 @@ pub(super) fn of_mean(batch_means: &[f64], correlation: f64) -> f64 {
         return 0.0;
     }
     let sum = |power| deviations().map(|deviation| (deviation / scale).powi(power)).sum::<f64>();
-    // Correlated batches count as fewer, as they would in a first-order autoregression.
+    sum(3) / sum(2).sqrt().powi(3) * inflation(correlation).sqrt()
+}
+
+/// How many batches with this correlation count as one, as in a first-order autoregression.
+pub(super) fn inflation(correlation: f64) -> f64 {
     let correlation = correlation.clamp(0.0, 0.99);
-    let inflation = (1.0 + correlation) / (1.0 - correlation);
-    sum(3) / sum(2).sqrt().powi(3) * inflation.sqrt()
+    (1.0 + correlation) / (1.0 - correlation)
 }
 
 #[test]

@@ -4,7 +4,7 @@
 //! A run that has missed its rare large values has both a low mean and a low variance, so it would
 //! stop early with an interval that lies too low. The constants here are set by coverage studies.
 
-use super::pool::Pool;
+use super::{pool::Pool, skewness};
 
 /// The greatest skewness of an estimate that has an interval. Independent rare events reach it
 /// once there are 16.
@@ -22,9 +22,8 @@ const INDEPENDENT_INDEX: f64 = 2.0;
 const PERSISTENT_INDEX: f64 = 3.0;
 /// Jumps persist if batch means vary this many times as widely as independent observations' would.
 const PERSISTENCE: f64 = 1.2;
-/// The weights of the estimate's skewness and of the batches' squared correlation in the widening.
+/// The weight of the estimate's skewness in the widening of an interval from skewed runs.
 const WIDENING_BY_SKEWNESS: f64 = 2.0;
-const WIDENING_BY_CORRELATION: f64 = 6.0;
 
 pub(super) fn is_skewed(pool: &Pool) -> bool {
     let has_few_runs = |skewness| (pool.observations as f64) < RUNS_PER_SKEWNESS * skewness;
@@ -55,8 +54,9 @@ pub(super) fn widening(pool: &Pool) -> f64 {
     if skewness_of_runs(pool).is_some() {
         return 1.0 + WIDENING_BY_SKEWNESS * pool.skewness.abs();
     }
-    // Correlated batches say little about their variance. The engines' errors in it average out.
-    1.0 + WIDENING_BY_CORRELATION * pool.correlation.max(0.0).powi(2) / pool.engines.max(1.0)
+    // A run whose batches are still correlated may have missed its long excursions. Engines do so
+    // independently, so their errors average out.
+    1.0 + (skewness::inflation(pool.correlation) - 1.0) / pool.engines.max(1.0)
 }
 
 /// The size of the skewness of independent runs' results, if it matters.

@@ -24,6 +24,8 @@ const PERSISTENT_INDEX: f64 = 3.0;
 const PERSISTENCE: f64 = 1.2;
 /// The weight of the estimate's skewness in the widening of an interval from skewed runs.
 const WIDENING_BY_SKEWNESS: f64 = 2.0;
+/// Independent batch means often show this much correlation by chance, so it widens no interval.
+const CHANCE_CORRELATION: f64 = 0.06;
 
 pub(super) fn is_skewed(pool: &Pool) -> bool {
     let has_few_runs = |skewness| (pool.observations as f64) < RUNS_PER_SKEWNESS * skewness;
@@ -56,7 +58,8 @@ pub(super) fn widening(pool: &Pool) -> f64 {
     }
     // A run whose batches are still correlated may have missed its long excursions. Engines do so
     // independently, so their errors average out.
-    1.0 + (skewness::inflation(pool.correlation) - 1.0) / pool.engines.max(1.0)
+    let inflation = skewness::inflation(pool.correlation - CHANCE_CORRELATION);
+    1.0 + (inflation - 1.0) / pool.engines.max(1.0)
 }
 
 /// The size of the skewness of independent runs' results, if it matters.

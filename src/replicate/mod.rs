@@ -149,6 +149,10 @@ impl Replicate {
             scenario::check_repeatable(name, &plan, registry)?;
         }
         let page = Destination::beside(self.goal.report.clone(), &subject.arguments()[0])?;
+        let scenario = match (&subject, &page) {
+            (Subject::Scenario(name), Some(_)) => Some(scenario::load(name, &plan, registry)?),
+            _ => None,
+        };
         let live =
             self.watching.announce(&format!("replicate {}", subject.arguments().join(" ")))?;
         let outcome = analyzer::run(
@@ -160,8 +164,9 @@ impl Replicate {
         )?;
         outcome.warn();
         print(&outcome)?;
-        page.into_iter()
-            .try_for_each(|page| page.write_text(&report::of_replications(&outcome)?))?;
+        page.into_iter().try_for_each(|page| {
+            page.write_text(&report::of_replications(&outcome, scenario.as_ref())?)
+        })?;
         outcome.reason.map_or(Ok(()), |reason| Err(Failure::Run(reason)))
     }
 }

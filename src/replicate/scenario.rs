@@ -36,6 +36,10 @@ fn overrides(name: &str, plan: &Plan) -> Overrides {
     }
 }
 
+pub(super) fn load(name: &str, plan: &Plan, registry: &Registry) -> Result<Scenario> {
+    Scenario::load(&overrides(name, plan), registry)
+}
+
 fn transport(plan: &Plan, scenario: &Scenario) -> Transport {
     let has_commands = scenario.has(|role| matches!(role, Role::Command(_)));
     plan.settings.transport.unwrap_or(if has_commands {
@@ -95,7 +99,7 @@ pub(super) fn horizon(name: &str, plan: &Plan, registry: &Registry) -> Result<Ho
 }
 
 pub(super) fn check_repeatable(name: &str, plan: &Plan, registry: &Registry) -> Result<()> {
-    let scenario = Scenario::load(&overrides(name, plan), registry)?;
+    let scenario = load(name, plan, registry)?;
     let transport = transport(plan, &scenario);
     if scenario.is_exact() || transport == Transport::Simulated {
         return Ok(());

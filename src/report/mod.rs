@@ -44,16 +44,22 @@ pub(crate) fn note_arguments(arguments: impl Iterator<Item = OsString>) {
     COMMAND.get_or_init(|| format!("federant{}", String::from_iter(arguments.map(quoted))));
 }
 
-/// What it takes to make the page again.
-fn provenance(page: &mut Page, scenario: &Scenario) {
+/// What it takes to make the page again: the command, these settings and the version.
+pub(crate) fn provenance(page: &mut Page, settings: &[(&str, String)]) {
+    let command = ("Command", COMMAND.get().map_or("", String::as_str));
+    let version = ("Version", concat!("Federant ", env!("CARGO_PKG_VERSION")));
+    let settings = settings.iter().map(|(term, value)| (*term, value.as_str()));
+    page.legend([command].into_iter().chain(settings).chain([version]));
+}
+
+fn knobs(scenario: &Scenario) -> (&'static str, String) {
     let knobs =
         Vec::from_iter(scenario.knobs.iter().map(|(name, value)| format!("{name} = {value}")));
-    page.legend([
-        ("Command", COMMAND.get().map_or("", String::as_str)),
-        ("Knobs", &if knobs.is_empty() { "none".to_owned() } else { knobs.join(", ") }),
-        ("Until", &scenario.until.to_string()),
-        ("Version", concat!("Federant ", env!("CARGO_PKG_VERSION"))),
-    ]);
+    ("Knobs", if knobs.is_empty() { "none".to_owned() } else { knobs.join(", ") })
+}
+
+fn settings_of(scenario: &Scenario) -> [(&'static str, String); 2] {
+    [knobs(scenario), ("Until", scenario.until.to_string())]
 }
 
 /// A run's main result in one sentence.
@@ -89,7 +95,7 @@ pub(crate) fn of_run(run: &Recorded, reference: &Recorded, settings: &Scenario) 
     }
     page.warnings(run.outcome.all_warnings());
     run.outcome.advice.iter().take(PANELS).for_each(|it| page.paragraph(&format!("Advice: {it}.")));
-    provenance(&mut page, settings);
+    provenance(&mut page, &settings_of(settings));
 
     page.heading("Federates");
     let headings = ["Federate", "Mode"].into_iter().chain(Federate::COUNTERS).map(str::to_owned);
@@ -153,7 +159,7 @@ pub(crate) fn of_sweep(
     page.verdict(&verdict.reason);
     page.warnings(verdict.warnings.iter());
     verdict.advice.iter().take(PANELS).for_each(|it| page.paragraph(&format!("Advice: {it}.")));
-    provenance(&mut page, settings);
+    provenance(&mut page, &settings_of(settings));
 
     page.heading("Speed against error");
     page.plots(tradeoff::figure(verdict)?);

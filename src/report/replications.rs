@@ -1,10 +1,11 @@
 //! The report of `replicate`.
 
 use super::{
-    PANELS, Page,
+    PANELS, Page, knobs,
     plot::{self, Curve, Stroke},
+    provenance,
 };
-use crate::{failure::Result, replicate::Outcome};
+use crate::{failure::Result, replicate::Outcome, scenario::Scenario};
 
 /// The estimate at each point, between the ends of its interval.
 fn band(points: &[(f64, f64, f64)], stroke: Stroke) -> [Curve; 2] {
@@ -16,9 +17,15 @@ fn band(points: &[(f64, f64, f64)], stroke: Stroke) -> [Curve; 2] {
     ]
 }
 
-pub(crate) fn of_replications(outcome: &Outcome) -> Result<String> {
+pub(crate) fn of_replications(outcome: &Outcome, scenario: Option<&Scenario>) -> Result<String> {
     let mut page = Page::new(&outcome.subject, &outcome.method());
-    outcome.reason.iter().for_each(|reason| page.paragraph(&format!("Not converged: {reason}.")));
+    page.verdict(&match (&outcome.reason, outcome.warnings.is_empty()) {
+        (Some(reason), _) => format!("Not converged: {reason}."),
+        (None, true) => "Every estimate has reached the precision that was asked for.".to_owned(),
+        (None, false) => "The run has converged, but some estimates have a caveat.".to_owned(),
+    });
+    page.warnings(outcome.warnings.iter());
+    provenance(&mut page, scenario.map(knobs).as_slice());
 
     // Measures such as `delay1` to `delay9` are one series, by station.
     let (rows, mut families) = (outcome.in_order(), Vec::new());
@@ -35,10 +42,15 @@ pub(crate) fn of_replications(outcome: &Outcome) -> Result<String> {
     }
     page.plots(families);
     page.table(&outcome.table());
-    if !outcome.warnings.is_empty() {
-        page.heading("Warnings");
-        outcome.warnings.iter().for_each(|warning| page.paragraph(&format!("{warning}.")));
-    }
+    page.legend([
+        ("Measure", "A mean, or the quantile or proportion that follows the colon."),
+        ("Estimate", "Its value over all engines."),
+        ("Half-width", "How far the confidence interval reaches either way."),
+        ("Precision", "The half-width as a share of the estimate."),
+        ("Observations", "How many observations, or whole runs, it rests on."),
+        ("Discarded", "How many were left out as the initial transient."),
+        ("State", "Whether the interval is narrow enough, or why there is none."),
+    ]);
 
     page.heading("Convergence");
     if rows.len() > PANELS {

@@ -14,7 +14,7 @@ use crate::{
     failure::Result,
     output::Destination,
     report::{
-        Page,
+        self, Page,
         plot::{self, Figure, Line},
         views,
     },
@@ -209,7 +209,17 @@ impl Atm {
         }
         if let Some(destination) = destination {
             let mut page = Page::new("Statistically correct ATM simulation", &findings.method());
+            report::provenance(&mut page, &[]);
             page.table(&findings.table());
+            page.legend([
+                ("Test", "The paper's number for the experiment."),
+                ("Method", "The paper's own result, a local estimate for each late cell, or handling it as it comes."),
+                ("Window", "How far a federate could run ahead, chosen to match the paper's time errors."),
+                ("Time errors", "Late cells: first ones, and further ones before time had moved on."),
+                ("Correct, %", "100 less the relative error of the mean queue lengths."),
+                ("Advantage", "How many points more correct the estimate is than handling the cell now."),
+                ("Cost", "The run's time over that of Time Warp."),
+            ]);
             page.heading("Cells in output queue 1");
             page.paragraph("As published during the run, in means over 20 slots. A burst that was estimated afterwards is missing here, but counts in the results.");
             page.plots(plots);

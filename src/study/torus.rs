@@ -11,7 +11,7 @@ use crate::{
     failure::{Failure, Result},
     output::Destination,
     report::{
-        Page,
+        self, Page,
         plot::{self, Curve, Stroke},
     },
     run::{self, Arrangement, Transport},
@@ -189,9 +189,15 @@ impl Findings {
             plot::curves(&title, ["Lookahead ratio", "Speed-up"], &curves)
         };
         let mut page = Page::new("Three methods on a torus", &self.method());
+        report::provenance(&mut page, &[]);
         let panels = self.cases.chunk_by(|a, b| a.population == b.population).map(panel);
         page.plots(panels.collect::<Result<Vec<_>>>()?);
         page.table(&self.table());
+        page.legend([
+            ("Population", "How many jobs each queue starts with."),
+            ("Ratio", "The mean service time over the least, which is the lookahead."),
+            ("Each method", "Its speed-up over the sequential run."),
+        ]);
         Ok(page.finish())
     }
 }

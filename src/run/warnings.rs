@@ -39,7 +39,7 @@ pub(super) fn of_bias(
     let is_compared = |member: &&Member| {
         bias.pairs.iter().any(|pair| pair.a == member.name || pair.b == member.name)
     };
-    let cut_short = scenario.members.iter().filter(is_lost).filter(is_compared).map(|member| {
+    let cut_short = scenario.members.iter().filter(is_lost).map(|member| {
         format!("`{}` was lost, so its views end with the last that it had reported", member.name)
     });
     let observers = scenario.members.iter().filter(|member| member.role == Role::Observer);

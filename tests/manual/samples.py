@@ -6,6 +6,8 @@ import textwrap
 
 BLOCK = re.compile(r"([^\n]*(?:\n[^\n]+)?)\n+ *```(\w+)\n(.*?\n) *```", re.DOTALL)
 
+FEW_SEEDS = "--seeds 2 --max-seeds 2"
+
 # What would take too long or needs a fixed port, and what is run in its place.
 SHORTENED = [
     (r"^cargo install --locked --path \.$", "federant --version"),  # tests/install.sh installs.
@@ -17,7 +19,12 @@ SHORTENED = [
     (r"study atm", "study atm --seeds 1"),
     (r"study torus", "study torus --seeds 1 --until 20 --ratios 3 --populations 2"),
     (r"study replications", "study replications --runs 2 --loads 0.5 --precisions 0.1"),
-    (r"sweep atm-ring --max-bias", "sweep atm-ring --until 200 --seeds 2 --max-bias"),
+    (r"sweep (atm-ring --set|vehicles --transport)", rf"sweep --until 200 {FEW_SEEDS} \1"),
+    (r"sweep (python/\S+)", rf'sweep "$FEDERANT"/\1 --until 20 --set link=1 {FEW_SEEDS}'),
+    (
+        r"^benches/verdicts.sh",
+        rf'"$FEDERANT"/\g<0> --until 20 --sweeps 1 --check-seeds 2 {FEW_SEEDS}',
+    ),
     (r"--precision 0\.0+[12]\b", "--precision 0.03"),
     (r"replicate atm-mixed --measure bias", "replicate atm-mixed --measure bias --until 300"),
     (r"--until 20000\b(.*?)( --save-every) 5000", r"--until 2000\1\2 500"),

@@ -1,5 +1,6 @@
 """Scenarios of users' own programs and object models: their bias, and their warnings."""
 
+import contextlib
 import json
 import os
 from pathlib import Path
@@ -52,6 +53,21 @@ def write(folder: Path, head: str = "", other: str = "radar", order="TimeStamp",
     path = folder / "cars.toml"
     path.write_text(f"until = 40\nmodules = ['model']\nfederates = [{federates}]\n{head}")
     return path
+
+
+@contextlib.contextmanager
+def owner_and_replica(module: federant.Module, object_class: str):
+    """A regulating publisher and a strict subscriber in this process, and their views."""
+    views = federant.Views()
+    shared = {"rti": federant.EmbeddedRti(), "modules": [module], "views": views}
+    with (
+        federant.Federate("f", "owner", lookahead=1, **shared) as owner,
+        federant.Federate("f", "replica", sync="timestamp", **shared) as replica,
+    ):
+        replica.subscribe_object_class(object_class)
+        replica.flush()
+        owner.publish_object_class(object_class)
+        yield owner, replica, views
 
 
 def only_warning(path: Path, **options) -> str:
@@ -175,15 +191,7 @@ def test_the_alternatives_of_a_variant_are_compared_whatever_their_units(first, 
         .variant("Order", "Kind", alternatives)
         .object_class("Plane", {"order": "Order"})
     )
-    views = federant.Views()
-    shared = {"rti": federant.EmbeddedRti(), "modules": [module], "views": views}
-    with (
-        federant.Federate("f", "pilot", lookahead=1, **shared) as pilot,
-        federant.Federate("f", "tower", sync="timestamp", **shared) as tower,
-    ):
-        tower.subscribe_object_class("Plane")
-        tower.flush()
-        pilot.publish_object_class("Plane")
+    with owner_and_replica(module, "Plane") as (pilot, tower, views):
         plane = pilot.register_object("Plane", "plane")
         pilot.update(plane, {"order": federant.Variant(first, 0)}, time=1)
         pilot.update(plane, {"order": federant.Variant(second, 10)}, time=2)
@@ -196,15 +204,7 @@ def test_the_alternatives_of_a_variant_are_compared_whatever_their_units(first, 
 
 def test_a_former_owner_that_does_not_subscribe_holds_nothing():
     module = federant.Module("m").object_class("Car", {"x": "HLAfloat64BE"})
-    views = federant.Views()
-    shared = {"rti": federant.EmbeddedRti(), "modules": [module], "views": views}
-    with (
-        federant.Federate("f", "seller", lookahead=1, **shared) as seller,
-        federant.Federate("f", "witness", sync="timestamp", **shared) as witness,
-    ):
-        witness.subscribe_object_class("Car")
-        witness.flush()
-        seller.publish_object_class("Car")
+    with owner_and_replica(module, "Car") as (seller, witness, views):
         car = seller.register_object("Car", "car")
         seller.update(car, {"x": 1}, time=1)
         seller.advance_to(4)
